@@ -1,0 +1,51 @@
+# Needs Python 3.11 or later and a C++ compiler. Everything else is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+# Name a board with `make program BOARD=SERIAL`.
+BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
+
+.PHONY: help demo test bitstream program lint formal bench lock
+
+help:  ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
+
+demo: .venv/runtime  ## Scan and animate simulated strips through the real gateware
+	$(BIN)/icepixel demo --out build/demo.gif
+
+test: .venv/dev  ## Run the tests
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/formal
+
+bitstream: .venv/runtime  ## Build build/icepixel.bin and build/report.json
+	$(BIN)/icepixel build
+
+program: .venv/runtime  ## Flash the attached iCEBreaker
+	$(BIN)/icepixel program $(BOARD_OPTION)
+
+lint: .venv/dev  ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+formal: .venv/dev  ## Prove the gateware's safety properties
+	$(BIN)/pytest -v -n auto --maxprocesses 8 tests/formal
+
+bench: .venv/dev  ## Measure frame rates, CPU time and latency, beside other libraries
+	$(BIN)/python -m benchmarks $(ONLY)
+
+lock:  ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet '.[dev]'
+	build/lock/bin/pip list --format=freeze --exclude icepixel --exclude pip --exclude setuptools > requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "icepixel needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/runtime: pyproject.toml requirements.lock | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	touch $@
+
+.venv/dev: pyproject.toml requirements.lock | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	touch .venv/runtime $@

@@ -1,0 +1,1 @@
+"""The controller's logic, for any board. `protocol` is importable without Amaranth."""

@@ -1,0 +1,160 @@
+"""Takes one job at a time through its phases, and owns the direction of the lines."""
+
+from enum import IntEnum
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import cdc, wiring
+from amaranth.lib.wiring import In, Out
+
+from .capture import HEADER
+from .job_queue import FETCH, FETCH_LATENCY, HEAD
+from .protocol import HOLDOFF_STEPS, JOB_HEADER, LIMIT_STEPS, PORTS, SYNC_TIMEOUT_STEPS, Listen, Sync
+
+
+class Phase(IntEnum):
+    HOLDOFF = 0
+    IDLE = 1
+    LOAD = 2
+    SYNC = 3
+    START = 4
+    RUN = 5
+    RELEASE = 6  # outputs off, DIR still high
+    OPEN = 7
+    LISTEN = 8
+    CLOSE = 9
+    RECLAIM = 10  # DIR high again, outputs still off
+    FINISH = 11
+
+
+#: How the player steers `Ports`, and `Capture` with `stop` besides.
+UNIT = wiring.Signature({"enable": Out(1), "start": Out(1), "stop": Out(1), "busy": In(1)})
+
+
+class Player(wiring.Component):
+    """Phases change only between steps, so every delay is a whole number of them.
+
+    While `blackout_due` is high and the queue is empty it plays the blackout job instead, with
+    `blackout` high to steer the fetches there.
+    """
+
+    def __init__(self, *, holdoff: int = HOLDOFF_STEPS, sync_timeout: int = SYNC_TIMEOUT_STEPS) -> None:
+        self._holdoff, self._sync_timeout = holdoff, sync_timeout
+        self.phase = Signal(Phase)
+        #: Steps spent in this phase.
+        self.timer = Signal(20)
+        super().__init__(
+            {
+                "turn": Out(range(PORTS)),
+                "step": Out(1),  # the last cycle of each step
+                "head": In(HEAD),
+                "fetch": Out(FETCH),
+                "header": Out(HEADER),
+                "base": Out(16),
+                "ports": Out(UNIT),
+                "capture": Out(UNIT),
+                "drive": Out(1, init=1),
+                "dir": Out(1, init=1),
+                "blackout_due": In(1),
+                "blackout": Out(1),
+                "sync_in": In(1),
+                "sync_out": Out(1),
+                "sync_missed": Out(1),
+                "alone": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        phase, timer, header, turn = self.phase, self.timer, self.header, self.turn
+
+        m.d.sync += [turn.eq(Mux(self.step, 0, turn + 1)), self.step.eq(turn == PORTS - 2)]
+
+        def during(*phases: Phase) -> Any:
+            return phase.matches(*phases)
+
+        def go(target: Phase) -> None:
+            m.d.sync += [phase.eq(target), timer.eq(0)]
+
+        m.d.comb += [
+            self.ports.enable.eq(during(Phase.START, Phase.RUN)),
+            self.ports.start.eq(during(Phase.START)),
+            self.capture.enable.eq(during(Phase.OPEN, Phase.LISTEN, Phase.CLOSE)),
+            self.capture.start.eq(during(Phase.OPEN)),
+            self.capture.stop.eq(during(Phase.CLOSE)),
+        ]
+        turned = during(Phase.OPEN, Phase.LISTEN, Phase.CLOSE)
+        m.d.sync += [
+            self.drive.eq(~(turned | during(Phase.RELEASE, Phase.RECLAIM))),
+            self.dir.eq(~(turned & (header.listen != Listen.FLOAT))),
+            self.sync_out.eq(during(Phase.SYNC) & (header.sync == Sync.LEAD)),
+            self.head.release.eq(during(Phase.FINISH) & (turn == 0) & ~self.blackout),
+        ]
+
+        # The length and the header are read in the step of LOAD, while the ports are idle.
+        origin = Mux(self.blackout, 0, self.head.address)
+        m.d.sync += [
+            self.base.eq(origin + 1),
+            self.fetch.address.eq(origin + turn),
+            self.fetch.request.eq(during(Phase.LOAD) & (turn <= JOB_HEADER.words)),
+        ]
+        targets = [self.head.length, *(header.as_value().word_select(i, 16) for i in range(JOB_HEADER.words))]
+        for index, target in enumerate(targets):
+            with m.If(during(Phase.LOAD) & (turn == index + 1 + FETCH_LATENCY)):
+                m.d.sync += target.eq(self.fetch.data)
+
+        following = during(Phase.SYNC) & (header.sync == Sync.FOLLOW)
+        sync_level, sync_before, heard = Signal(), Signal(init=1), Signal()
+        m.submodules.crossing = cdc.FFSynchronizer(self.sync_in, sync_level, init=1)
+        m.d.sync += [sync_before.eq(sync_level), self.sync_missed.eq(0)]
+
+        # Compared a cycle early: the timer changes only once a step.
+        rested, gave_up, out_of_time = Signal(), Signal(), Signal()
+        m.d.sync += [
+            rested.eq(timer == self._holdoff - 1),
+            gave_up.eq(timer == self._sync_timeout),
+            out_of_time.eq(timer // LIMIT_STEPS == header.limit),
+        ]
+
+        with m.If(self.step):
+            m.d.sync += [timer.eq(timer + 1), heard.eq(0), self.sync_missed.eq(heard & ~following)]
+            with m.If(heard):
+                m.d.sync += self.alone.eq(0)
+            with m.Switch(phase):
+                with m.Case(Phase.HOLDOFF), m.If(rested):
+                    go(Phase.IDLE)
+                with m.Case(Phase.IDLE), m.If(self.head.ready | self.blackout_due):
+                    m.d.sync += self.blackout.eq(~self.head.ready)
+                    go(Phase.LOAD)
+                with m.Case(Phase.LOAD):
+                    go(Phase.SYNC)
+                with m.Case(Phase.SYNC):
+                    with m.If(~following | heard | self.alone):
+                        go(Phase.START)
+                    with m.Elif(gave_up):
+                        m.d.sync += self.alone.eq(1)
+                        go(Phase.START)
+                with m.Case(Phase.START):
+                    go(Phase.RUN)
+                with m.Case(Phase.RUN), m.If(~self.ports.busy):
+                    with m.If(header.listen == Listen.NONE):
+                        go(Phase.FINISH)
+                    with m.Else():
+                        go(Phase.RELEASE)
+                with m.Case(Phase.RELEASE):
+                    go(Phase.OPEN)
+                with m.Case(Phase.OPEN):
+                    go(Phase.LISTEN)
+                with m.Case(Phase.LISTEN), m.If(~self.capture.busy | out_of_time):
+                    go(Phase.CLOSE)
+                with m.Case(Phase.CLOSE):
+                    go(Phase.RECLAIM)
+                with m.Case(Phase.RECLAIM):
+                    go(Phase.FINISH)
+                with m.Default():
+                    m.d.sync += self.blackout.eq(0)
+                    go(Phase.IDLE)
+
+        with m.If(sync_level & ~sync_before):
+            m.d.sync += heard.eq(1)
+        return m
