@@ -1,0 +1,1 @@
+"""Where the gateware runs: the iCEBreaker, and virtual boards."""

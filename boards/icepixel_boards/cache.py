@@ -1,0 +1,50 @@
+"""Build products, kept by the hash of what they were made from."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from importlib import metadata
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock
+
+import icepixel_gateware
+
+from .errors import Error
+
+#: Called with the name of each step of a build as it begins.
+Progress = Callable[[str], None]
+
+
+def design_sources() -> list[Path]:
+    """Every file that describes the design."""
+    folders = (Path(icepixel_gateware.__file__).parent, Path(__file__).parent / "icebreaker")
+    return [path for folder in folders for path in sorted(folder.glob("*.py"))]
+
+
+def cached(kind: str, sources: Iterable[Path], tools: Iterable[str], make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills, made only if these sources and tools have not made it before."""
+    digest = hashlib.sha256()
+    for source in sources:
+        digest.update(source.name.encode() + b"\0" + source.read_bytes())
+    for tool in tools:
+        digest.update(f"{tool} {metadata.version(tool)}".encode())
+    root = Path(os.environ.get("ICEPIXEL_CACHE") or platformdirs.user_cache_dir("icepixel")).absolute()
+    folder = root / f"{kind}-{digest.hexdigest()[:16]}"
+    if folder.is_dir():
+        return folder
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with FileLock(root / f"{kind}.lock"):
+            if not folder.is_dir():
+                # A failed build stays here, with its logs, until the next attempt.
+                scratch = root / f"{kind}-unfinished"
+                shutil.rmtree(scratch, ignore_errors=True)
+                scratch.mkdir()
+                make(scratch)
+                scratch.rename(folder)
+    except OSError as error:
+        raise Error(f"Cannot build in {root}: {error}. Set ICEPIXEL_CACHE to a writable folder.") from error
+    return folder

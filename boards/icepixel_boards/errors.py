@@ -1,0 +1,7 @@
+"""The base of every error that a user can cause. It lives here so that both upper packages can raise it."""
+
+
+class Error(Exception):
+    """Something that you can put right. The message names the cause and the cure."""
+
+    __module__ = "icepixel"

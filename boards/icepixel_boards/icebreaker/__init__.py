@@ -1,0 +1,1 @@
+"""The iCEBreaker: its pads, clock and memory, and the bitstream build."""

@@ -1,0 +1,175 @@
+"""Reads the files that users write, however their editor saved them, and says where a mistake is."""
+
+import codecs
+import difflib
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import pydantic
+
+from .errors import Error
+
+MAX_FILE_BYTES = 16 * 2**20
+_MAX_LISTED = 100
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark starts the same
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+#: Keys and list indexes from the top of a file down to one value.
+Place = tuple[str | int, ...]
+#: A word whose letter case does not matter.
+Lowercase = pydantic.BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Name = Annotated[str, pydantic.AfterValidator(lambda text: normal_name(text)), pydantic.Field(min_length=1)]
+
+
+class Table(pydantic.BaseModel):
+    """A TOML table: no unknown keys, and no guessing at types."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+TableT = TypeVar("TableT", bound=Table)
+
+
+def normal_name(name: str) -> str:
+    """One spelling for names that look the same: macOS, for one, types accents as two characters."""
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that helps someone who wrote `word`."""
+    choices = list(choices)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    if close:
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(choices[:40])}." if choices else "There are none to choose from."
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain newlines."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise Error(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
+    if len(raw) > MAX_FILE_BYTES:
+        raise Error(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB. Is it the right file?")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise Error(f"{path}:{line}: this is not {encoding.upper()} text. Save the file as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@dataclass(frozen=True)
+class Mistake:
+    place: Place
+    message: str
+
+
+class TomlFile:
+    """A parsed file that collects its mistakes, to report them all at once."""
+
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        self.path = path
+        self.text = read_text(path) if text is None else text
+        self.mistakes: list[Mistake] = []
+        try:
+            self.data = tomllib.loads(self.text)
+        except (ValueError, RecursionError) as error:
+            raise Error(f"{path} is not valid TOML: {error}.") from error
+
+    def note(self, place: Place, message: str) -> None:
+        self.mistakes.append(Mistake(place, message))
+
+    def check_version(self, newest: int) -> None:
+        version = self.data.get("version", 1)
+        if isinstance(version, int) and version > newest:
+            raise Error(f"{self.path} has format version {version}, and this reads up to {newest}. Upgrade icepixel.")
+
+    def validate(self, model: type[TableT], data: Any, place: Place = ()) -> TableT | None:
+        """`data` as a `model`, or None with its mistakes noted."""
+        try:
+            return model.model_validate(data)
+        except pydantic.ValidationError as error:
+            for found in error.errors():
+                where = found["loc"]
+                if found["type"] == "extra_forbidden":
+                    message = f"unknown key. {suggest(str(where[-1]), _keys_at(model, where[:-1]))}"
+                elif found["type"] == "missing":
+                    message = "is missing. Add it."
+                elif found["type"] == "value_error":
+                    message = str(found["ctx"]["error"])
+                else:
+                    wanted = re.sub(r"dictionary or instance of \w+", "table", found["msg"])
+                    message = f"{wanted.removeprefix('Input ')}, not {repr(found['input'])[:60]}."
+                self.note(place + where, message)
+            return None
+
+    def raise_mistakes(self) -> None:
+        if not self.mistakes:
+            return
+        lines = _lines_of_places(self.text)
+
+        def line_of(place: Place) -> int:
+            return next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), 1)
+
+        rows = [
+            f"{self.path}:{line_of(mistake.place)}: {_describe(mistake.place)}: {mistake.message}"
+            for mistake in sorted(self.mistakes, key=lambda mistake: line_of(mistake.place))
+        ]
+        if len(rows) > _MAX_LISTED:
+            rows[_MAX_LISTED:] = [f"... and {len(rows) - _MAX_LISTED} more."]
+        raise Error("\n".join(rows))
+
+
+def _describe(place: Place) -> str:
+    words = (f"#{part + 1}" if isinstance(part, int) else part for part in place)
+    return " ".join(word if word.isprintable() else repr(word) for word in words) or "file"
+
+
+def _keys_at(model: type[Table], place: Sequence[str | int]) -> list[str]:
+    def table_in(annotation: Any) -> type[Table] | None:
+        if isinstance(annotation, type) and issubclass(annotation, Table):
+            return annotation
+        return next(filter(None, map(table_in, get_args(annotation))), None)
+
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = table_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _lines_of_places(text: str) -> dict[Place, int]:
+    """Where each table and key is written. Neither TOML library keeps that."""
+    lines: dict[Place, int] = {}
+    latest: dict[Place, int] = {}
+    table: Place = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w.\- ]*?)\s*\]", line):
+            table = ()
+            names = [name.strip() for name in header[2].split(".")]
+            for depth, name in enumerate(names, 1):
+                table += (name,)
+                lines.setdefault(table, number)
+                if header[1] == "[[" and depth == len(names):
+                    latest[table] = latest.get(table, -1) + 1
+                if table in latest:
+                    table += (latest[table],)
+            lines.setdefault(table, number)
+        elif key := re.match(r"\s*\"?([\w\-]+)\"?\s*[=.]", line):
+            lines.setdefault((*table, key[1]), number)
+    return lines

@@ -1,0 +1,1 @@
+"""Boards without hardware: `sim://`, `model://` and the strips that both drive."""

@@ -1,0 +1,116 @@
+"""A virtual iCEBreaker: the FT2232H, the flash and the FPGA, wired as on the real one."""
+
+import os
+from pathlib import Path
+
+from ..cache import Progress
+from . import rig_file
+from .flash import Flash, is_bitstream
+from .fpga import Fpga
+from .ft2232h import Ft2232h
+from .model.fpga import ModelFpga
+from .sim.compile import library
+from .sim.fpga import SimulatedFpga
+from .usb_backend import UsbDevice
+
+_SCK, _MOSI, _FPGA_CS, _FLASH_CS, _CDONE, _CRESET = 0x01, 0x02, 0x08, 0x10, 0x40, 0x80
+# 104 KB at the 12 MHz with which the FPGA reads its flash.
+_BOOT_NS = 70_000_000
+_LONGEST_BITSTREAM = 2**17
+
+
+class VirtualBoard:
+    """It starts with the gateware running and its flash blank, so that it needs no bitstream.
+
+    Once the flash has been written, it boots only from a valid bitstream, and then runs the installed
+    gateware whichever bitstream that was.
+    """
+
+    def __init__(self, fpga: Fpga, serial: str = "virtual") -> None:
+        self.fpga, self.rig = fpga, fpga.rig
+        self.flash = Flash(fpga.now_ns, self._complain)
+        self.ftdi = Ft2232h(self)
+        self.usb = UsbDevice(self.ftdi, serial)
+        #: Every ADBUS pin that the host has ever made an output.
+        self.driven_pins = 0
+        self._levels = 0xFF
+        self._outputs = 0
+        self._running = False
+        self._boots_at: int | None = None
+        self._boot()
+
+    def unplug(self) -> None:
+        """Pull the USB cable, which also powers the board. The strips have their own supply."""
+        with self.fpga.lock:
+            self.ftdi.plugged = False
+            self.set_pins(0, 0)
+            self._stop()
+
+    def replug(self) -> None:
+        with self.fpga.lock:
+            self._boot()
+            self.ftdi.plugged = True
+
+    def reset_fpga(self) -> None:
+        """A glitch that restarts the gateware, with USB none the wiser."""
+        with self.fpga.lock:
+            self._boot()
+
+    def wait(self, duration_ns: int) -> None:
+        if self._boots_at is not None and self._boots_at <= (end := self.fpga.now_ns() + duration_ns):
+            self.fpga.wait(max(0, self._boots_at - self.fpga.now_ns()))
+            self._boot()
+            duration_ns = max(0, end - self.fpga.now_ns())
+        self.fpga.wait(duration_ns)
+
+    def set_pins(self, levels: int, outputs: int) -> None:
+        self.driven_pins |= outputs
+        self._outputs = outputs
+        levels = (levels | ~outputs) & 0xFF  # whatever is not driven is pulled up
+        changed, self._levels = levels ^ self._levels, levels
+        if changed & _CRESET:
+            self._stop()
+            self._boots_at = self.fpga.now_ns() + _BOOT_NS if levels & _CRESET else None
+        if changed & _FPGA_CS:
+            self.fpga.select(not levels & _FPGA_CS)
+        if changed & _FLASH_CS:
+            self.flash.deselect() if levels & _FLASH_CS else self.flash.select()
+        if self._boots_at is not None and outputs & (_SCK | _MOSI | _FLASH_CS):
+            self._complain("the host drove the SPI bus while the FPGA was booting from it")
+        if not levels & (_FLASH_CS | _FPGA_CS):
+            self._complain("the flash and the FPGA were selected together")
+
+    def get_pins(self) -> int:
+        return self._levels & ~_CDONE | (_CDONE if self._running else 0)
+
+    def shift(self, data: bytes, sck_hz: float) -> bytes:
+        if ~self._outputs & (_SCK | _MOSI):
+            self._complain("the host clocked data with SCK or MOSI not driven")
+        if sck_hz > self.rig.file.max_sck_mhz * 1e6:
+            data = bytes(byte ^ (index % 16 == 15) for index, byte in enumerate(data))
+        received = self.fpga.shift(data, sck_hz)
+        return received if self._levels & _FLASH_CS else self.flash.shift(data)
+
+    def _complain(self, message: str) -> None:
+        self.rig.complain(self.fpga.now_ns(), None, message)
+
+    def _stop(self) -> None:
+        self._running, self._boots_at = False, None
+        self.fpga.configure(False)
+
+    def _boot(self) -> None:
+        self._boots_at = None
+        self._running = (
+            is_bitstream(self.flash.read(0, _LONGEST_BITSTREAM)) if self.flash.written else self.rig.file.programmed
+        )
+        self.flash.sleep()
+        self.fpga.configure(self._running)
+
+
+def create(scheme: str, rig_path: Path | None, progress: Progress = lambda step: None) -> VirtualBoard:
+    """A `sim` or `model` board with that rig, or else the built-in one."""
+    file = rig_file.built_in() if rig_path is None else rig_file.load(rig_path)
+    if scheme == "model":
+        return VirtualBoard(ModelFpga(file))
+    trace = os.environ.get("ICEPIXEL_TRACE")
+    return VirtualBoard(SimulatedFpga(file, library(progress), Path(trace) if trace else None))

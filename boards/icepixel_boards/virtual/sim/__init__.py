@@ -1,0 +1,1 @@
+"""`sim://`: the real gateware, compiled by Verilator."""

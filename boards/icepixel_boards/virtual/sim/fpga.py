@@ -1,0 +1,174 @@
+"""The compiled gateware as a virtual board's FPGA."""
+
+import ctypes
+import os
+from collections.abc import Iterable
+from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_uint32, c_void_p
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import Error
+from ..fpga import Fpga
+from ..leds.symbols import LONGEST_BIT, decode
+from ..rig_file import RigFile
+
+_FUNCTIONS = {
+    "bench_new": (c_void_p,),
+    "bench_free": (None, c_void_p),
+    "bench_now": (c_int64, c_void_p),
+    "bench_run": (c_int, c_void_p),
+    "bench_received": (c_void_p, c_void_p),
+    "bench_wait": (None, c_void_p, c_int64),
+    "bench_shift": (None, c_void_p, c_void_p, c_char_p, c_int64, c_double),
+    "board_new": (c_void_p, c_void_p),
+    "board_free": (None, c_void_p, c_void_p),
+    "board_faults": (None, c_void_p, c_uint32, c_uint32, c_uint32, c_uint32),
+    "board_short": (None, c_void_p, c_uint32),
+    "board_trace": (c_int, c_void_p, c_char_p),
+    "board_configure": (None, c_void_p, c_void_p, c_int),
+    "board_select": (None, c_void_p, c_int),
+    "board_turn": (c_int, c_void_p),
+    "board_take_faults": (c_uint32, c_void_p),
+    "port_take": (c_int64, c_void_p, c_void_p, c_int, c_int64, POINTER(c_void_p), POINTER(c_int64)),
+    "port_answer": (None, c_void_p, c_int, c_char_p, c_int64),
+}
+_FAULTS = {
+    1: "driver fight: the FPGA drove a port while DIR was low",
+    2: "the FPGA drove MISO while it was not selected",
+    4: "pin 37 went low, which selects the PSRAM",
+}
+_DIR_FELL = 1
+# Bounds the edges that pile up, and how long Ctrl-C has to wait.
+_LONGEST_RUN_NS = 20_000_000
+_open_traces: set[Path] = set()
+
+
+@cache
+def _load(path: Path) -> ctypes.CDLL:
+    library = ctypes.CDLL(str(path))
+    for name, (result, *arguments) in _FUNCTIONS.items():
+        function = getattr(library, name)
+        function.restype, function.argtypes = result, arguments
+    return library
+
+
+def _mask(ports: Iterable[int]) -> int:
+    return sum(1 << port for port in set(ports))
+
+
+class SimulatedFpga(Fpga):
+    """Cycle-accurate. Device time passes only inside `wait` and `shift`."""
+
+    real_time = False
+
+    def __init__(self, file: RigFile, library: Path, trace: Path | None = None) -> None:
+        self._native = _load(library)
+        self._trace: Path | None = None
+        self._closed_at: int | None = None
+        super().__init__(file)
+        pins = file.pins
+        faults = pins.stuck_low, pins.stuck_high, pins.unadapted, file.stuck_high
+        self._native.board_faults(self._board, *map(_mask, faults))
+        for joined in pins.shorted:
+            self._native.board_short(self._board, _mask(joined))
+        if trace is not None:
+            self._start_trace(trace.absolute())
+
+    def _start_trace(self, first: Path) -> None:
+        # Boards that are open together get FILE.vcd, FILE-2.vcd and so on.
+        names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
+        path = next(name for name in names if name not in _open_traces)
+        if not self._native.board_trace(self._board, os.fsencode(path)):
+            self.close()
+            raise Error(f"Cannot write the trace {path}. Point ICEPIXEL_TRACE at a writable file.")
+        self._trace = path
+        _open_traces.add(path)
+
+    def _join(self) -> None:
+        self._bench: int = self.peers[0]._bench if self.peers else self._native.bench_new()
+        self._board: int = self._native.board_new(self._bench)
+
+    def close(self) -> None:
+        with self.lock:
+            if self._closed_at is not None:
+                return
+            self._closed_at = self._catch_up()
+            self._native.board_free(self._bench, self._board)
+            if len(self.peers) == 1:
+                self._native.bench_free(self._bench)
+            if self._trace is not None:
+                _open_traces.discard(self._trace)
+            super().close()
+
+    def now_ns(self) -> int:
+        with self.lock:
+            return int(self._native.bench_now(self._bench)) if self._closed_at is None else self._closed_at
+
+    def wait(self, duration_ns: int) -> None:
+        while duration_ns > 0:
+            with self.lock:
+                if self._closed_at is not None:
+                    return
+                self._native.bench_wait(self._bench, min(duration_ns, _LONGEST_RUN_NS))
+                self._run()
+                if duration_ns > LONGEST_BIT:
+                    for peer in self.peers:
+                        peer._catch_up()
+            duration_ns -= _LONGEST_RUN_NS
+
+    def configure(self, running: bool) -> None:
+        with self.lock:
+            self._native.board_configure(self._bench, self._board, running)
+            self._follow_dir()
+            now = self._catch_up()
+            if running:
+                for cable in self.rig.cables:
+                    cable.disturb(now, "power-up")
+
+    def select(self, selected: bool) -> None:
+        with self.lock:
+            self._native.board_select(self._board, selected)
+
+    def shift(self, data: bytes, sck_hz: float) -> bytes:
+        with self.lock:
+            self._native.bench_shift(self._bench, self._board, data, len(data), sck_hz)
+            self._run()
+            return ctypes.string_at(self._native.bench_received(self._bench), len(data))
+
+    def _run(self) -> None:
+        while not self._native.bench_run(self._bench):
+            for peer in self.peers:
+                peer._follow_dir()
+
+    def _follow_dir(self) -> None:
+        turn = self._native.board_turn(self._board)
+        if not turn:
+            return
+        now = self._catch_up()
+        for port, cable in enumerate(self.rig.cables):
+            if turn == _DIR_FELL:
+                edges = cable.release(now).astype(np.int64)
+                self._native.port_answer(self._board, port, edges.tobytes(), len(edges))
+            else:
+                cable.reclaim(now)
+                self._native.port_answer(self._board, port, b"", 0)
+
+    def _catch_up(self) -> int:
+        now = self.now_ns()
+        if self._closed_at is not None:
+            return now
+        taken, until = c_void_p(), c_int64()
+        for port, cable in enumerate(self.rig.cables):
+            size = self._native.port_take(self._bench, self._board, port, LONGEST_BIT, byref(taken), byref(until))
+            if size and cable.strips:
+                for symbol in decode(np.frombuffer(ctypes.string_at(taken, 8 * size), np.int64)):
+                    cable.feed(symbol)
+            cable.advance(until.value)
+        faults = self._native.board_take_faults(self._board)
+        for bit, message in _FAULTS.items():
+            if faults & bit:
+                self.rig.complain(now, None, message)
+        return now
