@@ -1,0 +1,10 @@
+"""icepixel: 15 ports of WS2812-family LEDs on an iCEBreaker FPGA board. Start with `icepixel.open`."""
+
+from icepixel_gateware.protocol import LineFault, PulseClass
+
+from .board import Board, Strip, open
+from .driver.chips import Chip
+from .errors import Error, LinkError
+from .gen2.faults import Fault
+
+__all__ = ["Board", "Chip", "Error", "Fault", "LineFault", "LinkError", "PulseClass", "Strip", "open"]

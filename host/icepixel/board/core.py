@@ -1,0 +1,206 @@
+"""Keeps a board's LEDs in the state that is wanted, across scans, resets and lost connections."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import TypeVar
+
+from icepixel_gateware.protocol import MAX_DATA_BYTES, PORTS, Region, Register, Sync
+
+from ..driver.chips import Chip
+from ..driver.job import Job, frame_jobs, make_job
+from ..driver.queue import JobQueue, Restarted
+from ..driver.script import low
+from ..errors import BadValue, Error
+from ..gen2.scan import read_feedback, scan
+from ..link.connection import Connection
+from ..link.packets import Link
+from .port import Port, StripState
+from .roster import Roster
+
+#: The queue, less a job's header and scripts.
+MAX_FRAME_BYTES = 130_000
+_MAX_RESTARTS = 4
+
+_log = logging.getLogger("icepixel")
+T = TypeVar("T")
+
+
+def check_frame_size(strip_bytes: int, frame_bytes: int) -> None:
+    if strip_bytes > MAX_DATA_BYTES:
+        raise BadValue(
+            f"A strip may have {MAX_DATA_BYTES:,} bytes ({MAX_DATA_BYTES // 3:,} RGB LEDs) at most, and this one has "
+            f"{strip_bytes:,}. A whole frame may have {MAX_FRAME_BYTES:,}. Split it over several ports or boards."
+        )
+    if frame_bytes > MAX_FRAME_BYTES:
+        raise BadValue(
+            f"A frame of {frame_bytes:,} bytes is too large for the board's queue: the limit is {MAX_FRAME_BYTES:,} "
+            f"({MAX_FRAME_BYTES // 3:,} RGB LEDs). Move some strips to another board."
+        )
+
+
+class Core:
+    """Everything but `run` and `close` must be called from within `run`."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.queue = JobQueue(Link(connection))
+        self.ports = [Port() for _ in range(PORTS)]
+        self.roster = Roster(self.ports)
+        self.closed = False
+        self.frames = self.restarts = 0
+        #: Goes up whenever the enumeration registers may have been overwritten.
+        self.dialogues = 0
+        self._watchdog_ms = 0
+        self._lost = False
+        #: Ports whose IDs a scan has begun to change. Nothing is drawn before it has been repeated.
+        self._half_scanned: set[int] = set()
+        try:
+            self.queue.start()
+        except BaseException:
+            self.queue.stop()
+            raise
+        self._watchdog_trips = self.queue.status.watchdog_trips
+
+    def run(self, action: Callable[[], T]) -> T:
+        """Do `action` with the board to ourselves. If the board was reset, restore it and do it again."""
+        with self.queue.lock:
+            if self.closed:
+                raise Error("This board has been closed. Open it again with icepixel.open().")
+            for remaining in reversed(range(_MAX_RESTARTS)):
+                try:
+                    self._recover()
+                    result = action()
+                    self._follow_watchdog()
+                    return result
+                except Restarted:
+                    self._lost = True
+                    if not remaining:
+                        raise
+            raise AssertionError("unreachable")
+
+    def close(self) -> None:
+        """Play what is queued, and leave the LEDs as they are."""
+        with self.queue.lock:
+            if self.closed:
+                return
+            try:
+                self.run(self.queue.drain)
+                if self._watchdog_ms:
+                    self.run(lambda: self.set_watchdog(0))
+            finally:
+                self.closed = True
+                self.queue.stop()
+                self.connection.close()
+
+    def declare(self, number: int, chip: Chip, leds: int) -> StripState:
+        port = self.ports[number]
+        if port.strips:
+            how = "an earlier board.strip()" if port.strips[0].declared else "the strips that scan() found"
+            raise BadValue(f"Port {number} is already used by {how}. Use another port.")
+        strip = StripState(number, chip, leds, declared=True)
+        others = sum(max((other.byte_count for other in each.strips), default=0) for each in self.ports)
+        check_frame_size(strip.byte_count, others + strip.byte_count)
+        port.strips, port.addressed = [strip], False
+        port.forget()
+        return strip
+
+    def prepare(self, numbers: Iterable[int]) -> tuple[list[int], list[Job]]:
+        """Of those ports, the ones that may be drawn on, and the jobs that must come first."""
+        active = [n for n in numbers if self.ports[n].reachable and not self.ports[n].must_stay_quiet()]
+        return active, frame_jobs({n: segments for n in active if (segments := self.ports[n].preamble())})
+
+    def picture_jobs(self, numbers: Iterable[int], sync: Sync = Sync.NONE, least_steps: int = 0) -> list[Job]:
+        pictures = {n: segments for n in numbers if (segments := self.ports[n].picture())}
+        return frame_jobs(pictures, sync, least_steps)
+
+    def submit(self, numbers: Sequence[int], jobs: Sequence[Job], *, batch: bool = False) -> None:
+        """Queue what `prepare` and `picture_jobs` gave for those ports."""
+        for number in numbers:
+            self.ports[number].sending()
+        self.queue.submit(jobs, batch=batch)
+        for number in numbers:
+            self.ports[number].sent()
+
+    def draw(self, numbers: Iterable[int] = range(PORTS), *, batch: bool = False) -> None:
+        active, preamble = self.prepare(numbers)
+        self.submit(active, preamble + self.picture_jobs(active), batch=batch)
+
+    def settle(self, numbers: Iterable[int]) -> None:
+        """Send the setups that are due and put sleepers back, without drawing where there is no need."""
+        active, preamble = self.prepare(numbers)
+        self.submit(active, preamble + self.picture_jobs(n for n in active if self.ports[n].has_sleepers))
+
+    def wake(self, numbers: Collection[int]) -> None:
+        """Get those ports ready for a dialogue."""
+        self.dialogues += 1
+        for number in numbers:
+            self.ports[number].interrupt()
+        self.queue.submit(frame_jobs({n: segments for n in numbers if (segments := self.ports[n].waking())}))
+        for number in numbers:
+            self.ports[number].woken()
+
+    def scan(self, numbers: Collection[int], *, partial: bool = False) -> None:
+        """Update the roster. The strips that were read then need `draw`, for their setup.
+
+        A `partial` scan reads only the strips that it does not know by their dynamic ID.
+        """
+        strips = [strip for number in numbers for strip in self.ports[number].strips]
+        setups = {(s.port, s.id): s.setup for s in strips if s.id is not None and s.setup is not None}
+        trusted = {n: {s.id for s in self.ports[n].strips if s.id} for n in numbers} if partial else None
+        self._half_scanned.update(numbers)
+        self.wake(numbers)
+        self.roster.update(numbers, scan(self.queue, numbers, setups, trusted), partial=partial)
+        self._half_scanned.difference_update(numbers)
+        self.update_blackout()
+
+    def count_leds(self, strips: Collection[StripState]) -> dict[StripState, int]:
+        """How many LEDs of each scanned strip answer now."""
+        numbers = {strip.port for strip in strips}
+        self.wake(numbers)
+        answers = read_feedback(self.queue, [(strip.port, strip.id) for strip in strips if strip.id is not None])
+        self.settle(numbers)
+        return {strip: 0 if strip.id is None else answers[strip.port, strip.id].count for strip in strips}
+
+    def set_watchdog(self, timeout_ms: int) -> None:
+        self._watchdog_ms = timeout_ms
+        self.queue.link.write({Register.WATCHDOG_MS: 0})
+        self.update_blackout()
+
+    def update_blackout(self) -> None:
+        """Tell the board how to turn the present strips off."""
+        if not self._watchdog_ms:
+            return
+        scripts = {number: port.darkness() for number, port in enumerate(self.ports) if port.strips}
+        if scripts:
+            last = max(scripts, key=lambda number: scripts[number].steps)
+            scripts[last] += low(max(strip.chip.reset_steps for port in self.ports for strip in port.strips))
+        # Word 0 is where the queue would keep the length.
+        words = dict(enumerate(memoryview(make_job(scripts).payload).cast("H"), Region.BLACKOUT + 1))
+        for values in ({Register.WATCHDOG_MS: 0}, words, {Register.WATCHDOG_MS: self._watchdog_ms}):
+            self.queue.link.write(values)
+        self.queue.poll()
+
+    def _recover(self) -> None:
+        if not (self._lost or self._half_scanned):
+            return
+        if self._lost:
+            self.queue.start()
+            _log.warning("%s was reset; restoring its LEDs", self.connection.url)
+            self.restarts += 1
+            self.dialogues += 1
+            self._watchdog_trips = self.queue.status.watchdog_trips
+            for port in self.ports:
+                port.forget()
+            self.update_blackout()
+        if self._half_scanned:
+            self.scan(set(self._half_scanned))
+        self.draw()
+        self._lost = False
+
+    def _follow_watchdog(self) -> None:
+        if (trips := self.queue.status.watchdog_trips) != self._watchdog_trips:
+            _log.warning("%s turned its LEDs off while the host was silent", self.connection.url)
+            for port in self.ports:
+                port.interrupt()
+            self.draw()
+            self._watchdog_trips = trips

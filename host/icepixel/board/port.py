@@ -1,0 +1,160 @@
+"""What the driver knows of one port and its strips, and what it must therefore send."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..driver.chips import Chip
+from ..driver.job import Segment
+from ..driver.script import Script, data, zeros
+from ..gen2.setup import Setup
+from ..gen2.symbols import BROADCAST, SLEEP_BYTE, WAKE, address, select
+
+
+@dataclass(eq=False)
+class StripState:
+    """What a strip should be showing. From this alone it can be restored, whatever it has lost."""
+
+    port: int
+    chip: Chip
+    leds: int
+    #: Whether the user named it, rather than a scan finding it.
+    declared: bool = False
+    #: None while it has no dynamic ID that we know of; 0 for a part without ID commands.
+    id: int | None = None
+    fixed_id: str | None = None
+    current_ma: int | None = None
+    #: The last frame, in wire order.
+    picture: bytes | None = None
+    setup: Setup | None = None
+    setup_due: bool = False
+    #: The LEDs that should sleep, if any, and those that do.
+    sleepers: NDArray[np.bool_] | None = None
+    asleep: NDArray[np.bool_] | None = None
+
+    @property
+    def byte_count(self) -> int:
+        return self.leds * len(self.chip.order)
+
+    def payload(self) -> bytes | None:
+        """The picture with the sleepers dark."""
+        if self.sleepers is None:
+            return self.picture
+        pixels = np.frombuffer(self.picture or bytes(self.byte_count), np.uint8).reshape(self.leds, -1)
+        return (pixels * ~self.sleepers[:, None]).tobytes()
+
+
+class Port:
+    """The flags claim only what is certain: they are cleared before sending, and set after."""
+
+    def __init__(self) -> None:
+        self.strips: list[StripState] = []
+        #: Whether its strips get their data by ID. Otherwise they all take whatever comes.
+        self.addressed = False
+        self.forget()
+
+    def forget(self) -> None:
+        """Assume nothing about the state of the LEDs."""
+        self._rested = self._awake = False
+        self.interrupt()
+        for strip in self.strips:
+            strip.setup_due = strip.setup is not None
+
+    def interrupt(self) -> None:
+        """Someone else is sending commands, which end the selection and wake the sleepers."""
+        self._broadcasting = False
+        #: The payloads that were sent last, if they put LEDs to sleep.
+        self._asleep_on: list[bytes | None] | None = None
+        for strip in self.strips:
+            strip.asleep = None
+
+    @property
+    def is_gen2(self) -> bool:
+        return any(strip.chip.gen2 for strip in self.strips)
+
+    @property
+    def has_sleepers(self) -> bool:
+        return any(strip.sleepers is not None for strip in self.strips)
+
+    @property
+    def reachable(self) -> list[StripState]:
+        return [strip for strip in self.strips if strip.id] if self.addressed else self.strips
+
+    def must_stay_quiet(self) -> bool:
+        """Whether LEDs are asleep, and nothing has changed that is worth waking them for."""
+        return (
+            self._asleep_on is not None
+            and self.has_sleepers
+            and self._asleep_on == [strip.payload() for strip in self.reachable]
+            and not any(strip.setup_due for strip in self.reachable)
+        )
+
+    def waking(self) -> list[Segment]:
+        return [] if self._awake else [WAKE]
+
+    def woken(self) -> None:
+        self._awake = True
+
+    def preamble(self) -> list[Segment]:
+        """What must come before a picture."""
+        segments = [] if self._rested else [Segment(Script(), max(s.chip.reset_steps for s in self.strips))]
+        if not self.is_gen2:
+            return segments
+        segments += self.waking()
+        if not (self.addressed or self._broadcasting):
+            segments.append(select(BROADCAST))
+        for strip in self.reachable:
+            if strip.setup_due and strip.setup is not None:
+                segments += [select(strip.id)] * self.addressed + strip.setup.segments()
+        return segments
+
+    def picture(self) -> list[Segment]:
+        if not self.has_sleepers:
+            return [self._frame(strip, strip.picture) for strip in self.reachable if strip.picture is not None]
+        last = self._true_sleepers()
+        segments = [
+            self._frame(strip, payload)
+            for strip in self.reachable
+            if strip not in last and (payload := strip.payload()) is not None
+        ]
+        if last:
+            longest = max(last, key=lambda strip: strip.leds)
+            segments.append(self._frame(longest, (longest.payload() or b"") + SLEEP_BYTE, to_all=len(last) > 1))
+        return segments
+
+    def darkness(self) -> Script:
+        """Turns every LED off, whatever state the port is in."""
+        longest = max(self.strips, key=lambda strip: strip.byte_count)
+        script = Script()
+        for segment in (WAKE, select(BROADCAST)) if self.is_gen2 else ():
+            script += segment.with_rest()
+        return script + zeros(longest.chip, longest.byte_count)
+
+    def sending(self) -> None:
+        if self.has_sleepers:
+            self._awake, self._asleep_on = False, None
+
+    def sent(self) -> None:
+        """The preamble is queued, and on a port with sleepers the picture too."""
+        self._rested, self._broadcasting = True, not self.addressed
+        sleepers = self._true_sleepers() if self.has_sleepers else []
+        self._awake = not sleepers
+        self._asleep_on = [strip.payload() for strip in self.reachable] if sleepers else None
+        for strip in self.reachable:
+            strip.setup_due, strip.asleep = False, None
+        for strip in sleepers:
+            strip.asleep = ~np.frombuffer(strip.payload() or b"", np.uint8).reshape(strip.leds, -1).any(axis=1)
+
+    def _true_sleepers(self) -> list[StripState]:
+        """Any edge wakes them all, so only the strips that get the very last frame can sleep."""
+        counts = {strip: int(strip.sleepers.sum()) for strip in self.reachable if strip.sleepers is not None}
+        if all(counts.get(strip) == strip.leds for strip in self.reachable):
+            return list(counts)
+        return [max(counts, key=lambda strip: counts[strip])] if counts else []
+
+    def _frame(self, strip: StripState, payload: bytes, to_all: bool = False) -> Segment:
+        script = data(strip.chip, payload)
+        if self.addressed:
+            script = address(BROADCAST if to_all else strip.id) + script
+        return Segment(script, strip.chip.reset_steps)

@@ -1,0 +1,40 @@
+"""The `icepixel` command."""
+
+import logging
+import sys
+
+import typer
+
+from ..errors import Error
+from . import boards, demo, doctor, scan, toolchain
+
+app = typer.Typer(
+    help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    toolchain.build,
+    toolchain.program,
+    boards.boards,
+    doctor.doctor,
+    scan.scan,
+    boards.test,
+    boards.off,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("icepixel").setLevel(logging.INFO)
+    # The driver reports these itself, with the cure.
+    logging.getLogger("pyftdi").setLevel(logging.CRITICAL)
+    try:
+        app(prog_name="icepixel")
+    except Error as error:
+        print(f"icepixel: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,53 @@
+"""`icepixel scan`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from ..board import Strip
+from ..gen2.faults import Fault
+from .common import BoardUrl, console, open_board, print_table
+
+_SHOWN_DIGITS = 40
+
+
+def print_scan(strips: Sequence[Strip], faults: Sequence[Fault]) -> None:
+    def shortened(fixed_id: str) -> str:
+        return fixed_id if len(fixed_id) <= _SHOWN_DIGITS else fixed_id[: _SHOWN_DIGITS - 3] + "..."
+
+    if strips:
+        rows = [(s.port, s.id, len(s), f"{s.current_ma} mA", shortened(s.fixed_id or "")) for s in strips]
+        print_table(("Port", "ID", "LEDs", "Current", "Fixed ID"), rows)
+    else:
+        console.print("No Gen2 strip answered. Plain strips never do.")
+    for fault in faults:
+        console.print(fault.message + (f" (IDs {', '.join(map(str, fault.ids))})" if fault.ids else ""))
+
+
+def scan(
+    board: BoardUrl = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+) -> None:
+    """Find the Gen2 strips. This listens, so it needs the two-way adapter."""
+    with open_board(board) as opened:
+        strips, faults = opened.scan(), opened.faults
+    if as_json:
+        report = {
+            "strips": [
+                {
+                    "port": s.port,
+                    "id": s.id,
+                    "leds": len(s),
+                    "fixed_id": s.fixed_id,
+                    "current_ma": s.current_ma,
+                }
+                for s in strips
+            ],
+            "faults": [asdict(fault) | {"message": fault.message} for fault in faults],
+        }
+        print(json.dumps(report, indent=2))
+    else:
+        print_scan(strips, faults)

@@ -1,0 +1,1 @@
+"""Chips, pixels, scripts and the job queue: all that plain strips need."""

@@ -1,0 +1,143 @@
+"""How to drive each kind of LED. docs/chips.md gives the sources of the figures."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+
+from icepixel_boards.userfile import suggest
+from icepixel_gateware.protocol import CLOCK_HZ, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS, STEPS_PER_US
+
+from ..errors import BadValue
+
+_TICK_NS = 1e9 / CLOCK_HZ
+_MAX_RESET_US = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chip:
+    """A kind of LED. Times are rounded to the nearest 33.3 ns.
+
+    `order` has one letter for each byte on the wire: some order of RGB or RGBW, or one W or more for a
+    white-only chip. The currents are the worst case for one LED, and matter only to power limits.
+    """
+
+    name: str = "custom"
+    order: str = "GRB"
+    t0h_ns: float = 300
+    t1h_ns: float = 667
+    period_ns: float = 1267
+    reset_us: float = 300
+    channel_ma: float = 20
+    #: For each W byte. By default the same as `channel_ma`.
+    white_ma: float | None = None
+    idle_ma: float = 1
+    #: Whether it speaks the Gen2 protocol.
+    gen2: bool = False
+
+    def __post_init__(self) -> None:
+        order = self.order.strip().upper() if isinstance(self.order, str) else ""
+        object.__setattr__(self, "order", order)
+        if sorted(order) not in (list("BGR"), list("BGRW")) and order not in ("W", "WW", "WWW", "WWWW"):
+            raise BadValue(f"order must have each of R, G and B once, and W at most once, such as GRB; not {order!r}.")
+        for name in ("t0h_ns", "t1h_ns", "period_ns", "reset_us", "channel_ma", "white_ma", "idle_ma"):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf) and (name, value) != (
+                "white_ma",
+                None,
+            ):
+                raise BadValue(f"{name} must be a number, 0 or more; not {value!r}.")
+        zero_high, one_high, period = self.ticks
+        if not MIN_PERIOD_TICKS <= period <= MAX_PERIOD_TICKS:
+            bounds = f"{MIN_PERIOD_TICKS * _TICK_NS:.0f} to {MAX_PERIOD_TICKS * _TICK_NS:.0f}"
+            raise BadValue(f"period_ns must be {bounds}, not {self.period_ns}.")
+        if not 0 < zero_high < one_high < period:
+            raise BadValue(
+                f"Times must rise in steps of at least 34 ns from 0 to t0h_ns ({self.t0h_ns}), "
+                f"t1h_ns ({self.t1h_ns}) and period_ns ({self.period_ns})."
+            )
+        if not 1 <= self.reset_us <= _MAX_RESET_US:
+            raise BadValue(f"reset_us must be 1 to {_MAX_RESET_US:,}, not {self.reset_us}.")
+        if self.gen2 and len(order) != 3:
+            raise BadValue(f"A Gen2 chip has three bytes for each LED, so its order cannot be {order}.")
+
+    @cached_property
+    def colours(self) -> str:
+        """The columns of a strip's pixels: RGB, RGBW or W."""
+        return "".join(colour for colour in "RGBW" if colour in self.order)
+
+    @cached_property
+    def ticks(self) -> tuple[int, int, int]:
+        """T0H, T1H and the period, in the gateware's clock cycles."""
+        return round(self.t0h_ns / _TICK_NS), round(self.t1h_ns / _TICK_NS), round(self.period_ns / _TICK_NS)
+
+    @cached_property
+    def reset_steps(self) -> int:
+        return math.ceil(self.reset_us * STEPS_PER_US)
+
+
+GEN2_CHIP = Chip(
+    name="ys-ia5050rgb12-rg",
+    t1h_ns=867,
+    period_ns=1200,
+    reset_us=250,
+    channel_ma=15.5,
+    idle_ma=0.5,
+    gen2=True,
+)
+_SK6812 = Chip(name="sk6812", period_ns=1200, reset_us=80)
+
+CHIPS = {
+    chip.name: chip
+    for chip in (
+        GEN2_CHIP,
+        Chip(
+            name="ys-ic5050rgbw-bwc",
+            order="GRBW",
+            t1h_ns=767,
+            period_ns=1200,
+            reset_us=200,
+            channel_ma=8,
+            white_ma=16.5,
+            idle_ma=0.29,
+        ),
+        Chip(
+            name="xl-3030rgbc-ws2812b",
+            t0h_ns=267,
+            t1h_ns=867,
+            period_ns=2000,
+            reset_us=100,
+            channel_ma=12,
+            idle_ma=0.4,
+        ),
+        Chip(
+            name="xl-5050uwc-ws2812b",
+            order="WWW",
+            t1h_ns=833,
+            period_ns=1233,
+            reset_us=100,
+            channel_ma=12,
+            idle_ma=0.5,
+        ),
+        Chip(name="ws2812b"),
+        Chip(name="ws2811", order="RGB"),
+        Chip(name="ws2813", t0h_ns=367, t1h_ns=767, period_ns=1367),
+        Chip(name="ws2815", channel_ma=15, idle_ma=2.1),
+        _SK6812,
+        replace(_SK6812, name="sk6812-rgbw", order="GRBW"),
+    )
+}
+
+
+def find_chip(chip: str | Chip, order: str | None = None) -> Chip:
+    """The chip of that name, in another colour order if one is given."""
+    if not isinstance(chip, Chip):
+        name = str(chip).strip().lower()
+        if name not in CHIPS:
+            raise BadValue(f"Unknown chip {chip!r}. {suggest(name, CHIPS)} For other parts, give their timing.")
+        chip = CHIPS[name]
+    if order is None:
+        return chip
+    if sorted(str(order).strip().upper()) != sorted(chip.order):
+        raise BadValue(f"order must be the letters {chip.order} rearranged, for {chip.name}; not {order!r}.")
+    return replace(chip, order=order)

@@ -1,0 +1,216 @@
+"""The host's side of the job queue: flow control, batching and resending."""
+
+import secrets
+import threading
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from icepixel_gateware.protocol import STEP_NS, Packet, Register, packet
+
+from ..errors import LinkError
+from ..link.packets import Link, Span, Status
+from .job import Job
+
+_MS = 1_000_000
+#: Jobs that come in quick succession are held back until they amount to this much wire time.
+_BATCH_NS = 4 * _MS
+_LINGER_NS = 2 * _MS
+_SHORTEST_SLEEP_NS = _MS // 4
+_PATIENCE_NS = 1000 * _MS
+#: The longest that the jobs of an earlier program can take: the whole queue at the slowest bit rate.
+_LONGEST_BACKLOG_NS = 10_000 * _MS
+_MAX_REJECTIONS = 40
+
+
+class Restarted(LinkError):
+    """The gateware has been reset, and has forgotten its jobs."""
+
+
+class _Entry(NamedTuple):
+    sequence: int
+    job: Job
+
+
+class JobQueue:
+    """Keeps every job until the board has played it, and derives all else from the board's status.
+
+    So an exception anywhere, Ctrl-C included, leaves it fit for the next call. Callers hold `lock`.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.lock = threading.RLock()
+        self._clock = link.connection
+        self._entries: deque[_Entry] = deque()
+        self._session: int | None = None
+        self._head_ends_ns = 0
+        self._head_since_ns = 0
+        self._last_transfer_ns = 0
+        self._rejections = 0
+        self._timer: threading.Timer | None = None
+        self.status = Status._make([0] * len(Register))
+
+    def start(self) -> None:
+        """Take over the board, once it has played whatever it was given before."""
+        self._session = None
+        self._entries.clear()
+        self.link.open()
+        session = 1 + secrets.randbelow(0xFFFF)
+        self.status = self.link.write({Register.WATCHDOG_MS: 0, Register.SESSION: session})
+        deadline = self._clock.now_ns() + _LONGEST_BACKLOG_NS
+        while self.status.played != self.status.accepted:
+            if self._clock.now_ns() > deadline:
+                raise self._stuck()
+            self._clock.sleep(5 * _MS)
+            self.status = self.link.exchange()
+        self._session = session
+
+    def stop(self) -> None:
+        self._session = None
+        if self._timer is not None:
+            self._timer.cancel()
+        self.link.close()
+
+    def submit(self, jobs: Iterable[Job], *, batch: bool = False) -> None:
+        """Queue jobs, and return once the board has accepted them all.
+
+        With `batch`, short jobs may be held back for 2 ms, to share a round trip with those that follow.
+        """
+        self._check_session()
+        if self._unsent_ns() >= _BATCH_NS:
+            self.send()  # they are left from a failed call, and must not pile up
+        if not self._entries:
+            self._head_since_ns = self._clock.now_ns()
+        first = self._entries[-1].sequence + 1 if self._entries else self.status.accepted
+        self._entries += [_Entry(sequence & 0xFFFF, job) for sequence, job in enumerate(jobs, first)]
+        hurried = self._clock.now_ns() - self._last_transfer_ns < _LINGER_NS
+        if batch and hurried and self._unsent_ns() < _BATCH_NS:
+            self._send_later()
+        else:
+            self.send()
+
+    def send(self) -> None:
+        """Return once the board has accepted everything."""
+        self._check_session()
+        while unsent := self._unsent():
+            fitting, room = [], self.status.free
+            for entry in unsent:
+                room -= entry.job.queue_words
+                if room < 0:
+                    break
+                fitting.append(entry)
+            if fitting:
+                self._transfer(fitting)
+            else:
+                self._wait_until_played(self._making_room(unsent[0].job.queue_words))
+
+    def drain(self) -> None:
+        """Return once every job has been played."""
+        self.send()
+        while self._entries:
+            self._wait_until_played(len(self._entries))
+
+    def read(self, spans: Sequence[Span]) -> list[bytes]:
+        """Read the results of jobs, and make sure that no reset has wiped them."""
+        *answers, session = self.link.read([*spans, (Register.SESSION, 1)])
+        self._check_session(int.from_bytes(session, "little"))
+        return answers
+
+    def poll(self) -> Status:
+        self.send()
+        self._transfer([])
+        return self.status
+
+    def holds(self, job: Job) -> bool:
+        """Whether that job had yet to finish at the last transfer."""
+        return any(entry.job is job for entry in self._entries)
+
+    def backlog_ns(self) -> int:
+        """About how long the board will stay busy."""
+        return max(0, self._end_of(len(self._entries)) - self._clock.now_ns()) if self._entries else 0
+
+    def _check_session(self, found: int | None = None) -> None:
+        if found not in (None, self._session):
+            self._session = None
+        if self._session is None:
+            raise Restarted(f"{self._clock.url} was reset, and its jobs are lost. Repeat the call.")
+
+    def _unsent(self) -> list[_Entry]:
+        count = (self._entries[-1].sequence + 1 - self.status.accepted) & 0xFFFF if self._entries else 0
+        return [self._entries[index] for index in range(-count, 0)]
+
+    def _unsent_ns(self) -> int:
+        return sum(entry.job.least_steps for entry in self._unsent()) * STEP_NS
+
+    def _making_room(self, words: int) -> int:
+        """How many jobs must be played before that many words are free."""
+        words -= self.status.free
+        for count, entry in enumerate(self._entries, 1):
+            words -= entry.job.queue_words
+            if words <= 0:
+                return count
+        return len(self._entries)
+
+    def _end_of(self, count: int) -> int:
+        steps = sum(self._entries[index].job.least_steps for index in range(1, count))
+        # A little early, so that polling corrects the drift between two crystals instead of adding it up.
+        return self._head_ends_ns + steps * (STEP_NS - 1)
+
+    def _wait_until_played(self, count: int) -> None:
+        remaining = self._end_of(count) - self._clock.now_ns()
+        if remaining > 0 or self._clock.now_ns() - self._last_transfer_ns < _SHORTEST_SLEEP_NS:
+            # A watchdog must hear from us even while long jobs play.
+            longest = self.status.watchdog_ms * _MS // 2 or remaining
+            self._clock.sleep(max(min(remaining, longest), _SHORTEST_SLEEP_NS))
+        self._transfer([])
+
+    def _transfer(self, entries: list[_Entry]) -> None:
+        before = self.status
+        began = self._clock.now_ns()
+        status = self.link.exchange([packet(Packet.JOB, sequence, job.payload) for sequence, job in entries])
+        now = self._last_transfer_ns = self._clock.now_ns()
+        self._check_session(status.session)
+        self.status = status
+
+        was_idle = before.played == before.accepted
+        ends = now if was_idle else self._head_ends_ns
+        moved = was_idle
+        while self._entries and 0 < (status.played - self._entries[0].sequence) & 0xFFFF < 0x8000:
+            job = self._entries.popleft().job
+            ends += 0 if not moved or was_idle else job.least_steps * (STEP_NS - 1)
+            moved = True
+        if self._entries:
+            head = self._entries[0].job
+            if moved:
+                self._head_since_ns = now
+                ends += head.least_steps * (STEP_NS - 1)
+            self._head_ends_ns = min(max(ends, began), now + head.least_steps * STEP_NS)
+            if began > self._head_since_ns + head.most_steps * STEP_NS + _PATIENCE_NS:
+                self._session = None
+                raise self._stuck()
+        if entries:
+            self._score(taken=(status.accepted - before.accepted) & 0xFFFF, sent=len(entries))
+
+    def _score(self, taken: int, sent: int) -> None:
+        self.link.note(success=taken >= sent)
+        self._rejections = 0 if taken else self._rejections + 1
+        if self._rejections >= _MAX_REJECTIONS:
+            self._session, self._rejections = None, 0
+            raise LinkError(f"{self._clock.url} rejects every packet. Run `icepixel doctor` to test the link.")
+
+    def _stuck(self) -> LinkError:
+        return LinkError(f"{self._clock.url} does not finish its jobs. Plug the board in again.")
+
+    def _send_later(self) -> None:
+        # Where time stands still between calls, the next call is always soon enough.
+        if self._clock.real_time and self._timer is None:
+            self._timer = threading.Timer(_LINGER_NS / 1e9, self._send_held_back)
+            self._timer.start()
+
+    def _send_held_back(self) -> None:
+        # The caller's next call meets the same error, and can report it.
+        with self.lock, suppress(LinkError):
+            self._timer = None
+            self.send()

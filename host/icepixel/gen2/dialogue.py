@@ -1,0 +1,96 @@
+"""A series of Gen2 symbols and listens on many ports at once, as jobs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from icepixel_gateware.protocol import MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Listen
+
+from ..driver.job import Job, Listening, Segment, frame_jobs, make_job
+from ..driver.queue import JobQueue
+from ..driver.script import Script, low
+from .registers import Snapshot
+from .symbols import RESET_STEPS, Command, command, feedback_request, select
+
+# The latest answer starts at 115 µs and lasts 93, and the quiet that ends the listen follows.
+_ID_LIMIT_STEPS = (115 + 93) * STEPS_PER_US + QUIET_STEPS
+# A slow strip sends a pulse every 96 µs.
+_FEEDBACK_LIMIT_STEPS = MAX_PULSES * 96 * STEPS_PER_US + 2 * QUIET_STEPS
+
+
+class Dialogue:
+    """Collects the jobs, with a reset after every symbol. Mappings are by port."""
+
+    def __init__(self) -> None:
+        self._jobs: list[Job] = []
+        self._slots: set[int] = set()
+        #: What a reset still lacks after the quiet that ended the last listen.
+        self._owed_steps = 0
+
+    def send(self, segments: Mapping[int, Sequence[Segment]]) -> None:
+        if segments:
+            self._rest()
+        self._jobs += frame_jobs(segments)
+
+    def tell(self, code: Command, ids: Mapping[int, int]) -> None:
+        self.send({port: [Segment(command(code, strip_id), RESET_STEPS)] for port, strip_id in ids.items()})
+
+    def ask(self, code: Command, ids: Mapping[int, int], slot: int) -> None:
+        scripts = {port: command(code, strip_id) for port, strip_id in ids.items()}
+        self._listen(scripts, Listening(Listen.ID, frozenset(ids), slot, _ID_LIMIT_STEPS))
+
+    def overhear(self, ports: Iterable[int], kind: Listen = Listen.ID) -> None:
+        """Listen without asking anything, into slot 0."""
+        self._listen({}, Listening(kind, frozenset(ports), 0, _ID_LIMIT_STEPS))
+
+    def request_feedback(self, ports: Iterable[int], first_pulse_us: int, slot: int, class_row: int = 0) -> None:
+        scripts = dict.fromkeys(ports, feedback_request(first_pulse_us))
+        self._listen(scripts, Listening(Listen.FEEDBACK, frozenset(scripts), slot, _FEEDBACK_LIMIT_STEPS, class_row))
+
+    def read_strip(
+        self,
+        strip_id: int,
+        ports: Iterable[int],
+        slot: int,
+        class_row: int = 0,
+        first: Mapping[int, Sequence[Segment]] | None = None,
+    ) -> None:
+        """Select that strip on each port, send it `first`, and ask for its feedback. ID 0 has no ID commands."""
+        ports = list(ports)
+        selection = [select(strip_id)] if strip_id else []
+        self.send({port: segments for port in ports if (segments := [*selection, *(first or {}).get(port, ())])})
+        self.request_feedback(ports, 12 if strip_id else 20, slot, class_row)
+
+    def jobs(self) -> list[Job]:
+        self._rest()
+        return self._jobs
+
+    def run(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
+        """Play it, and read what was heard."""
+        queue.submit(self.jobs())
+        queue.drain()
+        return self.results(queue, class_rows)
+
+    def results(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
+        return Snapshot(queue, self._slots, class_rows)
+
+    def _listen(self, scripts: Mapping[int, Script], listening: Listening) -> None:
+        # The scripts are equally long, so every port lets go straight after its last edge.
+        rest = low(self._owed_steps)
+        self._jobs.append(make_job({port: rest + script for port, script in scripts.items()}, listening))
+        self._slots.add(listening.slot)
+        self._owed_steps = RESET_STEPS - QUIET_STEPS
+
+    def _rest(self) -> None:
+        if self._owed_steps:
+            self._jobs.append(make_job({0: low(self._owed_steps)}))
+            self._owed_steps = 0
+
+
+def side_by_side(ids: Mapping[int, Iterable[int]]) -> list[dict[int, int]]:
+    """Turns in which each port deals with its next ID, whichever that is."""
+    turns: list[dict[int, int]] = []
+    for port, port_ids in ids.items():
+        for turn, strip_id in enumerate(port_ids):
+            if turn == len(turns):
+                turns.append({})
+            turns[turn][port] = strip_id
+    return turns

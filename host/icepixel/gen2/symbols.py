@@ -1,0 +1,46 @@
+"""The Gen2 waveforms, as scripts. docs/gen2.md draws them."""
+
+from enum import IntEnum
+from functools import cache
+
+from icepixel_gateware.protocol import STEPS_PER_US
+
+from ..driver.chips import GEN2_CHIP
+from ..driver.job import Segment
+from ..driver.script import BITS_LEAD_STEPS, Script, data, high_us, low, low_us
+
+IDS = range(1, 16)
+BROADCAST = 0
+#: More than the Gen2 chip needs: a WS2812B-V5 on the port would join symbols that are any closer.
+RESET_STEPS = 300 * STEPS_PER_US
+SLEEP_BYTE = b"\x5a"
+SETUP_MARK = Segment(high_us(20), RESET_STEPS)
+#: To an LED that is awake the pulse is a lone bit, which shows nothing.
+WAKE = Segment(high_us(1), 1000 * STEPS_PER_US)
+
+
+class Command(IntEnum):
+    SET_ID = 1
+    CLEAN_ID = 2
+    CHECK_ID = 3
+    SPECIFY_ID = 4
+
+
+@cache
+def command(code: Command, strip_id: int) -> Script:
+    return high_us(40) + low(10 * STEPS_PER_US - BITS_LEAD_STEPS) + data(GEN2_CHIP, bytes([code << 4 | strip_id]))
+
+
+@cache
+def select(strip_id: int) -> Segment:
+    return Segment(command(Command.SPECIFY_ID, strip_id), RESET_STEPS)
+
+
+@cache
+def address(strip_id: int) -> Script:
+    """What goes directly in front of pixel data to send it to one strip, with no reset between."""
+    return command(Command.SPECIFY_ID, strip_id) + low_us(40)
+
+
+def feedback_request(first_pulse_us: int) -> Script:
+    return high_us(first_pulse_us) + low_us(10) + high_us(50)

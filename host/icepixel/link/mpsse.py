@@ -1,0 +1,103 @@
+"""SPI through the FT2232H's command processor, with any number of transactions in one USB round trip."""
+
+import struct
+from contextlib import suppress
+from enum import IntFlag
+
+from pyftdi.ftdi import Ftdi
+from usb.util import dispose_resources
+
+from .connection import Connection
+from .usb import USB_ERRORS, explain
+
+MAX_SCK_HZ = 30_000_000
+#: The chip holds 4,096 bytes of answers, and stalls beyond that while we are still writing.
+MAX_ANSWER_BYTES = 4000
+_MAX_TRANSFER_BYTES = 0x10000
+
+
+class Pin(IntFlag):
+    SCK = 0x01
+    MOSI = 0x02
+    FPGA_CS = 0x08
+    FLASH_CS = 0x10
+    CDONE = 0x40
+    CRESET = 0x80
+
+
+class Commands:
+    """A batch of MPSSE commands. pyftdi's SPI class would spend a round trip on each, and one per clock change."""
+
+    def __init__(self) -> None:
+        self.parts: list[bytes] = []
+        self.answer_bytes = 0
+
+    def clock(self, sck_hz: int) -> None:
+        self.parts.append(struct.pack("<BBH", Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR, MAX_SCK_HZ // sck_hz - 1))
+
+    def pins(self, high: int, outputs: int) -> None:
+        self.parts.append(bytes((Ftdi.SET_BITS_LOW, high, outputs)))
+
+    def read_pins(self) -> None:
+        self.parts.append(bytes((Ftdi.GET_BITS_LOW,)))
+        self.answer_bytes += 1
+
+    def write(self, data: bytes) -> None:
+        for start in range(0, len(data), _MAX_TRANSFER_BYTES):
+            part = data[start : start + _MAX_TRANSFER_BYTES]
+            self.parts += struct.pack("<BH", Ftdi.WRITE_BYTES_NVE_MSB, len(part) - 1), part
+
+    def write_ones(self, bits: int) -> None:
+        self.parts.append(bytes((Ftdi.WRITE_BITS_NVE_MSB, bits - 1, 0xFF)))
+
+    def read(self, size: int) -> None:
+        # Duplex, because pyftdi's read-only opcode samples on the wrong edge for mode 0.
+        self.parts += struct.pack("<BH", Ftdi.RW_BYTES_PVE_NVE_MSB, size - 1), bytes(size)
+        self.answer_bytes += size
+
+
+class Mpsse:
+    """Opens the chip when it is needed, and afresh after anything went wrong."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._ftdi: Ftdi | None = None
+        self._in_step = False
+
+    def run(self, commands: Commands) -> bytes:
+        """One round trip. Raises `LinkError` if USB fails or the answer is short."""
+        assert commands.answer_bytes <= MAX_ANSWER_BYTES
+        try:
+            ftdi = self._ftdi if self._ftdi is not None and self._in_step else self._reopen()
+            # An error or Ctrl-C from here on may leave the chip in the middle of a command.
+            self._in_step = False
+            ftdi.write_data(b"".join([*commands.parts, bytes((Ftdi.SEND_IMMEDIATE,))]))
+            answer = bytes(ftdi.read_data_bytes(commands.answer_bytes, attempt=8))
+            if len(answer) != commands.answer_bytes:
+                raise OSError(f"it sent {len(answer)} of {commands.answer_bytes} bytes")
+        except USB_ERRORS as error:
+            raise explain(error) from error
+        self._in_step = True
+        return answer
+
+    def start_afresh(self) -> None:
+        """Distrust whatever the chip's buffers hold."""
+        self._in_step = False
+
+    def close(self) -> None:
+        """Let go of the chip, which turns all its pins into inputs."""
+        ftdi, self._ftdi = self._ftdi, None
+        if ftdi is not None and (device := ftdi.usb_dev) is not None:
+            with suppress(*USB_ERRORS):
+                ftdi.close()
+            with suppress(*USB_ERRORS):
+                dispose_resources(device)
+
+    def _reopen(self) -> Ftdi:
+        self.close()
+        self._ftdi = ftdi = Ftdi()
+        ftdi.open_mpsse_from_device(self.connection.device(), direction=0, frequency=MAX_SCK_HZ, latency=2)
+        # By default pyftdi would cut a frame into a dozen USB calls.
+        ftdi.write_data_set_chunksize(1 << 18)
+        ftdi.read_data_set_chunksize(8192)
+        return ftdi

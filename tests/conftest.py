@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_ambient_settings(monkeypatch):
+    for name in ("ICEPIXEL_BOARD", "ICEPIXEL_TRACE"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def usb(monkeypatch):
+    """The USB devices that pyftdi can see: none but those that a test adds, whatever is really attached."""
+    from pyftdi.usbtools import UsbTools
+
+    from tests.support import usb_bus
+
+    monkeypatch.setattr(UsbTools, "BACKENDS", (usb_bus.__name__,))
+    monkeypatch.setattr(usb_bus, "devices", [])
+    monkeypatch.setattr(UsbTools, "Devices", {})
+    return usb_bus.devices
+
+
+@pytest.fixture(params=["sim", "model"])
+def kind(request):
+    """Runs a test on the real gateware, and on its model."""
+    return request.param
+
+
+@pytest.fixture
+def samples():
+    """Captures from other programs, which are not part of this repository."""
+    folder = Path(__file__).parents[2] / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("the outside sample files are not here")
+    return folder
