@@ -1,7 +1,6 @@
 """The board that `icepixel.open` returns."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Self
@@ -63,9 +62,12 @@ class Board:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        # A board that has gone must not hide the exception that is on its way.
-        with suppress(LinkError) if kind else suppress():
+        try:
             self.close()
+        except LinkError:
+            # A board that has gone must not hide the exception that is on its way.
+            if kind is None:
+                raise
 
     @property
     def url(self) -> str:

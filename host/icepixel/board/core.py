@@ -176,8 +176,9 @@ class Core:
             scripts[last] += low(max(strip.chip.reset_steps for port in self.ports for strip in port.strips))
         # Word 0 is where the queue would keep the length.
         words = dict(enumerate(memoryview(make_job(scripts).payload).cast("H"), Region.BLACKOUT + 1))
-        for values in ({Register.WATCHDOG_MS: 0}, words, {Register.WATCHDOG_MS: self._watchdog_ms}):
-            self.queue.link.write(values)
+        self.queue.link.write({Register.WATCHDOG_MS: 0})
+        self.queue.link.write(words)
+        self.queue.link.write({Register.WATCHDOG_MS: self._watchdog_ms})
         self.queue.poll()
 
     def _recover(self) -> None:

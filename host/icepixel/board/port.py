@@ -144,7 +144,7 @@ class Port:
         for strip in self.reachable:
             strip.setup_due, strip.asleep = False, None
         for strip in sleepers:
-            strip.asleep = ~np.frombuffer(strip.payload() or b"", np.uint8).reshape(strip.leds, -1).any(axis=1)
+            strip.asleep = np.frombuffer(strip.payload() or b"", np.uint8).reshape(strip.leds, -1).max(axis=1) == 0
 
     def _true_sleepers(self) -> list[StripState]:
         """Any edge wakes them all, so only the strips that get the very last frame can sleep."""

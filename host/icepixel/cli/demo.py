@@ -12,7 +12,7 @@ from icepixel_gateware.protocol import PORTS
 from ..board import Board, Strip
 from ..errors import Error
 from ..link.connection import VIRTUAL_SCHEMES, split_url
-from ..patterns import TEST_PATTERNS, from_rgb, rainbow, to_rgb
+from ..patterns import TEST_PATTERNS, Pattern, from_rgb, rainbow, to_rgb
 from .common import console, open_board
 from .pictures import Rows, as_text, save_gif
 from .scan import print_scan
@@ -54,6 +54,7 @@ def demo(
     """Scan a rig, play a short animation, and show what the LEDs displayed."""
     with _open(board) as opened:
         virtual = split_url(opened.url)[0] in VIRTUAL_SCHEMES
+        pattern: Pattern
         if virtual:
             strips, pattern = _set_up_virtual(opened), rainbow
         else:
