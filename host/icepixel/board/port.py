@@ -106,7 +106,9 @@ class Port:
             segments.append(select(BROADCAST))
         for strip in self.reachable:
             if strip.setup_due and strip.setup is not None:
-                segments += [select(strip.id)] * self.addressed + strip.setup.segments()
+                if self.addressed:
+                    segments.append(select(strip.id))
+                segments += strip.setup.segments()
         return segments
 
     def picture(self) -> list[Segment]:

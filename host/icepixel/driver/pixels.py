@@ -133,8 +133,10 @@ class Pixels:
     def _rows(self, colours: Any, count: int) -> NDArray[np.uint8]:
         if isinstance(colours, np.ndarray) and colours.shape == (count, self.bpp):
             return as_bytes(colours)
-        if isinstance(colours, Real) or not hasattr(colours, "__iter__"):
-            raise BadValue(f"A slice takes {count} colours, one for each LED. For one colour, use fill().")
+        # As in NeoPixel, a number or a tuple of three or four numbers is one colour for the whole slice.
+        is_colour = isinstance(colours, tuple) and self.bpp > 1 and len(colours) in (3, 4)
+        if not hasattr(colours, "__iter__") or (is_colour and all(isinstance(value, Real) for value in colours)):
+            return self._row(colours)
         colours = list(colours)
         if len(colours) == count:
             return np.array([self._row(colour) for colour in colours], np.uint8).reshape(count, self.bpp)

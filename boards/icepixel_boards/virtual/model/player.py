@@ -29,9 +29,9 @@ from ..rig import Rig
 from .capture import CaptureMemories
 from .scripts import PortScript, read_scripts, ticks_to_ns
 
-# Port n plays a step n + 5 ticks into it, and samples its pin 3 ticks before its turn.
+# Port n plays a step n + 5 ticks into it, and samples its pin 2 ticks before its turn.
 _OUTPUT_TICKS = 5
-_INPUT_TICKS = 3
+_INPUT_TICKS = 2
 _STEPS_BEFORE_SYNC = 2
 _LOW: Times = np.zeros(0, np.int64)
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from ...cache import Progress, cached, design_sources
 from ...errors import Error
@@ -33,6 +34,20 @@ def _compiler() -> list[str]:
     )
 
 
+class _Pads:
+    """A platform whose inputs come from the harness alone. Amaranth's own buffer would hide shorted pins."""
+
+    def get_io_buffer(self, buffer: Any) -> Any:
+        from amaranth import Module
+
+        m, port = Module(), buffer.port
+        if "i" in buffer.signature.members:
+            m.d.comb += buffer.i.eq(port.i)
+        if "o" in buffer.signature.members:
+            m.d.comb += [port.o.eq(buffer.o), port.oe.eq(buffer.oe.replicate(len(port)))]
+        return m
+
+
 def _elaborate() -> str:
     """The board's top level as RTLIL, with each pad as separate i, o and oe ports."""
     from amaranth.back import rtlil
@@ -48,7 +63,7 @@ def _elaborate() -> str:
     for name, way in PADS.items():
         for wire in {"i": ["i"], "o": ["o", "oe"], "io": ["i", "o", "oe"]}[way]:
             ports[f"{name}_{wire}"] = getattr(pads[name], wire), None
-    return str(rtlil.convert(top, name="board", ports=ports, emit_src=False))
+    return str(rtlil.convert(top, name="board", platform=_Pads(), ports=ports, emit_src=False))
 
 
 def compile_verilog(folder: Path, arguments: Sequence[str], progress: Progress = lambda step: None) -> None:

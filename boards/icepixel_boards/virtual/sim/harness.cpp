@@ -14,7 +14,8 @@ namespace {
 constexpr int PORTS = 15;
 constexpr uint32_t ALL = (1u << PORTS) - 1, DIR = 1u << PORTS;
 constexpr int64_t NEVER = INT64_MAX;
-constexpr int LOCK_TICKS = 300;
+// About 10 µs. This value puts steps on whole nanoseconds, as in the model, so that both round alike.
+constexpr int LOCK_TICKS = 302;
 
 enum Fault : uint32_t { PAD_FIGHT = 1, MISO_UNSELECTED = 2, PSRAM_SELECTED = 4 };
 
