@@ -51,13 +51,18 @@ class Link(wiring.Component):
         m.submodules.crc = checksum = crc.catalog.CRC32_ISO_HDLC(data_width=16).create()
 
         expect = Signal(Expect)
-        is_job, is_read, is_write = Signal(), Signal(), Signal()
-        in_order, long_enough, low_matched = Signal(), Signal(), Signal()
+        is_job = Signal()
+        is_read = Signal()
+        is_write = Signal()
+        in_order = Signal()
+        long_enough = Signal()
+        low_matched = Signal()
         remaining = Signal(16)
         # The last payload word: a write's value, or how many words a read has yet to answer.
         value = Signal(16)
         checked = Signal()
-        answering, crc_low_sent = Signal(), Signal()
+        answering = Signal()
+        crc_low_sent = Signal()
         answer_due = Signal(BUS_LATENCY)
 
         strobes = [checksum.start, checksum.valid, jobs.begin, jobs.append, jobs.commit, bus.write, checked]
