@@ -1,0 +1,99 @@
+"""`Player`, with nothing assumed of its inputs: the direction of the lines, and the end of a listen."""
+
+from amaranth import Mux, Signal
+
+from icepixel_gateware.player import Phase, Player
+from icepixel_gateware.protocol import LIMIT_STEPS, STEP_TICKS, Listen, Sync
+from tests.formal.prover import Proof
+
+GUARD_TICKS = STEP_TICKS
+#: The outputs are off for this many steps more than the header's limit, at most.
+LISTEN_OVERHEAD_STEPS = 5
+
+
+def stepping(player):
+    proof = Proof(player, resets=True)
+    proof.lemma(player.turn < STEP_TICKS)
+    proof.lemma(player.step == (player.turn == STEP_TICKS - 1))
+    return proof
+
+
+def direction(player):
+    proof = stepping(player)
+    since_driven = proof.cycles_since(player.drive, most=GUARD_TICKS + 2)
+    since_dir_low = proof.cycles_since(~player.dir, most=GUARD_TICKS + 2)
+    proof.claim(player.dir | ~player.drive)
+    proof.claim(player.dir | (since_driven > GUARD_TICKS))
+    proof.claim(~player.drive | (since_dir_low > GUARD_TICKS))
+
+    proof.cover(~player.dir & (since_driven == GUARD_TICKS + 1))
+    proof.cover(player.drive & (since_dir_low == GUARD_TICKS + 1))
+    return proof
+
+
+def listening(player):
+    proof = stepping(player)
+    m = proof.m
+    # How long the outputs have been off, by a clock of our own, and the limit when they went off.
+    steps, ticks, limit = Signal(21), Signal(range(STEP_TICKS)), Signal.like(player.header.limit)
+    with m.If(player.drive):
+        m.d.sync += [steps.eq(0), ticks.eq(0), limit.eq(player.header.limit)]
+    with m.Elif(ticks == STEP_TICKS - 1):
+        m.d.sync += [steps.eq(steps + 1), ticks.eq(0)]
+    with m.Else():
+        m.d.sync += ticks.eq(ticks + 1)
+    allowed = limit * LIMIT_STEPS
+    proof.claim(player.drive | (steps < allowed + LISTEN_OVERHEAD_STEPS))
+
+    # `drive` follows the phase by a tick, so our clock does too.
+    phase, step = player.phase, steps + (player.turn == 0)
+    with m.If(player.drive):
+        proof.lemma(~phase.matches(Phase.OPEN, Phase.LISTEN, Phase.CLOSE, Phase.RECLAIM))
+        proof.lemma((phase != Phase.RELEASE) | (player.turn == 0))
+    with m.Else():
+        proof.lemma(ticks == Mux(player.turn == 0, STEP_TICKS, player.turn) - 1)
+        proof.lemma(limit == player.header.limit)
+        with m.Switch(phase):
+            with m.Case(Phase.RELEASE):
+                proof.lemma(step == 0)
+            with m.Case(Phase.OPEN):
+                proof.lemma(step == 1)
+            with m.Case(Phase.LISTEN):
+                proof.lemma((step == player.timer + 2) & (player.timer <= allowed))
+            with m.Case(Phase.CLOSE):
+                proof.lemma(step <= allowed + 3)
+            with m.Case(Phase.RECLAIM):
+                proof.lemma(step <= allowed + 4)
+            with m.Default():
+                proof.lemma((phase == Phase.FINISH) & (player.turn == 0))
+
+    capture_rested = Signal()
+    m.d.sync += capture_rested.eq(capture_rested | ~player.capture.busy)
+    ended = player.drive & (steps == allowed + LISTEN_OVERHEAD_STEPS) & (player.header.listen == Listen.FEEDBACK)
+    proof.cover(ended & ~capture_rested)
+    proof.cover(player.drive & (steps > 0) & (limit > 0))
+    return proof
+
+
+def reach_covers(statements, folder):
+    player = Player(holdoff=1)
+    proof = statements(player)
+    proof.assume(player.head.ready & ~player.ports.busy & ~player.sync_in)
+    proof.assume((player.header.sync == Sync.NONE) & (player.fetch.data < 16))
+    proof.reach_covers(folder, depth=12 * STEP_TICKS)
+
+
+def test_no_line_is_driven_within_a_step_of_dir_being_low(tmp_path):
+    direction(Player()).prove(tmp_path, depth=20)
+
+
+def test_dir_turns_both_ways_after_exactly_a_step(tmp_path):
+    reach_covers(direction, tmp_path)
+
+
+def test_every_listen_ends_by_its_limit(tmp_path):
+    listening(Player()).prove(tmp_path, depth=3)
+
+
+def test_listens_end_both_early_and_at_their_limit(tmp_path):
+    reach_covers(listening, tmp_path)
