@@ -101,7 +101,7 @@ class TomlFile:
             raise Error(f"{self.path} has format version {version}, and this reads up to {newest}. Upgrade icepixel.")
 
     def validate(self, model: type[TableT], data: Any, place: Place = ()) -> TableT | None:
-        """`data` as a `model`, or None with its mistakes noted."""
+        """`data` as a `model`, with its mistakes noted and those keys left out. None if it cannot do without them."""
         try:
             return model.model_validate(data)
         except pydantic.ValidationError as error:
@@ -117,6 +117,11 @@ class TomlFile:
                     wanted = re.sub(r"dictionary or instance of \w+", "table", found["msg"])
                     message = f"{wanted.removeprefix('Input ')}, not {repr(found['input'])[:60]}."
                 self.note(place + where, message)
+            # What is left can still be checked against the rest of the file.
+            wrong = {found["loc"][0] for found in error.errors() if found["loc"]}
+        try:
+            return model.model_validate({key: value for key, value in data.items() if key not in wrong})
+        except (pydantic.ValidationError, AttributeError):
             return None
 
     def raise_mistakes(self) -> None:

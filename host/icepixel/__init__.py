@@ -6,5 +6,6 @@ from .board import Board, Strip, open
 from .driver.chips import Chip
 from .errors import Error, LinkError
 from .gen2.faults import Fault
+from .installation import Installation
 
-__all__ = ["Board", "Chip", "Error", "Fault", "LineFault", "LinkError", "PulseClass", "Strip", "open"]
+__all__ = ["Board", "Chip", "Error", "Fault", "Installation", "LineFault", "LinkError", "PulseClass", "Strip", "open"]

@@ -39,7 +39,7 @@ class Bench:
 
 def bits(data, zero=0.3, one=0.85, period=1.2, rest=300):
     highs = [one if bit else zero for bit in np.unpackbits(np.frombuffer(data, np.uint8))]
-    return [*(length for high in highs for length in (high, period - high))][:-1] + [rest]
+    return [*[length for high in highs for length in (high, period - high)][:-1], rest]
 
 
 def command(byte, rest=300):
@@ -78,7 +78,7 @@ def test_a_frame_latches_only_after_a_reset():
         (command(0x40, rest=30) + bits(PIXEL), "needs 40 µs"),
         ([20, 300, *bits(b"\xff\x1f\x1f")], "reserved bit"),
         (command(0x11), "did not release"),
-        (bits(bytes(3) + b"\x5a") + [1, 900] + bits(PIXEL), "1 ms to wake"),
+        ([*bits(bytes(3) + b"\x5a"), 1, 900, *bits(PIXEL)], "1 ms to wake"),
     ],
 )
 def test_gen2_violations_are_noticed(lengths, complaint):

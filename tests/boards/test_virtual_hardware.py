@@ -88,7 +88,8 @@ def test_a_rig_reads_the_same_however_it_was_saved(tmp_path, raw):
 def test_a_rigs_mistakes_are_listed_together_with_their_lines(tmp_path):
     text = (
         RIG
-        + '[[strip]]\nport = 15\nchip = "ws2821b"\nled = 3\n[[strip]]\nport = 0\nchip = "ws2811"\nleds = 1\nfixed_id = "1"\n'
+        + '[[strip]]\nport = 15\nchip = "ws2821b"\nled = 3\n'
+        + '[[strip]]\nport = 0\nchip = "ws2811"\nleds = 1\nfixed_id = "1"\n'
     )
     (tmp_path / "rig.toml").write_text(text, encoding="utf-8")
     with pytest.raises(icepixel.Error) as error:

@@ -164,6 +164,7 @@ class Core:
     def set_watchdog(self, timeout_ms: int) -> None:
         self._watchdog_ms = timeout_ms
         self.queue.link.write({Register.WATCHDOG_MS: 0})
+        self.queue.poll()
         self.update_blackout()
 
     def update_blackout(self) -> None:

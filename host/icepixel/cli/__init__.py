@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import Error
-from . import boards, demo, doctor, scan, toolchain
+from . import boards, check, demo, doctor, scan, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -24,6 +24,7 @@ for command in (
     scan.scan,
     boards.test,
     boards.off,
+    check.check,
 ):
     app.command()(command)
 

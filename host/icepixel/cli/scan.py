@@ -3,13 +3,15 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..board import Strip
 from ..gen2.faults import Fault
-from .common import BoardUrl, console, open_board, print_table
+from ..installation.editing import record_scan
+from .common import BoardUrl, console, notices, open_board, print_table
 
 _SHOWN_DIGITS = 40
 
@@ -30,6 +32,9 @@ def print_scan(strips: Sequence[Strip], faults: Sequence[Fault]) -> None:
 def scan(
     board: BoardUrl = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    write: Annotated[
+        Path | None, typer.Option(metavar="SITE.toml", help="Make or update this installation file.")
+    ] = None,
 ) -> None:
     """Find the Gen2 strips. This listens, so it needs the two-way adapter."""
     with open_board(board) as opened:
@@ -51,3 +56,6 @@ def scan(
         print(json.dumps(report, indent=2))
     else:
         print_scan(strips, faults)
+    if write is not None:
+        changes = record_scan(write, opened.url, strips)
+        notices.print(f"{write}: {'; '.join(changes) or 'already up to date'}.")

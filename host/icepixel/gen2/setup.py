@@ -59,6 +59,16 @@ class Setup:
                 setup = setup._with(shift, 1, self._checked(name, value, (False, True)))
         return setup
 
+    @property
+    def first_gain(self) -> tuple[int, int, int]:
+        """The first LED's, as R, G, B."""
+        word = int(self.words[0])
+        return word >> _RED & MAX_GAIN, word >> _GREEN & MAX_GAIN, word >> _BLUE & MAX_GAIN
+
+    @property
+    def first_pwm_hz(self) -> int:
+        return PWM_RATES_HZ[int(self.words[0]) >> _PWM_RATE]
+
     def segments(self) -> list[Segment]:
         """Sends it to whichever strips are selected."""
         wire = self.words.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()

@@ -1,0 +1,63 @@
+"""`icepixel check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from ..installation import dither
+from ..installation.loader import load_plan
+from ..installation.plan import Output, Plan
+from .common import console, print_table
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The installation file.")]
+
+
+def _worst_ma(plan: Plan, output: Output) -> float:
+    channel_ma = output.channel_ma(trust_gain=plan.shares_its_port(output))
+    if output.table.white_from_rgb and "R" in output.chip.order:
+        # Extraction leaves one of R, G and B dark, and W gets only what the others lose.
+        colours = np.sort([ma for ma, colour in zip(channel_ma, output.chip.order, strict=True) if colour != "W"])
+        channel_ma = np.array(max(colours[1:].sum(), channel_ma.sum() - colours.sum()))
+    return output.idle_ma + float(channel_ma.sum()) * int((output.pixels >= 0).sum())
+
+
+def check(site: SiteFile) -> None:
+    """Check an installation file without a board, and print its channel map, frame rate and current."""
+    plan = load_plan(site)
+    worst = {output: _worst_ma(plan, output) for output in plan.outputs}
+    rows = [
+        (
+            f"{o.area.start + 1}-{o.area.stop}" if o.area.stop > o.area.start else "none",
+            o.name if o.name == o.area.name else f"{o.area.name}: {o.name}",
+            o.board,
+            o.table.port,
+            o.chip.name,
+            o.table.leds,
+            {1: "W", 3: "RGB", 4: "RGBW"}[o.area.columns],
+            f"{worst[o] / 1000:.2f} A",
+        )
+        for o in plan.outputs
+    ]
+    print_table(("Channels", "Strip", "Board", "Port", "Chip", "LEDs", "Pixel", "Worst case"), rows)
+    console.print(f"\nCanvas: {plan.channels} channels, counted from 1 above, as show programs do.")
+    for name in ("sacn", "artnet"):
+        if settings := getattr(plan.inputs, name):
+            first, last = (
+                settings.universe + (settings.offset + n) // settings.channels for n in (0, plan.channels - 1)
+            )
+            console.print(f"{name}: universes {first} to {last}, {settings.channels} channels each.")
+
+    rates = {board.name: rate for board in plan.boards if (rate := plan.frame_rate(board.name))}
+    if rates:
+        slowest = min(rates, key=lambda name: rates[name])
+        console.print(f"Frame rate: up to {rates[slowest]:.1f} frames/s, set by board {slowest!r}.")
+        if plan.colour.dither:
+            bits = dither.depth(min(rates[slowest], dither.MAX_RATE_HZ), plan.colour.dither_hz)
+            console.print(f"Dithering: {bits} extra bits at that rate.")
+    console.print(f"Worst-case current: {sum(worst.values()) / 1000:.2f} A{'' if plan.supplies else ', not limited'}.")
+    for supply in plan.supplies:
+        total = sum(ma for output, ma in worst.items() if output.supply == supply.name)
+        verdict = "bright pictures are dimmed to fit" if total > supply.limit_ma else "never dimmed"
+        console.print(f"Supply {supply.name!r}: {total / 1000:.2f} A of {supply.limit_ma / 1000:g} A; {verdict}.")

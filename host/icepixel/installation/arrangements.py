@@ -1,0 +1,109 @@
+"""Matrices, WLED ledmaps and Fadecandy point lists: which LED each pixel is, and where it lies."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icepixel_boards.userfile import read_text
+
+from ..errors import Error
+from .schema import MAX_PIXELS, Arrangement, Matrix
+
+KINDS = ("matrix", "ledmap", "points")
+
+
+class Arranged(NamedTuple):
+    #: For each pixel its LED, counted along the wiring, or -1 for a gap.
+    leds: NDArray[np.intp]
+    #: For each pixel x to the right and y down, in LED pitches; NaN where it has no place.
+    positions: NDArray[np.float32]
+
+
+def arrange(table: Arrangement, count: int, folder: Path) -> Arranged:
+    """Raises `Error` if the arrangement does not fit that many LEDs."""
+    if table.matrix is not None:
+        return _matrix(table.matrix, count)
+    if table.ledmap is not None:
+        return _ledmap(_read_json(folder / table.ledmap), count)
+    if table.points is not None:
+        return Arranged(np.arange(count), _points(_read_json(folder / table.points), count))
+    return Arranged(np.arange(count), _grid(count, max(1, count)))
+
+
+def _grid(count: int, width: int) -> NDArray[np.float32]:
+    rows, columns = np.divmod(np.arange(count), width)
+    return np.column_stack([columns, rows]).astype(np.float32)
+
+
+def _matrix(matrix: Matrix, count: int) -> Arranged:
+    if matrix.width * matrix.height != count:
+        raise Error(f"{matrix.width} × {matrix.height} is {matrix.width * matrix.height} pixels, for {count} LEDs.")
+    leds = np.arange(count).reshape(-1, matrix.height if matrix.rotate % 180 else matrix.width)
+    if matrix.serpentine:
+        leds[1::2] = leds[1::2, ::-1]
+    leds = np.rot90(leds, -matrix.rotate // 90)
+    return Arranged((leds[:, ::-1] if matrix.mirror else leds).ravel(), _grid(count, matrix.width))
+
+
+def _read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Error(f"{path.name} is not valid JSON: {error}.") from error
+
+
+def _ledmap(data: Any, count: int) -> Arranged:
+    values = data.get("map") if isinstance(data, dict) else None
+    if not isinstance(values, list) or not 0 < len(values) <= MAX_PIXELS:
+        raise Error(f'a ledmap is {{"map": [...]}}, with 1 to {MAX_PIXELS:,} LED numbers.')
+    problems = []
+    places: dict[int, int] = {}
+    for place, led in enumerate(values):
+        if type(led) is not int or not -1 <= led < count:
+            problems.append(f"position {place} has {led!r:.20}, and the LEDs are 0 to {count - 1}")
+        elif led >= 0 and places.setdefault(led, place) != place:
+            problems.append(f"LED {led} is mapped twice, at positions {places[led]} and {place}")
+    if problems:
+        more = f"; and {len(problems) - 10} more" if len(problems) > 10 else ""
+        raise Error(f"{'; '.join(problems[:10])}{more}. Use -1 for a gap.")
+
+    width, height = data.get("width"), data.get("height")
+    if any(size is not None and (type(size) is not int or not 0 < size <= MAX_PIXELS) for size in (width, height)):
+        raise Error("a ledmap's width and height are whole numbers above 0.")
+    if width and height and not len(values) <= width * height <= MAX_PIXELS:
+        raise Error(f"the ledmap has {len(values)} positions, which do not suit {width} × {height}.")
+    # WLED's editors leave out the gaps at the end.
+    leds = np.full(width * height if width and height else len(values), -1)
+    leds[: len(values)] = values
+    positions = _grid(len(leds), width or -(-len(leds) // (height or 1)))
+    positions[leds < 0] = np.nan
+    return Arranged(leds, positions)
+
+
+def _points(data: Any, count: int) -> NDArray[np.float32]:
+    if not isinstance(data, list):
+        raise Error('a point layout is a list of {"point": [x, y, z]}.')
+    if len(data) != count:
+        raise Error(f"it has {len(data)} points, for {count} LEDs. To spread it over strips, use a [[layout]].")
+    points = np.full((count, 3), np.nan)
+    for index, entry in enumerate(data):
+        if entry is None:
+            continue
+        point = entry.get("point") if isinstance(entry, dict) else None
+        numbers = isinstance(point, list) and all(type(value) in (int, float) and abs(value) < 1e9 for value in point)
+        if not isinstance(point, list) or not numbers or len(point) not in (2, 3):
+            raise Error(f'entry {index} is neither null nor {{"point": [x, y, z]}}.')
+        points[index] = [*point, 0][:3]
+    placed = points[~np.isnan(points[:, 0])]
+    if not len(placed):
+        raise Error("none of its entries has a point.")
+    # Seen along the flattest axis, with the usual distance between neighbours as the unit.
+    extents = np.ptp(placed, axis=0)
+    axes = [axis for axis in range(3) if axis != 2 - np.argmin(extents[::-1])]
+    steps = np.linalg.norm(np.diff(placed[:, axes], axis=0), axis=1)
+    pitch = max(np.median(steps[steps > 0]), extents.max() / count) if steps.any() else 1
+    return np.asarray((points[:, axes] - placed[:, axes].min(axis=0)) / pitch, np.float32)

@@ -1,0 +1,66 @@
+"""Decides which scanned strip each `fixed_id` of the file means."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+from .schema import StripTable
+
+
+class Sighting(NamedTuple):
+    """A strip that answers."""
+
+    board: str
+    port: int
+    fixed_id: str
+    #: What the caller knows it by.
+    strip: Hashable
+
+
+class Wanted(Protocol):
+    @property
+    def board(self) -> str: ...
+    @property
+    def table(self) -> StripTable: ...
+
+
+W = TypeVar("W", bound=Wanted)
+
+
+def bind(wanted: Sequence[W], sightings: Sequence[Sighting], before: Mapping[W, Sighting]) -> dict[W, Sighting]:
+    """Each strip is looked for on its own board and port first, and followed elsewhere only if it is unique."""
+    bound: dict[W, Sighting] = {}
+    free = dict.fromkeys(sightings)
+    on_port = defaultdict(list)
+    for sighting in sightings:
+        on_port[sighting.board, sighting.port].append(sighting)
+
+    def take(one: W, sighting: Sighting) -> None:
+        bound[one] = sighting
+        del free[sighting]
+
+    def at_home(one: W) -> list[Sighting]:
+        return [sighting for sighting in on_port[one.board, one.table.port] if sighting in free]
+
+    def take_unique(candidates: Mapping[W, Sequence[Sighting]]) -> None:
+        claims = [sighting for options in candidates.values() for sighting in options]
+        for one, options in candidates.items():
+            if len(options) == 1 and claims.count(options[0]) == 1:
+                take(one, options[0])
+
+    # Twins stay as they were, and otherwise pair up in order.
+    for one in wanted:
+        if before.get(one) in at_home(one) and before[one].fixed_id == one.table.fixed_id:
+            take(one, before[one])
+    for one in wanted:
+        if one not in bound and (same := [s for s in at_home(one) if s.fixed_id == one.table.fixed_id]):
+            take(one, same[0])
+    # A broken chain reports only the start of its ID, and a lengthened one more than the file has.
+    take_unique({one: [s for s in at_home(one) if _agree(s.fixed_id, one)] for one in wanted if one not in bound})
+    take_unique({one: [s for s in free if s.fixed_id == one.table.fixed_id] for one in wanted if one not in bound})
+    return bound
+
+
+def _agree(found: str, one: Wanted) -> bool:
+    written = one.table.fixed_id or ""
+    return found.startswith(written) or written.startswith(found)

@@ -1,0 +1,116 @@
+"""Lays strips and layouts out on the canvas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icepixel_boards.userfile import Place, TomlFile, suggest
+
+from ..driver.chips import Chip
+from ..errors import Error
+from .arrangements import KINDS, arrange
+from .plan import Area, Output
+from .schema import MAX_PIXELS, Arrangement, LayoutTable, StripTable
+
+
+@dataclass(eq=False)
+class StripEntry:
+    """A strip whose references have been looked up."""
+
+    place: Place
+    table: StripTable
+    board: str
+    chip: Chip
+    supply: str | None
+
+    @property
+    def columns(self) -> int:
+        return 3 if self.table.white_from_rgb else len(self.chip.colours)
+
+
+def map_canvas(
+    file: TomlFile, strips: Sequence[StripEntry], layouts: Sequence[tuple[Place, LayoutTable]], names: Sequence[str]
+) -> tuple[list[Area], list[Output]]:
+    """The areas in canvas order, and their outputs. `names` has every strip's name, even those with mistakes."""
+    by_name = {strip.table.name: strip for strip in strips}
+    layout_of: dict[str, tuple[Place, LayoutTable]] = {}
+    for place, layout in layouts:
+        for name in layout.strips:
+            if name not in names:
+                file.note((*place, "strips"), f"there is no strip {name!r}. {suggest(name, names)}")
+            elif name in layout_of:
+                file.note((*place, "strips"), f"strip {name!r} is already in layout {layout_of[name][1].name!r}.")
+            else:
+                layout_of[name] = place, layout
+
+    areas: list[Area] = []
+    outputs: list[Output] = []
+    done: set[Place] = set()
+    bottom, pixels = 0.0, 0
+    for strip in strips:
+        table: Arrangement
+        place, table = layout_of.get(strip.table.name, (strip.place, strip.table))
+        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at"}):
+            file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Move the key there.")
+        members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
+        if place in done or None in members:
+            continue
+        done.add(place)
+        made = _make_area(file, place, table, [member for member in members if member], areas[-1].stop if areas else 0)
+        if made is None:
+            continue
+        area, its_outputs = made
+        if (pixels := pixels + len(area.positions)) > MAX_PIXELS:
+            file.note(place, f"this takes the canvas beyond the limit of {MAX_PIXELS:,} pixels.")
+            break
+        area.positions += np.array(table.at or (0, bottom), np.float32)
+        bottom = max(bottom, float(np.fmax.reduce(area.positions[:, 1], initial=-1)) + 1)
+        areas.append(area)
+        outputs += its_outputs
+    return areas, outputs
+
+
+def _make_area(
+    file: TomlFile, place: Place, table: Arrangement, members: Sequence[StripEntry], start: int
+) -> tuple[Area, list[Output]] | None:
+    kinds = [kind for kind in KINDS if getattr(table, kind) is not None]
+    if len(kinds) > 1:
+        file.note((*place, kinds[1]), f"give only one of {' and '.join(kinds)}.")
+    if len({member.columns for member in members}) > 1:
+        file.note((*place, "strips"), "its strips take different numbers of channels. Use white_from_rgb on RGBW ones.")
+    chains = [_lit_leds(file, member) for member in members]
+    count = sum(map(len, chains))
+    try:
+        leds, positions = arrange(table, count, file.path.parent)
+    except Error as error:
+        file.note((*place, kinds[0]), str(error))
+        return None
+
+    area = Area(table.name, start, members[0].columns, positions)
+    pixel_of = np.full(count, -1)
+    pixel_of[leds[leds >= 0]] = np.flatnonzero(leds >= 0)
+    outputs = []
+    for member, chain in zip(members, chains, strict=True):
+        pixels = np.full(member.table.leds, -1)
+        pixels[chain], pixel_of = np.split(pixel_of, [len(chain)])
+        outputs.append(Output(member.table, member.board, member.chip, member.supply, area, pixels))
+    return area, outputs
+
+
+def _lit_leds(file: TomlFile, strip: StripEntry) -> NDArray[np.intp]:
+    """The LEDs that take pixels, in the order in which they do."""
+    table = strip.table
+    lit = np.ones(table.leds, bool)
+    for first, last in table.skip:
+        if not 0 <= first <= last < table.leds:
+            which = first if first == last else [first, last]
+            file.note(
+                (*strip.place, "skip"), f"{which} is not an LED, or a first and last, within 0 to {table.leds - 1}."
+            )
+        elif not lit[first : last + 1].all():
+            file.note((*strip.place, "skip"), f"LED {first + np.argmin(lit[first : last + 1])} is skipped twice.")
+        else:
+            lit[first : last + 1] = False
+    return np.flatnonzero(lit)[:: -1 if table.reverse else 1]

@@ -1,0 +1,79 @@
+"""From canvas bytes to 16-bit levels in wire order. A byte of 255 is the level 0xFF00, so 256 is one step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .plan import Output
+from .schema import Colour
+
+Levels = NDArray[np.uint16]
+
+FULL = 0xFF00
+_COLOURS = "RGBW"
+# Rec. 709's shares of luminance, in 65,536ths.
+_LUMINANCE = (13933, 46871, 4732)
+
+
+def curves(colour: Colour) -> Levels:
+    """The level of each byte value for R, then G, B and W. The curve is Fadecandy's."""
+    value = np.outer([*colour.white_point, 1], np.arange(256) / 255)
+    slope, cutoff = colour.linear_slope, colour.linear_cutoff
+    curved = cutoff + (np.maximum(0, value - slope * cutoff) / (1 - cutoff)) ** colour.gamma * (1 - cutoff)
+    level = np.where((value * slope <= cutoff) & (cutoff > 0), value * slope, curved)
+    return np.rint(np.clip(level, 0, 1) * colour.brightness * FULL).astype(np.uint16).ravel()
+
+
+class Block:
+    """Neighbouring outputs as one array of wire bytes: few NumPy calls, and small enough for the CPU's cache."""
+
+    def __init__(self, outputs: Sequence[Output], dark_channel: int) -> None:
+        """`dark_channel` is where the canvas that `levels` gets has a zero."""
+        self.outputs = outputs
+        self.sizes = np.array([output.table.leds * len(output.chip.order) for output in outputs])
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        sources, curve_starts = [], []
+        extracted, mixed, mixed_from = [], [], []
+        for output, start in zip(outputs, self.starts, strict=True):
+            area, order = output.area, output.chip.order
+            colours = "RGB" if output.table.white_from_rgb else output.chip.colours
+            first = area.start + area.columns * output.pixels
+            source = {
+                colour: np.where((output.pixels >= 0) & (colour in colours), first + colours.find(colour), dark_channel)
+                for colour in _COLOURS
+            }
+            sources.append(np.column_stack([source[colour] for colour in order]).ravel())
+            curve_starts.append(np.tile([256 * _COLOURS.index(colour) for colour in order], output.table.leds))
+            places = start + np.arange(output.table.leds * len(order)).reshape(-1, len(order))
+            if output.table.white_from_rgb and "R" in order:
+                extracted.append(places[:, [order.index(colour) for colour in _COLOURS]].T)
+            elif output.table.white_from_rgb:
+                mixed.append(places.ravel())
+                mixed_from.append([source[colour].repeat(len(order)) for colour in "RGB"])
+        self._sources = np.concatenate(sources)
+        self._curve_starts = np.concatenate(curve_starts).astype(np.uint16)
+        self._extracted = np.ascontiguousarray(np.concatenate(extracted, axis=1)) if extracted else None
+        self._mixed: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
+        if mixed:
+            self._mixed = np.concatenate(mixed), np.concatenate(mixed_from, axis=1)
+
+    def levels(self, canvas: NDArray[np.uint8], table: Levels) -> Levels:
+        levels: Levels = table.take(canvas.take(self._sources) + self._curve_starts)
+        if self._extracted is not None:
+            *colours, white = self._extracted
+            values = [levels.take(places) for places in colours]
+            common = levels[white] = np.minimum(np.minimum(values[0], values[1]), values[2])
+            for places, value in zip(colours, values, strict=True):
+                levels[places] = value - common
+        if self._mixed is not None:
+            places, sources = self._mixed
+            weighted = table.reshape(4, 256)[:3] * np.array(_LUMINANCE, np.uint32)[:, None]
+            levels[places] = sum(weighted[index].take(canvas.take(sources[index])) for index in range(3)) >> 16
+        return levels
+
+    def per_byte(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+        """One LED's values for each output, repeated for all its LEDs."""
+        return np.concatenate(
+            [np.tile(row, output.table.leds) for row, output in zip(values, self.outputs, strict=True)]
+        )

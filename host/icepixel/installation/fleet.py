@@ -1,0 +1,246 @@
+"""An installation's boards: works them in parallel, and mends those in trouble while the rest go on."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from icepixel_boards.cache import Progress
+from icepixel_gateware.protocol import STEP_NS, Sync
+
+from ..board.port import StripState
+from ..errors import Error, LinkError
+from .binding import Sighting, bind
+from .member import Member, Order
+from .pipeline import Placement
+from .plan import Output, Plan
+
+_RECONNECT_S = 0.5
+#: A board that is this late with a frame is left to it, and the others go on.
+_PATIENCE_S = 1.0
+
+_log = logging.getLogger("icepixel")
+T = TypeVar("T")
+
+
+class Fleet:
+    """Only the engine's thread may call these methods, once it runs."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.members = {
+            table.name: Member(table, [o for outputs in plan.wiring[table.name].values() for o in outputs])
+            for table in plan.boards
+        }
+        #: Where each strip of the file is, by name. One that has vanished may still be listed.
+        self.whereabouts: dict[str, tuple[Member, StripState]] = {}
+        self.placements: list[Placement] = []
+        #: The boards that failed since this was last cleared.
+        self.casualties: list[str] = []
+        self._sightings: dict[str, Sighting] = {}
+        self._retry_at: dict[str, float] = {}
+        self._sync_seen: dict[str, tuple[int, int]] = {}
+
+    def open(self, progress: Progress, *, missing_ok: bool) -> None:
+        # One after another where they are virtual: they are quick, and boards on a sync wire join in order.
+        attempts = {}
+        for member in self.members.values():
+            attempts[member] = member.start(member.connect, progress)
+            if "://" in (member.table.url or "") and not (member.table.url or "").startswith("ftdi"):
+                wait([attempts[member]])
+        wait(attempts.values())
+        for member, attempt in attempts.items():
+            try:
+                attempt.result()
+            except Error as error:
+                if not (missing_ok and isinstance(error, LinkError)):
+                    raise type(error)(f"Board {member.name!r}: {error}") from error
+                self._lose(member, error)
+        self.rebind()
+
+    def close(self) -> None:
+        def close(member: Member) -> None:
+            with suppress(LinkError):  # it has been reported when it went
+                member.close()
+
+        with ExitStack() as stack:
+            for member in self.members.values():
+                stack.callback(close, member)
+
+    @property
+    def ready(self) -> list[Member]:
+        return [member for member in self.members.values() if member.is_ready]
+
+    @property
+    def searching(self) -> bool:
+        return any(o.table.fixed_id is not None and o.name not in self._sightings for o in self.plan.outputs)
+
+    @property
+    def frame_steps(self) -> int:
+        return max(member.frame_steps for member in self.members.values())
+
+    def now_ns(self) -> int:
+        """The time that the picture goes by: the first board's if that is simulated."""
+        first = next(iter(self.members.values()))
+        simulated = first.board is not None and not first.core.connection.real_time
+        return first.core.connection.now_ns() if simulated else time.monotonic_ns()
+
+    def each(self, members: Iterable[Member], work: Callable[[Member], T], patience_s: float | None = None) -> list[T]:
+        """Do `work` on all at once. Returns the results of those that did it."""
+        futures = {member: member.start(work, member) for member in members}
+        # A simulated board is only slow, never stuck.
+        wait(futures.values(), patience_s if all(member.core.connection.real_time for member in futures) else None)
+        results = []
+        for member, future in futures.items():
+            if not future.done():
+                member.repair = future
+                self.casualties.append(member.name)
+            elif self._succeeded(member, future):
+                results.append(future.result())
+        return results
+
+    def draw(self, members: Sequence[Member], pictures: Sequence[bytes], frame_steps: int) -> None:
+        leader = next((member for member in self.members.values() if member.role == Sync.LEAD), None)
+        everyone = len(members) == len(self.ready)
+        # Followers find out for themselves that a leader has gone, but need not wait for one that is busy.
+        synced = everyone and leader is not None and (leader in members or leader.problem is not None)
+        order = Order(pictures, frame_steps, everyone and self._sweep_is_due(), self.searching, synced)
+        last = [leader] if synced and leader in members and leader is not None else []
+        patience_s = _PATIENCE_S + 3 * frame_steps * STEP_NS / 1e9
+
+        def draw(member: Member) -> int:
+            return member.draw(order) * (member.role == Sync.FOLLOW)
+
+        # The leader's pulse must find every follower with its frame in hand.
+        busy_steps = self.each((member for member in members if member not in last), draw, patience_s)
+        order = order._replace(followers_steps=max(busy_steps, default=0))
+        self.each(last, draw, patience_s)
+        self._keep_in_step()
+
+    def idle(self) -> None:
+        self.each(self.ready, partial(Member.idle, sweep=self._sweep_is_due(), searching=self.searching), _PATIENCE_S)
+        self._keep_in_step()
+
+    def flush(self) -> None:
+        self.each(self.ready, Member.flush)
+        self._keep_in_step()
+
+    def pace(self, margin_ns: int) -> None:
+        """Wait until the next frame is needed, so that queues stay short and the boards stay together."""
+        ready = self.ready
+        synced = any(member.role == Sync.LEAD for member in ready)
+        lead_ns = margin_ns + max((member.transfer_ns for member in ready), default=0) * (1 + synced)
+        for member in ready:
+            # In slices, for the sake of a watchdog.
+            while member.is_ready and (spare_ns := member.backlog_ns() - lead_ns) > 0:
+                member.core.connection.sleep(min(spare_ns, 40_000_000))
+                if spare_ns > 40_000_000:
+                    self.each(self.ready, lambda one: one.core.run(one.core.queue.poll), _PATIENCE_S)
+        if not ready:
+            time.sleep(max(0.005, self.frame_steps * STEP_NS / 1e9))
+
+    def mend(self, *, wait_for_heals: bool = False) -> bool:
+        """Start the repairs that are due, and take in those that are done. Returns whether strips may have moved."""
+        for member in self.members.values():
+            if member.repair is None and member.problem is not None:
+                if time.monotonic() >= self._retry_at[member.name]:
+                    member.repair = member.start(member.connect)
+            elif member.is_ready and member.watch is not None and member.watch.suspects:
+                member.repair = member.start(member.heal)
+        changed = False
+        for member in self.members.values():
+            if member.repair is None:
+                continue
+            if member.problem is None and (wait_for_heals or not self.ready or not member.core.connection.real_time):
+                wait([member.repair])
+            if member.repair.done():
+                repair, member.repair = member.repair, None
+                if self._succeeded(member, repair):
+                    if member.problem is not None:
+                        _log.warning("board %r is back", member.name)
+                    member.problem, member.stale, changed = None, True, True
+        if changed:
+            self.rebind()
+        return changed
+
+    def rebind(self) -> None:
+        outputs, ready = self.plan.outputs, self.ready
+        # The roster of a board under repair is in flux, so what was known of it stands.
+        sightings = [s for s in self._sightings.values() if self.members[s.board] not in ready]
+        sightings += [
+            Sighting(member.name, strip.port, strip.fixed_id or "", strip)
+            for member in ready
+            for strip in member.core.roster.present
+            if not strip.declared
+        ]
+        wanted = [output for output in outputs if output.table.fixed_id is not None]
+        found = bind(wanted, sightings, {o: self._sightings[o.name] for o in wanted if o.name in self._sightings})
+        for output in wanted:
+            was, now = self._sightings.get(output.name), found.get(output)
+            if now is None and (was is not None or not self.placements):
+                _log.warning("strip %r does not answer", output.name)
+            elif now is not None and self.placements and (was is None or was[:2] != now[:2]):
+                _log.warning("strip %r answers on board %r, port %d", output.name, now.board, now.port)
+        self._sightings = {output.name: sighting for output, sighting in found.items()}
+
+        whereabouts = {name: (m, strip) for m in self.members.values() for name, strip in m.declared.items()}
+        whereabouts |= {
+            o.name: (self.members[s.board], s.strip) for o, s in found.items() if isinstance(s.strip, StripState)
+        }
+        taken = {strip for _, strip in whereabouts.values()}
+        # A lone strip that has vanished is still drawn on, to show its picture the moment that it has power.
+        names = {output.name for output in outputs}
+        waiting = {name: at for name, at in self.whereabouts.items() if name in names and at[1] not in taken}
+        self.whereabouts = {name: at for name, at in waiting.items() if at[1].id is None} | whereabouts
+
+        bound: dict[Member, dict[StripState, tuple[int, Output]]] = {member: {} for member in self.members.values()}
+        self.placements = []
+        for index, output in enumerate(outputs):
+            if output.name in self.whereabouts:
+                member, strip = self.whereabouts[output.name]
+                bound[member][strip] = index, output
+                self.placements.append(Placement(member.name, member.core.ports[strip.port].addressed))
+            else:
+                self.placements.append(Placement(output.board, False))
+        for member in ready:
+            member.stale |= member.bound.keys() != bound[member].keys()
+            member.adopt(bound[member])
+
+    def _sweep_is_due(self) -> bool:
+        # All together, so that all pause together.
+        watches = [member.watch for member in self.ready if member.is_watched and member.watch is not None]
+        return bool(watches) and all(watch.is_due() for watch in watches)
+
+    def _keep_in_step(self) -> None:
+        synced = [member for member in self.ready if member.role != Sync.NONE]
+        slipped = False
+        for member in synced:
+            status = member.core.queue.status
+            missed, alone = self._sync_seen.get(member.name, (status.sync_missed, 0))
+            self._sync_seen[member.name] = status.sync_missed, status.alone
+            if member.role == Sync.FOLLOW:
+                slipped |= status.sync_missed != missed
+                if status.alone != alone:
+                    change = "hears no leader, and carries on alone" if status.alone else "follows its leader again"
+                    _log.warning("board %r %s", member.name, change)
+        if slipped:
+            # A follower that missed a pulse would stay a frame behind. Empty queues put that right.
+            self.each(synced, Member.flush)
+
+    def _succeeded(self, member: Member, future: "Future[Any]") -> bool:
+        try:
+            future.result()
+        except Error as error:
+            self._lose(member, error)
+            return False
+        return True
+
+    def _lose(self, member: Member, error: Error) -> None:
+        if member.problem is None:
+            _log.warning("board %r is out, and will be retried: %s", member.name, error)
+            self.casualties.append(member.name)
+        member.problem = str(error)
+        self._retry_at[member.name] = time.monotonic() + _RECONNECT_S

@@ -1,0 +1,172 @@
+"""An installation, as programs see it."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from icepixel_boards.cache import Progress
+from icepixel_boards.userfile import TomlFile, normal_name, suggest
+
+from ..board import Board
+from ..driver.pixels import CheckedArray, Pixels
+from ..errors import BadValue, Error
+from .engine import Engine
+from .fleet import Fleet
+from .loader import load_plan
+from .member import Member
+from .plan import Plan
+from .schema import Colour
+from .status import SiteStatus, StripStatus, take_status
+
+
+class UnknownName(Error, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Part(Pixels):
+    """A named strip or layout: its own pixels of the canvas."""
+
+    def __init__(self, array: NDArray[np.uint8], show: Callable[[], None]) -> None:
+        super().__init__(array)
+        self._show = show
+
+    def show(self) -> None:
+        """The same as the installation's `show`."""
+        self._show()
+
+
+class _Boards(dict[str, Board]):
+    def __missing__(self, name: str) -> Board:
+        raise UnknownName(f"No board named {name!r} is open. {suggest(str(name), self)}")
+
+
+class Installation:
+    """Strips on any number of boards as one canvas. It looks after its boards from a thread of its own."""
+
+    def __init__(self, plan: Plan, fleet: Fleet) -> None:
+        """Use `Installation.load` instead."""
+        self._fleet = fleet
+        self._engine = Engine(fleet)
+        self._closed = False
+        self._lay_out(plan, np.zeros(plan.channels, np.uint8))
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], *, missing_ok: bool = False, progress: Progress = lambda step: None
+    ) -> Self:
+        """Read an installation file, and open its boards. With `missing_ok`, absent ones are opened when they come."""
+        plan = load_plan(Path(path))
+        fleet = Fleet(plan)
+        try:
+            fleet.open(progress, missing_ok=missing_ok)
+            return cls(plan, fleet)
+        except BaseException:
+            fleet.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def __getitem__(self, name: str) -> Part:
+        name = normal_name(str(name))
+        if name in self._parts:
+            return self._parts[name]
+        if layout := next((output.area.name for output in self._plan.outputs if output.name == name), None):
+            raise UnknownName(f"Strip {name!r} is part of layout {layout!r}. Draw on that.")
+        raise UnknownName(f"There is no strip or layout {name!r}. {suggest(name, self._parts)}")
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of the strips and layouts, in canvas order."""
+        return iter(self._parts)
+
+    @property
+    def canvas(self) -> NDArray[np.uint8]:
+        """All channels, flat: the strips in file order."""
+        return self._canvas
+
+    @canvas.setter
+    def canvas(self, values: ArrayLike) -> None:
+        self._canvas[:] = values
+
+    @property
+    def boards(self) -> Mapping[str, Board]:
+        return _Boards({name: member.board for name, member in self._fleet.members.items() if member.board})
+
+    @property
+    def colour(self) -> dict[str, Any]:
+        """The colour settings in force, by their keys in the file."""
+        return self._engine.pipeline.colour.model_dump()
+
+    def set_colour(self, **changes: Any) -> None:
+        """Change keys of the file's [colour] table, until the installation is closed."""
+        changes = {key: list(value) if isinstance(value, tuple) else value for key, value in changes.items()}
+
+        def change() -> None:
+            checker = TomlFile(self._plan.path, "")
+            colour = checker.validate(Colour, self.colour | changes)
+            if colour is None or checker.mistakes:
+                raise BadValue(" ".join(f"{mistake.place[0]}: {mistake.message}" for mistake in checker.mistakes))
+            self._engine.set_colour(colour)
+
+        self._engine.call(change)
+
+    def show(self, *, wait: bool = True) -> None:
+        """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
+        self._engine.put(np.array(self._canvas), overtake=not wait)
+
+    def flush(self) -> None:
+        """Return once the last picture has latched on every board that is there."""
+        self._engine.call(self._engine.flush)
+
+    def status(self) -> SiteStatus:
+        """What is known of the boards, strips and supplies. It costs the show nothing."""
+        return take_status(self._engine)
+
+    def check_health(self) -> list[StripStatus]:
+        """Count the LEDs of every strip that has a fixed ID. This pauses the show for 80 µs an LED."""
+
+        def check() -> None:
+            self._fleet.each((member for member in self._fleet.ready if member.listens), Member.check_health)
+            self._engine.mend(wait_for_heals=True)
+
+        self._engine.call(check)
+        return [strip for strip in self.status().strips if strip.name is not None]
+
+    def scan(self) -> list[StripStatus]:
+        """Look for Gen2 strips on every port without a plain strip. All boards listen from now on."""
+
+        def scan() -> None:
+            for member in self._fleet.members.values():
+                member.listens = True
+            self._fleet.each(self._fleet.ready, Member.scan)
+            self._engine.rebind()
+
+        self._engine.call(scan)
+        return self.status().strips
+
+    def close(self) -> None:
+        """Flush, and let go of the boards. The LEDs stay as they are."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            self.flush()
+        finally:
+            self._engine.stop()
+            self._fleet.close()
+
+    def _replan(self, plan: Plan) -> None:
+        self._engine.call(lambda: self._engine.replan(plan))
+        self._lay_out(plan, np.pad(np.asarray(self._canvas), (0, plan.channels - len(self._canvas))))
+
+    def _lay_out(self, plan: Plan, canvas: NDArray[np.uint8]) -> None:
+        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self.show) for a in plan.areas}
+        self._plan, self._canvas = plan, canvas.view(CheckedArray)

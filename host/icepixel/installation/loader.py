@@ -1,0 +1,195 @@
+"""Reads an installation file, and finds all its mistakes before any board is touched."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from icepixel_boards.userfile import Place, TableT, TomlFile, normal_name, suggest
+
+from ..board.core import check_frame_size
+from ..driver.chips import CHIPS, Chip, find_chip
+from ..errors import Error
+from ..gen2.scan import MAX_SCANNED_LEDS
+from ..gen2.symbols import IDS
+from ..link.connection import VIRTUAL_SCHEMES, split_url
+from .canvas_map import StripEntry, map_canvas
+from .plan import Plan
+from .schema import (
+    FORMAT_VERSION,
+    MAX_PIXELS,
+    BoardTable,
+    ChipTable,
+    Document,
+    LayoutTable,
+    StripTable,
+    SupplyTable,
+)
+
+
+def load_plan(path: Path, text: str | None = None) -> Plan:
+    """The plan of the file at `path`, or of `text` if that were its content."""
+    file = TomlFile(path, text)
+    file.check_version(FORMAT_VERSION)
+    document = file.validate(Document, file.data) or Document()
+    board_names, supply_names = _names(file, document, "board"), _names(file, document, "supply")
+    strip_names = _names(file, document, "strip", "layout")
+
+    boards = _boards(file, _tables(file, document, "board", BoardTable))
+    if not document.board and not any(mistake.place == ("board",) for mistake in file.mistakes):
+        file.note(("board",), "there is none. Add a [[board]] with a name and a url.")
+    supplies = _tables(file, document, "supply", SupplyTable)
+    chips = _chips(file, document)
+    tables = _tables(file, document, "strip", StripTable)
+    if (total := sum(table.leds for _, table in tables)) > MAX_PIXELS:
+        file.note(("strip",), f"there are {total:,} LEDs, and the limit is {MAX_PIXELS:,}. Split the installation.")
+        file.raise_mistakes()
+    strips = [strip for entry in tables if (strip := _strip(file, *entry, board_names, supply_names, chips))]
+    _check_ports(file, strips)
+    for place, supply in supplies:
+        idle_ma = sum(strip.chip.idle_ma * strip.table.leds for strip in strips if strip.supply == supply.name)
+        if idle_ma >= supply.limit_ma:
+            file.note((*place, "limit_ma"), f"its LEDs draw {idle_ma:g} mA even when dark. Use a larger supply.")
+    if document.input.when_idle == "play" and document.input.file is None:
+        file.note(("input", "when_idle"), 'to play something, add file = "show.fseq".')
+
+    areas, outputs = map_canvas(file, strips, _tables(file, document, "layout", LayoutTable), strip_names)
+    file.raise_mistakes()
+    return Plan(
+        path.absolute(),
+        file.text,
+        boards,
+        areas,
+        outputs,
+        [supply for _, supply in supplies],
+        document.colour,
+        document.input,
+        document.web,
+    )
+
+
+def _tables(file: TomlFile, document: Document, key: str, model: type[TableT]) -> list[tuple[Place, TableT]]:
+    tables = (
+        ((key, index), file.validate(model, raw, (key, index))) for index, raw in enumerate(getattr(document, key))
+    )
+    return [(place, table) for place, table in tables if table is not None]
+
+
+def _names(file: TomlFile, document: Document, key: str, *sharing: str) -> list[str]:
+    """The names in the `key` tables, which must differ from each other and from those in `sharing`."""
+    first: dict[str, tuple[str, int]] = {}
+    for kind in (key, *sharing):
+        for index, raw in enumerate(getattr(document, kind)):
+            if isinstance(raw, dict) and isinstance(raw.get("name"), str):
+                name = normal_name(raw["name"])
+                other_kind, other = first.setdefault(name, (kind, index))
+                if (other_kind, other) != (kind, index):
+                    file.note((kind, index, "name"), f"{name!r} is already the name of {other_kind} #{other + 1}.")
+    return [name for name, (kind, _) in first.items() if kind == key]
+
+
+def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[BoardTable]:
+    boards = []
+    real: dict[str, str] = {}
+    leaders = [table.name for _, table in tables if table.sync == "leader"]
+    for place, table in tables:
+        if table.sync == "leader" and table.name != leaders[0]:
+            file.note((*place, "sync"), f"{leaders[0]!r} is the leader already. Make this one a follower.")
+        if table.sync == "follower" and not leaders:
+            file.note((*place, "sync"), 'a follower needs a board with sync = "leader".')
+        if not table.url and len(tables) > 1:
+            file.note((*place, "url"), "with several boards, each needs one. `icepixel boards` lists them.")
+        try:
+            scheme, rest = split_url(table.url or "")
+        except Error as error:
+            file.note((*place, "url"), str(error))
+            continue
+        if scheme in VIRTUAL_SCHEMES and rest:
+            rig = file.path.absolute().parent / rest
+            table = table.model_copy(update={"url": f"{scheme}://{rig}"})
+            if not rig.is_file():
+                file.note((*place, "url"), f"there is no rig file {rig}. Paths are relative to this file.")
+        elif scheme not in VIRTUAL_SCHEMES and rest and real.setdefault(rest, table.name) != table.name:
+            file.note((*place, "url"), f"board {real[rest]!r} has the same one.")
+        boards.append(table)
+    return boards
+
+
+def _chips(file: TomlFile, document: Document) -> dict[str, Chip | None]:
+    """Every chip by name; None for those whose own table has a mistake."""
+    chips: dict[str, Chip | None] = {name.lower(): None for name in _names(file, document, "chip")}
+    for place, table in _tables(file, document, "chip", ChipTable):
+        try:
+            if table.name in CHIPS:
+                raise Error(f"{table.name!r} is a built-in chip. Choose another name.")
+            chips[table.name] = Chip(**table.model_dump())
+        except Error as error:
+            file.note(place, str(error))
+    return chips | CHIPS
+
+
+def _reference(file: TomlFile, place: Place, name: str | None, choices: Sequence[str]) -> str | None:
+    """The board or supply that is meant. It may go unnamed if there is only one."""
+    if name is None and len(choices) > 1:
+        file.note(place, f"is missing, and there are several. {suggest('', choices)}")
+    elif name is not None and name not in choices:
+        file.note(place, f"there is no {place[-1]} {name!r}. {suggest(name, choices)}")
+    return choices[0] if name is None and len(choices) == 1 else name
+
+
+def _strip(
+    file: TomlFile,
+    place: Place,
+    table: StripTable,
+    boards: Sequence[str],
+    supplies: Sequence[str],
+    chips: Mapping[str, Chip | None],
+) -> StripEntry | None:
+    board = _reference(file, (*place, "board"), table.board, boards)
+    supply = _reference(file, (*place, "supply"), table.supply, supplies)
+    if table.chip not in chips:
+        file.note((*place, "chip"), f"unknown chip {table.chip!r}. {suggest(table.chip, chips)}")
+    # With a stand-in for a bad chip, the strip's port and layout are still checked.
+    known = chips.get(table.chip)
+    chip = known or Chip()
+    try:
+        chip = find_chip(chip, table.order) if known else chip
+    except Error as error:
+        file.note((*place, "order"), str(error))
+
+    if known and not chip.gen2:
+        for key in [*table.setup, *["fixed_id"] * (table.fixed_id is not None)]:
+            file.note((*place, key), f"{chip.name} is not a Gen2 chip. Remove this key.")
+    if known and table.white_from_rgb and "W" not in chip.order:
+        file.note((*place, "white_from_rgb"), f"{chip.name} has no white channel. Remove this key.")
+    if table.fixed_id is not None and (table.fixed_id.strip("01") or not 0 < len(table.fixed_id) <= table.leds):
+        file.note((*place, "fixed_id"), f"needs a 0 or 1 for each of the {table.leds} LEDs, as `icepixel scan` prints.")
+    if table.fixed_id is not None and table.leds > MAX_SCANNED_LEDS:
+        file.note((*place, "leds"), f"a strip with a fixed_id may have {MAX_SCANNED_LEDS:,} at most.")
+    return None if board is None else StripEntry(place, table, board, chip, supply)
+
+
+def _check_ports(file: TomlFile, strips: Iterable[StripEntry]) -> None:
+    ports: dict[Any, list[StripEntry]] = defaultdict(list)
+    largest: dict[str, dict[int, int]] = defaultdict(dict)
+    overfull = set()
+    for strip in strips:
+        table = strip.table
+        others = ports[strip.board, table.port]
+        if others and (table.fixed_id is None or others[0].table.fixed_id is None):
+            file.note(
+                (*strip.place, "port"),
+                f"overlaps strip {others[0].table.name!r} on port {table.port}. "
+                "Strips can share a port only if each has a fixed_id.",
+            )
+        elif len(others) == len(IDS):
+            file.note((*strip.place, "port"), f"this is a sixteenth strip on port {table.port}. Move it to another.")
+        others.append(strip)
+
+        sizes, size = largest[strip.board], table.leds * len(strip.chip.order)
+        sizes[table.port] = max(size, sizes.get(table.port, 0))
+        try:
+            check_frame_size(size, 0 if strip.board in overfull else sum(sizes.values()))
+        except Error as error:
+            file.note((*strip.place, "leds"), str(error))
+            overfull.add(strip.board)

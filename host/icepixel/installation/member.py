@@ -1,0 +1,213 @@
+"""One board of an installation."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from icepixel_boards.cache import Progress
+from icepixel_gateware.protocol import PORTS, Sync
+
+from ..board import Board, open
+from ..board.core import Core
+from ..board.port import StripState
+from ..driver.job import Job, make_job
+from ..driver.script import low
+from ..gen2.setup import Setup
+from .plan import Output
+from .schema import BoardTable
+from .watch import Watch
+
+_ROLES = {None: Sync.NONE, "leader": Sync.LEAD, "follower": Sync.FOLLOW}
+_IDLE_DEVICE_NS = 10_000_000
+_ROUND_TRIP_NS = 1_000_000
+
+T = TypeVar("T")
+
+
+class Order(NamedTuple):
+    """One frame, for all boards."""
+
+    pictures: Sequence[bytes]
+    #: Boards pad their frames to this length, so that none runs ahead.
+    frame_steps: int
+    sweep: bool
+    searching: bool
+    synced: bool
+    #: For the leader: how long its followers may still be busy with other things.
+    followers_steps: int = 0
+
+
+class Member:
+    """The methods that use the link run in the member's own thread, through `start`."""
+
+    def __init__(self, table: BoardTable, outputs: Sequence[Output]) -> None:
+        self.name, self.table, self.role = table.name, table, _ROLES[table.sync]
+        self._plain = [output for output in outputs if output.table.fixed_id is None]
+        self.listens = len(self._plain) < len(outputs)
+        self.board: Board | None = None
+        self.watch: Watch | None = None
+        #: The strips that the file declares on this board, by name.
+        self.declared: dict[str, StripState] = {}
+        #: Each strip that has a place on the canvas, with the index of its output.
+        self.bound: dict[StripState, tuple[int, Output]] = {}
+        #: How many LEDs answered the last health check.
+        self.answering: dict[StripState, int] = {}
+        #: Why the board cannot be used, if it cannot.
+        self.problem: str | None = None
+        #: Work that the show does not wait for.
+        self.repair: Future[Any] | None = None
+        self.stale = False
+        self.frames = self.skipped = self.heals = 0
+        self.frame_steps = self.transfer_ns = 0
+        self._idle_steps = 0
+        self._thread = ThreadPoolExecutor(1, f"icepixel-{table.name}")
+
+    @property
+    def core(self) -> Core:
+        assert self.board is not None
+        return self.board._core
+
+    @property
+    def is_ready(self) -> bool:
+        return self.board is not None and self.problem is None and self.repair is None
+
+    @property
+    def is_watched(self) -> bool:
+        return self.listens or any(output.table.setup for output in self._plain)
+
+    @property
+    def scannable(self) -> list[int]:
+        """The ports that no plain strip has."""
+        ports = self.core.ports
+        return [n for n in range(PORTS) if self.listens and not any(strip.declared for strip in ports[n].strips)]
+
+    def start(self, work: Callable[..., T], *arguments: Any) -> "Future[T]":
+        return self._thread.submit(work, *arguments)
+
+    def connect(self, progress: Progress = lambda step: None) -> None:
+        """Open the board, or find it again. It may be called until it succeeds."""
+        if self.board is None:
+            self.board = open(self.table.url, progress=progress)
+            self.watch = Watch(self.core, synced=self.role != Sync.NONE)
+        for output in self._plain:
+            if output.name not in self.declared:
+                self.declared[output.name] = self.board.strip(output.table.port, output.chip, output.table.leds)._state
+        # Strips may have been moved while the board was away.
+        self.core.run(self.core.queue.poll)
+        self.scan(partial=self.frames > 0)
+        self.board.set_watchdog(self.table.watchdog_s)
+
+    def scan(self, *, partial: bool = False) -> None:
+        if self.listens:
+            self.core.run(lambda: self.core.scan(self.scannable, partial=partial))
+        self.answering = {}
+
+    def heal(self) -> None:
+        assert self.watch is not None
+        suspects = set(self.watch.suspects)
+        self.core.run(lambda: self.core.scan(suspects, partial=True))
+        self.watch.suspects -= suspects
+        self.heals += 1
+
+    def check_health(self) -> None:
+        assert self.watch is not None
+        self.answering = self.core.run(lambda: self.core.count_leds(self.core.roster.present))
+        for strip, count in self.answering.items():
+            if count > strip.leds:  # a chain has been mended, and must be read again
+                strip.id = None
+                self.watch.suspects.add(strip.port)
+
+    def adopt(self, bound: dict[StripState, tuple[int, Output]]) -> None:
+        """Take a new binding: give the strips their setups, and work out how long a frame takes."""
+        with self.core.queue.lock:
+            self.bound = bound
+            for strip, (_, output) in bound.items():
+                if output.table.setup:
+                    setup = Setup.default(strip.leds).changed(**output.table.setup)
+                    if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
+                        strip.setup, strip.setup_due = setup, True
+            strips = [strip for port in self.core.ports for strip in port.strips]
+            blank = [strip for strip in strips if strip.picture is None]
+            for strip in blank:
+                strip.picture = bytes(strip.byte_count)
+            self.frame_steps = sum(job.least_steps for job in self.core.picture_jobs(range(PORTS)))
+            for strip in blank:
+                strip.picture = None
+            wire_ns = 8e9 * sum(strip.byte_count for strip in strips) / self.core.queue.link.write_hz
+            self.transfer_ns = _ROUND_TRIP_NS + round(wire_ns)
+
+    def draw(self, order: Order) -> int:
+        """Queue a frame. Returns the most steps that the board may spend on other things before it."""
+        steps = self.core.run(lambda: self._draw(order))
+        self.frames += 1
+        self.stale = False
+        self.core.run(self._collect)
+        return steps
+
+    def idle(self, sweep: bool, searching: bool) -> None:
+        """What must go on while no frames come."""
+
+        def upkeep() -> None:
+            core = self.core
+            if core.queue.poll().played == core.queue.status.accepted:
+                self._idle_steps = 0
+            self._collect()
+            jobs = self._sweep(searching) if sweep else []
+            active, preamble = core.prepare(n for n in range(PORTS) if not core.ports[n].has_sleepers)
+            core.submit(active, jobs + preamble)
+            self._idle_steps += _most_steps(jobs + preamble)
+            if not core.connection.real_time:
+                core.queue.drain()
+                if self.is_watched:
+                    core.connection.sleep(_IDLE_DEVICE_NS)
+
+        self.core.run(upkeep)
+
+    def flush(self) -> None:
+        assert self.board is not None
+        self.board.flush()
+
+    def backlog_ns(self) -> int:
+        with self.core.queue.lock:
+            return self.core.queue.backlog_ns()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        if self.board is not None:
+            self.board.close()
+
+    def _draw(self, order: Order) -> int:
+        assert self.board is not None
+        core = self.core
+        for strip in self.board.strips:
+            if (state := strip._state) in self.bound:
+                state.picture = order.pictures[self.bound[state][0]][: state.byte_count].ljust(state.byte_count, b"\0")
+            else:
+                strip._latch()
+        jobs = self._sweep(order.searching) if order.sweep else []
+        active, preamble = core.prepare(range(PORTS))
+        jobs += preamble
+        side_steps, self._idle_steps = self._idle_steps + _most_steps(jobs), 0
+
+        role = self.role if order.synced else Sync.NONE
+        if role == Sync.LEAD:
+            # The followers must be waiting when the pulse comes, even with crystals that are 200 ppm slower.
+            drift_steps = (order.frame_steps + order.followers_steps) // 5000
+            wait_steps = max(0, order.followers_steps - sum(job.least_steps for job in jobs))
+            jobs.append(make_job({0: low(wait_steps + drift_steps)}))
+        core.submit(active, jobs + core.picture_jobs(active, role, order.frame_steps), batch=role == Sync.NONE)
+        core.frames += 1
+        return side_steps
+
+    def _sweep(self, searching: bool) -> list[Job]:
+        return self.watch.begin(self.scannable, searching) if self.watch is not None and self.is_watched else []
+
+    def _collect(self) -> None:
+        if self.watch is not None:
+            self.watch.collect()
+
+
+def _most_steps(jobs: Sequence[Job]) -> int:
+    return sum(job.most_steps for job in jobs)

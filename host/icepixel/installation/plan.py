@@ -1,0 +1,107 @@
+"""An installation as its file describes it, checked and laid out on the canvas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icepixel_gateware.protocol import STEP_NS
+
+from ..board.port import Port, StripState
+from ..driver.chips import Chip
+from ..driver.job import frame_jobs
+from ..gen2.setup import MAX_GAIN, current_share
+from .schema import BoardTable, Colour, Inputs, StripTable, SupplyTable, Web
+
+
+@dataclass(eq=False)
+class Area:
+    """A named run of canvas pixels: one strip, or a layout of several."""
+
+    name: str
+    #: The first canvas channel, and how many each pixel has.
+    start: int
+    columns: int
+    positions: NDArray[np.float32]
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.columns * len(self.positions)
+
+
+@dataclass(eq=False)
+class Output:
+    """A strip of the file."""
+
+    table: StripTable
+    board: str
+    chip: Chip
+    supply: str | None
+    area: Area
+    #: For each LED its pixel in the area, or -1 if it stays dark.
+    pixels: NDArray[np.intp]
+
+    @property
+    def name(self) -> str:
+        return self.table.name
+
+    @property
+    def idle_ma(self) -> float:
+        return self.chip.idle_ma * self.table.leds
+
+    def channel_ma(self, *, trust_gain: bool) -> NDArray[np.float64]:
+        """What each byte of one LED draws at 255, in wire order."""
+        chip = self.chip
+        # Gains belong to the LED's own channels, which come in the order G, R, B whatever `order` says.
+        red, green, blue = self.table.gain if trust_gain and self.table.gain else [MAX_GAIN] * 3
+        shares = [current_share(gain) for gain in (green, red, blue)] if chip.gen2 else 1
+        white_ma = chip.channel_ma if chip.white_ma is None else chip.white_ma
+        return np.array([white_ma if colour == "W" else chip.channel_ma for colour in chip.order], float) * shares
+
+
+@dataclass(eq=False)
+class Plan:
+    path: Path
+    text: str
+    #: Their URLs have absolute rig paths.
+    boards: list[BoardTable]
+    areas: list[Area]
+    outputs: list[Output]
+    supplies: list[SupplyTable]
+    colour: Colour
+    inputs: Inputs
+    web: Web | None
+
+    @property
+    def channels(self) -> int:
+        return self.areas[-1].stop if self.areas else 0
+
+    @cached_property
+    def wiring(self) -> dict[str, dict[int, list[Output]]]:
+        """The outputs by board and port."""
+        wiring: dict[str, dict[int, list[Output]]] = {board.name: {} for board in self.boards}
+        for output in self.outputs:
+            wiring[output.board].setdefault(output.table.port, []).append(output)
+        return wiring
+
+    def shares_its_port(self, output: Output) -> bool:
+        return len(self.wiring[output.board][output.table.port]) > 1
+
+    def frame_rate(self, board: str) -> float | None:
+        """What that board's wires can carry, or None if it has no strips."""
+        ports = {number: _as_port(outputs).picture() for number, outputs in self.wiring[board].items()}
+        steps = sum(job.least_steps for job in frame_jobs(ports))
+        return 1e9 / (steps * STEP_NS) if steps else None
+
+
+def _as_port(outputs: Sequence[Output]) -> Port:
+    port = Port()
+    port.addressed = len(outputs) > 1
+    for strip_id, output in enumerate(outputs, 1):
+        strip = StripState(output.table.port, output.chip, output.table.leds, id=strip_id)
+        strip.picture = bytes(strip.byte_count)
+        port.strips.append(strip)
+    return port

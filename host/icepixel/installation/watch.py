@@ -1,0 +1,94 @@
+"""Asks between frames whether the Gen2 strips are still there, and whether missing ones are back."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from icepixel_gateware.protocol import STEP_NS
+
+from ..board.core import Core
+from ..driver.job import Job
+from ..gen2.dialogue import Dialogue, side_by_side
+from ..gen2.symbols import IDS, Command
+
+_MS = 1_000_000
+_SHORTEST_INTERVAL_NS = 250 * _MS
+#: Sweeps are this many times their worst-case length apart, which keeps their cost under 2 %.
+#: On a sync wire the leader also waits out the worst case of its followers.
+_SPACING, _SYNCED_SPACING = 54, 68
+#: How often the slow cures are tried, for whatever a sweep cannot see.
+_RETRY_NS = 10_000 * _MS
+_KNOCK_SLOT = 0
+
+
+class _Sweep(NamedTuple):
+    dialogue: Dialogue
+    last_job: Job
+    #: The core's count of dialogues, which shows whether the results have been overwritten.
+    stamp: int
+    #: The slot and port of each question, and whether it should be answered.
+    expectations: list[tuple[int, int, bool]]
+
+
+class Watch:
+    """A sweep is queued with a frame and read with a later one, so the wire never waits for the host."""
+
+    def __init__(self, core: Core, *, synced: bool) -> None:
+        self._core, self._spacing = core, _SYNCED_SPACING if synced else _SPACING
+        self._sweep: _Sweep | None = None
+        now = core.connection.now_ns()
+        self._due_ns, self._retry_ns = now + _SHORTEST_INTERVAL_NS, now + _RETRY_NS
+        #: The ports that need a scan.
+        self.suspects: set[int] = set()
+
+    def is_due(self) -> bool:
+        return self._sweep is None and self._core.connection.now_ns() >= self._due_ns
+
+    def begin(self, numbers: Collection[int], searching: bool) -> list[Job]:
+        """The jobs of a sweep of those ports. While `searching`, it looks for strips that are not known, too."""
+        core, now = self._core, self._core.connection.now_ns()
+        troubled = {fault.port for fault in core.roster.faults if fault.kind != "duplicate_fixed_id"}
+        # Any edge would wake sleepers.
+        numbers = [number for number in numbers if not core.ports[number].has_sleepers]
+        if now >= self._retry_ns:
+            self._retry_ns = now + _RETRY_NS
+            self._retry(numbers, troubled, searching)
+
+        known = {number: {strip.id for strip in core.ports[number].strips if strip.id} for number in numbers}
+        open_ports = [number for number in numbers if searching and number not in troubled]
+        # A strip whose data line was only unplugged comes back with the ID that it had.
+        asked = {number: IDS if number in open_ports else sorted(ids) for number, ids in known.items()}
+        dialogue, expectations = Dialogue(), []
+        for slot, turn in enumerate(side_by_side(asked), _KNOCK_SLOT + 1):
+            dialogue.ask(Command.CHECK_ID, turn, slot)
+            expectations += [(slot, number, strip_id in known[number]) for number, strip_id in turn.items()]
+        if knocks := {number: min(free) for number in open_ports if (free := set(IDS) - known[number])}:
+            dialogue.ask(Command.SET_ID, knocks, _KNOCK_SLOT)
+            expectations += [(_KNOCK_SLOT, number, False) for number in knocks]
+
+        jobs = dialogue.jobs()
+        self._due_ns = now + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * sum(job.most_steps for job in jobs))
+        if jobs:
+            core.dialogues += 1
+            self._sweep = _Sweep(dialogue, jobs[-1], core.dialogues, expectations)
+            for number in {number for _, number, _ in expectations}:
+                core.ports[number].interrupt()
+        return jobs
+
+    def collect(self) -> None:
+        """Read the last sweep if it has been played."""
+        sweep, core = self._sweep, self._core
+        if sweep is None or core.queue.holds(sweep.last_job):
+            return
+        self._sweep = None
+        if sweep.stamp == core.dialogues:
+            heard = sweep.dialogue.results(core.queue)
+            self.suspects |= {port for slot, port, due in sweep.expectations if heard.answer(slot, port).silent == due}
+
+    def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
+        ports = self._core.ports
+        if searching:
+            self.suspects |= {n for n in numbers if n in troubled or all(s.id is None for s in ports[n].strips)}
+        # A strip that cannot be asked may have rebooted unnoticed.
+        for port in ports:
+            for strip in port.strips:
+                strip.setup_due |= strip.setup is not None and not strip.id and not port.has_sleepers

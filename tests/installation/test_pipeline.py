@@ -1,0 +1,215 @@
+"""Colour, dithering, interpolation and power, from the canvas to the wire bytes."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from icepixel.installation.pipeline import Pipeline
+from tests.support.rigs import GEN2, MS, gen2, plain
+from tests.support.sites import load_site, plan_of, wait_until
+
+RGBW, WHITE = "ys-ic5050rgbw-bwc", "xl-5050uwc-ws2812b"
+FAST, SLOW = 2_100_000, 29_750_000  # frames of 64 and of 1,024 pixels, in ns
+RAMP = np.arange(256, dtype=np.uint8).repeat(3)
+
+
+def pipeline_of(folder, strips, canvas=None, **tables):
+    pipeline = Pipeline(plan_of(folder, strips, **tables))
+    if canvas is not None:
+        pipeline.push(np.resize(np.array(canvas, np.uint8), pipeline.plan.channels), 0)
+    return pipeline
+
+
+def frame(pipeline, now_ns=0, frame_ns=FAST):
+    return np.frombuffer(b"".join(pipeline.render(now_ns, frame_ns)), np.uint8).astype(int)
+
+
+def rgb(leds=256, **keys):
+    return plain(0, leds, "ws2811", **keys)  # its wire order is RGB
+
+
+def test_with_nothing_set_bytes_pass_unchanged(tmp_path):
+    pipeline = pipeline_of(tmp_path, [rgb()], RAMP)
+    assert frame(pipeline).tolist() == frame(pipeline).tolist() == RAMP.tolist()
+
+
+def test_gamma_white_point_and_brightness(tmp_path):
+    colour = {"gamma": 2.2, "white_point": [1, 0.9, 0.5], "brightness": 0.8}
+    exact = 255 * 0.8 * (RAMP.reshape(-1, 3) / 255 * [1, 0.9, 0.5]) ** 2.2
+    assert np.abs(frame(pipeline_of(tmp_path, [rgb()], RAMP, colour=colour)) - exact.ravel()).max() <= 0.502
+
+
+def test_white_is_extracted_for_rgbw_and_mixed_for_white_only(tmp_path):
+    strips = [plain(0, 2, RGBW, white_from_rgb=True), plain(1, 4, WHITE, white_from_rgb=True)]
+    canvas = [200, 120, 50, 255, 255, 255, *(255 * np.eye(3)).ravel(), 90, 90, 90]
+    out = frame(pipeline_of(tmp_path, strips, canvas))
+    assert out[:8].tolist() == [70, 150, 0, 50, 0, 0, 0, 255]
+    assert out[8:].tolist() == np.repeat([54, 182, 18, 90], 3).tolist()  # Rec. 709: 0.2126, 0.7152, 0.0722
+
+
+def test_dithering_at_64_pixels_averages_to_the_16_bit_target(tmp_path):
+    pipeline = pipeline_of(tmp_path, [rgb()], RAMP, colour={"gamma": 2.5, "dither": True})
+    frames = np.array([frame(pipeline) for _ in range(32)])
+    assert np.abs(frames.mean(axis=0) - 255 * (RAMP / 255) ** 2.5).max() <= 1 / 16
+    assert np.ptp(frames, axis=0).max() == 1
+    np.testing.assert_array_equal(frames[:16], frames[16:])  # 16 frames of 2.1 ms: 30 Hz
+
+
+@pytest.mark.parametrize(("frame_ns", "period"), [(SLOW, 1), (19 * MS, 2), (9 * MS, 4), (FAST, 16)])
+def test_no_dither_pattern_repeats_more_slowly_than_25_hz(tmp_path, frame_ns, period):
+    pipeline = pipeline_of(tmp_path, [rgb()], RAMP, colour={"brightness": 0.3, "dither": True})
+    frames = [frame(pipeline, 0, frame_ns).tolist() for _ in range(64)]
+    assert next(n for n in range(1, 64) if frames[n:] == frames[:-n]) == period and period * frame_ns <= 40 * MS
+
+
+def test_half_a_step_does_not_blink_a_whole_strip(tmp_path):
+    pipeline = pipeline_of(tmp_path, [plain(0, 64, WHITE)], [1], colour={"brightness": 0.5, "dither": True})
+    for _ in range(16):
+        leds = frame(pipeline).reshape(-1, 3)
+        assert abs(leds.mean() - 0.5) < 0.05 and not np.ptp(leds, axis=1).any()
+
+
+def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
+    pipeline = pipeline_of(tmp_path, [rgb(1)], [0, 200, 7], colour={"interpolate": True})
+    assert frame(pipeline).tolist() == [0, 200, 7]
+    pipeline.push(np.array([100, 0, 7], np.uint8), 100 * MS)
+    steps = [(*frame(pipeline, now * MS, 25 * MS), pipeline.unfinished) for now in (100, 125, 150, 175)]
+    assert steps == [(25, 150, 7, True), (50, 100, 7, True), (75, 50, 7, True), (100, 0, 7, False)]
+
+
+def test_dithered_output_on_15_by_64_virtual_leds(tmp_path):
+    with load_site(
+        tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour={"gamma": 2.2, "dither": True}
+    ) as site:
+        recordings = [seen.record() for seen in site.boards["a"].rig.strips]
+        site.canvas[:] = np.arange(len(site.canvas)) % 256
+        site.show()
+        wait_until(lambda: len(recordings[-1]) >= 48, 120)
+    mean = np.concatenate([np.mean([latch.pixels for latch in latches[:48]], axis=0) for latches in recordings])
+    assert np.abs(mean.ravel() - 255 * (site.canvas / 255) ** 2.2).max() <= 1 / 16
+    assert recordings[0][47].start_ns - recordings[0][0].start_ns <= 47e9 / 465
+
+
+def test_interpolation_runs_by_itself_and_ends_on_the_picture(tmp_path):
+    with load_site(tmp_path, [gen2(0, 64)], "sim", colour={"interpolate": True}) as site:
+        latches = (rig := site.boards["a"].rig).strips[0].record()
+        site.show()
+        site.flush()
+        site.boards["a"].virtual.wait(40 * MS)
+        site["s0"].fill(0xC8C8C8)
+        site.show()
+        wait_until(lambda: rig.strips[0].shown[0, 0] == 200)
+    values = [int(latch.pixels[0, 0]) for latch in latches]
+    assert values == sorted(values) and len(set(values)) > 10
+
+
+# From the datasheets: mA of each wire byte at 255, and idle.
+CURRENTS = {GEN2: ([15.5] * 3, 0.5), RGBW: ([8, 8, 8, 16.5], 0.29), WHITE: ([12] * 3, 0.5)}
+
+
+def current_ma(strip, picture, on_y_cable):
+    channels, idle = CURRENTS[strip["chip"]]
+    red, green, blue = strip.get("gain", [31] * 3) if on_y_cable else [31] * 3
+    shares = [(15.5 + gain / 2) / 31 for gain in (green, red, blue)] if strip["chip"] == GEN2 else 1
+    return (
+        strip["leds"] * idle
+        + (np.frombuffer(picture, np.uint8).reshape(strip["leds"], -1) / 255 * channels * shares).sum()
+    )
+
+
+@st.composite
+def powered_sites(draw):
+    strips = []
+    for board, port in draw(st.lists(st.tuples(st.sampled_from("ab"), st.integers(0, 2)), min_size=1, unique=True)):
+        chip = draw(st.sampled_from(list(CURRENTS)))
+        for _ in range(draw(st.integers(1, 2)) if chip == GEN2 else 1):
+            strip = plain(port, draw(st.integers(1, 30)), chip, board=board, supply=draw(st.sampled_from("xy")))
+            if chip == GEN2:
+                strip |= {"fixed_id": "1", "gain": draw(st.lists(st.integers(0, 31), min_size=3, max_size=3))}
+            else:
+                strip["white_from_rgb"] = draw(st.booleans())
+            strips.append(strip)
+    limits = {
+        name: sum(s["leds"] * CURRENTS[s["chip"]][1] for s in strips if s["supply"] == name)
+        + draw(st.floats(0.01, 2500))
+        for name in "xy"
+    }
+    colour = {
+        "gamma": draw(st.sampled_from([1, 2.2])),
+        "dither": draw(st.booleans()),
+        "interpolate": draw(st.booleans()),
+    }
+    return strips, limits, colour
+
+
+@settings(max_examples=150)
+@given(powered_sites(), st.integers(0, 2**32))
+def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site, seed):
+    strips, limits, colour = site
+    supplies = [{"name": name, "limit_ma": limit} for name, limit in limits.items()]
+    boards = [{"name": name, "url": "model://"} for name in "ab"]
+    pipeline = pipeline_of(tmp_path, strips, board=boards, supply=supplies, colour=colour)
+    shared = [sum((s["board"], s["port"]) == (t["board"], t["port"]) for t in strips) > 1 for s in strips]
+    moments = [index if shared[index] else strip["board"] for index, strip in enumerate(strips)]
+    random, before = np.random.default_rng(seed), [s["leds"] * CURRENTS[s["chip"]][1] for s in strips]
+    for step in range(24):
+        if step % 3 == 0:
+            canvas = (
+                np.full(pipeline.plan.channels, 255) if step % 2 else random.integers(0, 256, pipeline.plan.channels)
+            )
+            for area in pipeline.plan.areas:
+                canvas[area.start : area.stop] //= random.choice([1, 1, 40, 256])
+            pipeline.push(canvas.astype(np.uint8), step * FAST)
+        held = ["b"] if 9 < step < 15 else []
+        pictures = pipeline.render(step * FAST, FAST, held)
+        now = [
+            old if s["board"] in held else current_ma(s, p, y)
+            for s, p, y, old in zip(strips, pictures, shared, before, strict=True)
+        ]
+        for name, limit in limits.items():
+            fed = sorted((i for i, s in enumerate(strips) if s["supply"] == name), key=lambda i: str(moments[i]))
+            groups = [list(group) for _, group in itertools.groupby(fed, lambda i: moments[i])]
+            assert sum(max(sum(drawn[i] for i in group) for drawn in (before, now)) for group in groups) <= limit + 1e-6
+        before = now
+
+
+def test_the_limit_scales_evenly_keeps_hue_and_uses_what_there_is(tmp_path):
+    strips = [gen2(0, 100), gen2(1, 50)]
+    pipeline = pipeline_of(tmp_path, strips, [240, 120, 60], supply=[{"name": "x", "limit_ma": 2000}])
+    # 150 × 420 / 255 × 15.5 mA is 3,829 mA, and 1,925 are left beside the idle current.
+    assert frame(pipeline).reshape(-1, 3).tolist() == [[60, 120, 30]] * 150
+
+
+def test_a_picture_that_fits_is_left_alone_even_at_the_very_limit(tmp_path):
+    pipeline = pipeline_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
+    assert frame(pipeline).tolist() == [255] * 30
+
+
+def test_the_white_channel_counts_at_its_own_current(tmp_path):
+    supply = [{"name": "x", "limit_ma": 100 * (0.29 + 8.3)}]
+    for canvas, shown in (([255, 0, 0, 0], [0, 255, 0, 0]), ([0, 0, 0, 255], [0, 0, 0, 128])):
+        assert frame(pipeline_of(tmp_path, [plain(0, 100, RGBW)], canvas, supply=supply))[:4].tolist() == shown
+
+
+def test_gain_is_trusted_only_on_a_y_cable(tmp_path):
+    supply = [{"name": "x", "limit_ma": 20 * (0.5 + 3 * 7.75)}]
+    for second_port, level in ((0, 255), (1, 127)):
+        strips = [gen2(port, 10, fixed_id="1", gain=0) for port in (0, second_port)]
+        assert set(frame(pipeline_of(tmp_path, strips, [255], supply=supply))) == {level}
+
+
+def test_light_moves_between_boards_of_one_supply_and_arrives(tmp_path):
+    strips = [gen2(0, 10, board=name) for name in "ab"]
+    with load_site(tmp_path, strips, boards={"a": {}, "b": {}}, supply=[{"name": "x", "limit_ma": 10 + 232.5}]) as site:
+        for lit, dark in ("01", "10"):
+            site[f"s{lit}"].fill(0xFFFFFF)
+            site[f"s{dark}"].fill(0)
+            site.show()
+            site.flush()
+            shown = [set(board.rig.strips[0].shown.ravel()) for board in site.boards.values()]
+            assert (shown[int(lit)], shown[int(dark)]) == ({127}, {0})
+        (supply,) = site.status().supplies
+    assert (supply.draw_ma, supply.scale) == (pytest.approx(10 + 465 * 127 / 255, abs=0.1), pytest.approx(0.5))
