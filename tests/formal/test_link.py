@@ -85,7 +85,7 @@ def checking(link):
     return proof
 
 
-def test_the_crc_unit_computes_what_zlib_does(tmp_path):
+def summing():
     proof = Proof(Link())
     link, unit = proof.inside, proof.inside["crc"]
     register = unit.crc_reg[::-1]
@@ -93,7 +93,16 @@ def test_the_crc_unit_computes_what_zlib_does(tmp_path):
     proof.claim(unit.crc == ~register)
     for bit, causes in enumerate(crc_causes(earlier, link.data)):
         proof.claim(~register[bit] == proof.past(~Mux(link.valid, reduce(xor, causes, 0), earlier[bit])))
-    proof.prove(tmp_path, depth=1)
+    proof.cover(unit.crc == zlib.crc32(Packet.JOB.to_bytes(2, "little")))
+    return proof
+
+
+def test_the_crc_unit_computes_what_zlib_does(tmp_path):
+    summing().prove(tmp_path, depth=1)
+
+
+def test_the_crc_unit_takes_a_word(tmp_path):
+    summing().reach_covers(tmp_path, depth=3)
 
 
 def test_only_a_packet_with_the_right_crc_has_an_effect(tmp_path):

@@ -1,7 +1,8 @@
-"""`Player`, with nothing assumed of its inputs: the direction of the lines, and the end of a listen."""
+"""`Player`: the direction of the lines, the end of a listen, and what the queue relies on."""
 
 from amaranth import Mux, Signal
 
+from icepixel_gateware.job_queue import FETCH_LATENCY
 from icepixel_gateware.player import Phase, Player
 from icepixel_gateware.protocol import LIMIT_STEPS, STEP_TICKS, Listen, Sync
 from tests.formal.prover import Proof
@@ -75,6 +76,24 @@ def listening(player):
     return proof
 
 
+def releasing(player):
+    proof = stepping(player)
+    m, head, fetch = proof.m, player.head, player.fetch
+    proof.assume(proof.past(head.release) | (head.address == proof.past(head.address)))
+
+    offered, first_word = Signal(), Signal(16)
+    m.d.sync += offered.eq(~head.release & (offered | (head.ready & ~proof.past(head.release))))
+    with m.If(proof.past(fetch.request & (fetch.address == head.address), FETCH_LATENCY)):
+        m.d.sync += first_word.eq(fetch.data)
+    proof.claim(~head.release | (offered & (head.length == first_word)))
+
+    with m.If(~player.blackout & (player.phase >= Phase.LOAD) & (player.phase < Phase.FINISH)):
+        proof.lemma(offered & ((player.phase == Phase.LOAD) | (head.length == first_word)))
+
+    proof.cover(head.release & (head.length > 0))
+    return proof
+
+
 def reach_covers(statements, folder):
     player = Player(holdoff=1)
     proof = statements(player)
@@ -97,3 +116,11 @@ def test_every_listen_ends_by_its_limit(tmp_path):
 
 def test_listens_end_both_early_and_at_their_limit(tmp_path):
     reach_covers(listening, tmp_path)
+
+
+def test_only_an_offered_job_is_released_and_with_its_stored_length(tmp_path):
+    releasing(Player()).prove(tmp_path, depth=20)
+
+
+def test_a_job_is_released(tmp_path):
+    reach_covers(releasing, tmp_path)
