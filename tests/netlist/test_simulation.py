@@ -77,17 +77,22 @@ def six_strips():
     board.fpga.close()
 
 
-def test_a_job_is_played_from_all_four_sprams(six_strips):
-    """Frames that large would take long to play, so this job is mostly padding between its scripts."""
-    # Four at one offset, which a wrong bank select would overwrite; two across the banks' borders.
+def spread_job(pictures):
+    """A job of just over three banks. Frames that large take long to play, so it is mostly padding."""
+    # Four scripts at one offset in their banks, and two that cross a border if the job starts at 0.
     entries = [100, BANK_WORDS + 100, 2 * BANK_WORDS + 100, 3 * BANK_WORDS + 100, BANK_WORDS - 10, 3 * BANK_WORDS - 10]
-    pictures = np.random.default_rng(0).integers(1, 256, (6, 8, 3), np.uint8)
     job = bytearray(wire.job({}).ljust(2 * (max(entries) + 30), b"\0"))
     for port, (entry, picture) in enumerate(zip(entries, pictures, strict=True)):
         script = wire.frame(picture[:, [1, 0, 2]].tobytes(), find_chip("ws2812b").ticks)
         job[6 + 2 * port : 8 + 2 * port] = wire.words(entry)
         job[2 * entry : 2 * entry + len(script)] = script
-    six_strips.submit(bytes(job))
-    assert six_strips.drain(limit_ms=3)["played"] == 1
-    np.testing.assert_array_equal([strip.shown for strip in six_strips.rig.strips], pictures)
+    return bytes(job)
+
+
+def test_jobs_are_played_from_all_four_sprams(six_strips):
+    # Each job starts in another bank. A write that strays into a bank shows only if that one was filled first.
+    for pictures in np.random.default_rng(0).integers(1, 256, (4, 6, 8, 3), np.uint8):
+        six_strips.submit(spread_job(pictures))
+        six_strips.drain(limit_ms=3)
+        np.testing.assert_array_equal([strip.shown for strip in six_strips.rig.strips], pictures)
     assert six_strips.rig.violations == []
