@@ -185,6 +185,15 @@ def test_a_link_that_degrades_in_mid_show_slows_down_and_loses_no_frame():
     assert [latch.pixels[0, 2] for latch in latches] == list(range(40))
 
 
+def test_a_link_speeds_up_again_after_a_burst_of_errors():
+    with open_rig("model", [plain(0, 200)], max_sck_mhz=15) as board:
+        board.strip(0, "ws2812b", 200)
+        board.rig.file = board.rig.file.model_copy(update={"max_sck_mhz": 30})
+        for _ in range(210):
+            board.show()
+        assert board.status().write_hz == 30_000_000
+
+
 def test_small_frames_share_round_trips():
     with open_rig("model", [plain(0, 8)]) as board:
         board.strip(0, "ws2812b", 8)

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from ..errors import Error
-from . import boards, check, demo, doctor, scan, toolchain
+from . import boards, check, demo, doctor, scan, serve, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -25,6 +25,8 @@ for command in (
     boards.test,
     boards.off,
     check.check,
+    serve.play,
+    serve.serve,
 ):
     app.command()(command)
 

@@ -44,10 +44,10 @@ def check(site: SiteFile) -> None:
     console.print(f"\nCanvas: {plan.channels} channels, counted from 1 above, as show programs do.")
     for name in ("sacn", "artnet"):
         if settings := getattr(plan.inputs, name):
-            first, last = (
-                settings.universe + (settings.offset + n) // settings.channels for n in (0, plan.channels - 1)
+            universes = settings.universes(plan.channels)
+            console.print(
+                f"{name}: universes {universes.start} to {universes.stop - 1}, {settings.channels} channels each."
             )
-            console.print(f"{name}: universes {first} to {last}, {settings.channels} channels each.")
 
     rates = {board.name: rate for board in plan.boards if (rate := plan.frame_rate(board.name))}
     if rates:

@@ -1,5 +1,6 @@
 """`icepixel demo`."""
 
+import tempfile
 import time
 from pathlib import Path
 from typing import Annotated
@@ -14,8 +15,10 @@ from ..errors import Error
 from ..link.connection import VIRTUAL_SCHEMES, split_url
 from ..patterns import TEST_PATTERNS, Pattern, from_rgb, rainbow, to_rgb
 from .common import console, open_board
+from .demo_site import write_demo_site
 from .pictures import Rows, as_text, save_gif
 from .scan import print_scan
+from .serve import serve
 
 _FRAMES, _FRAME_MS = 40, 50
 _REAL_LEDS = 60
@@ -50,8 +53,16 @@ def _set_up_virtual(board: Board) -> list[Strip]:
 def demo(
     board: Annotated[str | None, typer.Option(metavar="URL", help="The board. By default sim://.")] = None,
     out: Annotated[Path, typer.Option(metavar="FILE.gif", help="Where the animation is saved.")] = Path("demo.gif"),
+    web: Annotated[bool, typer.Option("--web", help="Serve a virtual installation and its page instead.")] = False,
+    listen: Annotated[str, typer.Option(metavar="ADDRESS", help="Where --web listens.")] = "127.0.0.1:8080",
 ) -> None:
     """Scan a rig, play a short animation, and show what the LEDs displayed."""
+    if web:
+        if board is not None:
+            raise Error("--web brings its own virtual board. For another, use `icepixel serve`.")
+        with tempfile.TemporaryDirectory(prefix="icepixel-demo-") as folder:
+            serve(write_demo_site(Path(folder), listen))
+        return
     with _open(board) as opened:
         virtual = split_url(opened.url)[0] in VIRTUAL_SCHEMES
         pattern: Pattern

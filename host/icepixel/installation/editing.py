@@ -136,7 +136,7 @@ def record_scan(path: Path, url: str, strips: Sequence[Strip]) -> list[str]:
             if sighting.port != output.table.port:
                 change_strip(document, output.name, {"port": sighting.port})
                 changes.append(f"moved {output.name!r} to port {sighting.port}")
-        taken = {output.name for output in outputs} | {output.area.name for output in outputs}
+        taken = plan.names if plan else set()
         known = set(bound.values())
         for sighting in sightings:
             if sighting not in known and isinstance(sighting.strip, Strip):

@@ -17,7 +17,6 @@ from .dither import MAX_RATE_HZ
 from .fleet import Fleet
 from .pipeline import Pipeline
 from .plan import Plan
-from .schema import Colour
 
 _MS = 1_000_000
 #: How much earlier than strictly needed a frame is sent, for the whims of the host's scheduler.
@@ -35,6 +34,8 @@ class Engine:
         self.fleet = fleet
         self.pipeline = Pipeline(fleet.plan)
         self.pipeline.place(fleet.placements)
+        #: Any thread may replace this. It applies from the next frame on.
+        self.colour = fleet.plan.colour
         #: Pictures that went to the boards, and those that a newer one overtook.
         self.shown = self.dropped = 0
         #: When the latest frames were sent, in seconds.
@@ -44,14 +45,14 @@ class Engine:
         self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._redraw = False
         self._render_ns = 0
-        self._ended: BaseException | None = None
+        self.ended: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="icepixel-engine", daemon=True)
         self._thread.start()
 
     def put(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
         """Hand over a picture. If one is still waiting, either replace it or wait for it to go."""
         with self._changed:
-            self._changed.wait_for(lambda: overtake or self._picture is None or self._ended)
+            self._changed.wait_for(lambda: overtake or self._picture is None or self.ended)
             self._check_running()
             self.dropped += self._picture is not None
             self._picture = picture
@@ -68,7 +69,7 @@ class Engine:
 
     def stop(self) -> None:
         with self._changed:
-            self._ended = self._ended or Error("This installation has been closed. Load it again.")
+            self.ended = self.ended or Error("This installation has been closed. Load it again.")
             self._changed.notify_all()
         self._thread.join()
 
@@ -81,19 +82,12 @@ class Engine:
             self._frame()
         self.fleet.flush()
 
-    def redraw(self) -> None:
-        self._redraw = True
-
-    def set_colour(self, colour: Colour) -> None:
-        self.pipeline.set_colour(colour)
-        self._redraw = self.shown > 0
-
     def replan(self, plan: Plan) -> None:
         """Go on with a plan that has the same boards and plain strips, and perhaps more strips at its end."""
         old, pipeline = self.pipeline, Pipeline(plan)
         pipeline.limiter.take_over(old.limiter)
         pipeline.set_colour(old.colour)
-        pipeline.push(_fitted(old.canvas, plan.channels), self.fleet.now_ns())
+        pipeline.push(fitted(old.canvas, plan.channels), self.fleet.now_ns())
         self.pipeline, self.fleet.plan = pipeline, plan
         self.rebind()
 
@@ -112,37 +106,40 @@ class Engine:
         return max(self.fleet.frame_steps, _SHORTEST_FRAME_STEPS if colour.dither or colour.interpolate else 1)
 
     def _check_running(self) -> None:
-        if self._ended is not None:
-            raise self._ended
+        if self.ended is not None:
+            raise self.ended
 
     def _run(self) -> None:
         try:
-            while self._ended is None:
+            while self.ended is None:
                 self._turn()
         except BaseException as error:  # a bug: it is raised again in whoever calls next
-            self._ended = error
+            self.ended = error
         with self._changed:
             for _, future in self._calls:
-                future.set_exception(self._ended)
+                future.set_exception(self.ended)
             self._changed.notify_all()
 
     def _turn(self) -> None:
         self.mend()
         restless = self._owes_frame() or (self.shown > 0 and self.pipeline.dither_bits(self.frame_steps * STEP_NS) > 0)
         with self._changed:
-            self._changed.wait_for(lambda: restless or self._picture is not None or self._calls or self._ended, _IDLE_S)
+            self._changed.wait_for(lambda: restless or self._picture is not None or self._calls or self.ended, _IDLE_S)
             picture, self._picture = self._picture, None
             calls = list(self._calls)
             self._changed.notify_all()
+        if (colour := self.colour) != self.pipeline.colour:
+            self.pipeline.set_colour(colour)
+            self._redraw = self.shown > 0
         if picture is not None:
             began = time.thread_time_ns()
-            self.pipeline.push(_fitted(picture, self.fleet.plan.channels), self.fleet.now_ns())
+            self.pipeline.push(fitted(picture, self.fleet.plan.channels), self.fleet.now_ns())
             self._render_ns = time.thread_time_ns() - began
             self._redraw = True
             self.shown += 1
         if picture is not None or restless:
             self._frame()
-        elif not calls and self._ended is None:
+        elif not calls and self.ended is None:
             self.fleet.idle()
         for work, future in calls:
             try:
@@ -177,6 +174,6 @@ class Engine:
         fleet.pace(_MARGIN_NS + render_ns)
 
 
-def _fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
+def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
     """A picture from before a strip was added leaves that strip dark."""
-    return picture if len(picture) == channels else np.pad(picture, (0, channels - len(picture)))
+    return picture[:channels] if len(picture) >= channels else np.pad(picture, (0, channels - len(picture)))

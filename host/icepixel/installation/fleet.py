@@ -186,7 +186,11 @@ class Fleet:
                 _log.warning("strip %r answers on board %r, port %d", output.name, now.board, now.port)
         self._sightings = {output.name: sighting for output, sighting in found.items()}
 
-        whereabouts = {name: (m, strip) for m in self.members.values() for name, strip in m.declared.items()}
+        whereabouts = {
+            output.name: (member, member.declared[output.table.port])
+            for output in outputs
+            if output.table.fixed_id is None and output.table.port in (member := self.members[output.board]).declared
+        }
         whereabouts |= {
             o.name: (self.members[s.board], s.strip) for o, s in found.items() if isinstance(s.strip, StripState)
         }

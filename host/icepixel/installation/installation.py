@@ -1,6 +1,7 @@
 """An installation, as programs see it."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ from icepixel_boards.userfile import TomlFile, normal_name, suggest
 from ..board import Board
 from ..driver.pixels import CheckedArray, Pixels
 from ..errors import BadValue, Error
-from .engine import Engine
+from .engine import Engine, fitted
 from .fleet import Fleet
 from .loader import load_plan
 from .member import Member
@@ -53,6 +54,7 @@ class Installation:
         self._fleet = fleet
         self._engine = Engine(fleet)
         self._closed = False
+        self._colour_lock = threading.Lock()
         self._lay_out(plan, np.zeros(plan.channels, np.uint8))
 
     @classmethod
@@ -103,20 +105,17 @@ class Installation:
     @property
     def colour(self) -> dict[str, Any]:
         """The colour settings in force, by their keys in the file."""
-        return self._engine.pipeline.colour.model_dump()
+        return self._engine.colour.model_dump()
 
     def set_colour(self, **changes: Any) -> None:
         """Change keys of the file's [colour] table, until the installation is closed."""
         changes = {key: list(value) if isinstance(value, tuple) else value for key, value in changes.items()}
-
-        def change() -> None:
-            checker = TomlFile(self._plan.path, "")
+        checker = TomlFile(self._plan.path, "")
+        with self._colour_lock:
             colour = checker.validate(Colour, self.colour | changes)
             if colour is None or checker.mistakes:
                 raise BadValue(" ".join(f"{mistake.place[0]}: {mistake.message}" for mistake in checker.mistakes))
-            self._engine.set_colour(colour)
-
-        self._engine.call(change)
+            self._engine.colour = colour
 
     def show(self, *, wait: bool = True) -> None:
         """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
@@ -165,7 +164,7 @@ class Installation:
 
     def _replan(self, plan: Plan) -> None:
         self._engine.call(lambda: self._engine.replan(plan))
-        self._lay_out(plan, np.pad(np.asarray(self._canvas), (0, plan.channels - len(self._canvas))))
+        self._lay_out(plan, fitted(np.asarray(self._canvas), plan.channels))
 
     def _lay_out(self, plan: Plan, canvas: NDArray[np.uint8]) -> None:
         self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self.show) for a in plan.areas}

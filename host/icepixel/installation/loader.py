@@ -54,6 +54,12 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         file.note(("input", "when_idle"), 'to play something, add file = "show.fseq".')
 
     areas, outputs = map_canvas(file, strips, _tables(file, document, "layout", LayoutTable), strip_names)
+    for name, settings in (("sacn", document.input.sacn), ("artnet", document.input.artnet)):
+        if settings and areas and (last := settings.universes(areas[-1].stop).stop - 1) > settings.last_universe:
+            file.note(
+                ("input", name, "universe"),
+                f"the canvas would run to {last}, and the last is {settings.last_universe}.",
+            )
     file.raise_mistakes()
     return Plan(
         path.absolute(),

@@ -48,8 +48,8 @@ class Member:
         self.listens = len(self._plain) < len(outputs)
         self.board: Board | None = None
         self.watch: Watch | None = None
-        #: The strips that the file declares on this board, by name.
-        self.declared: dict[str, StripState] = {}
+        #: The strips without a fixed ID, by port.
+        self.declared: dict[int, StripState] = {}
         #: Each strip that has a place on the canvas, with the index of its output.
         self.bound: dict[StripState, tuple[int, Output]] = {}
         #: How many LEDs answered the last health check.
@@ -75,7 +75,7 @@ class Member:
 
     @property
     def is_watched(self) -> bool:
-        return self.listens or any(output.table.setup for output in self._plain)
+        return self.listens or any(strip.setup is not None for strip in self.declared.values())
 
     @property
     def scannable(self) -> list[int]:
@@ -92,8 +92,8 @@ class Member:
             self.board = open(self.table.url, progress=progress)
             self.watch = Watch(self.core, synced=self.role != Sync.NONE)
         for output in self._plain:
-            if output.name not in self.declared:
-                self.declared[output.name] = self.board.strip(output.table.port, output.chip, output.table.leds)._state
+            if (port := output.table.port) not in self.declared:
+                self.declared[port] = self.board.strip(port, output.chip, output.table.leds)._state
         # Strips may have been moved while the board was away.
         self.core.run(self.core.queue.poll)
         self.scan(partial=self.frames > 0)

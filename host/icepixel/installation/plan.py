@@ -79,6 +79,11 @@ class Plan:
     def channels(self) -> int:
         return self.areas[-1].stop if self.areas else 0
 
+    @property
+    def names(self) -> set[str]:
+        """Those of the strips and the layouts."""
+        return {output.name for output in self.outputs} | {area.name for area in self.areas}
+
     @cached_property
     def wiring(self) -> dict[str, dict[int, list[Output]]]:
         """The outputs by board and port."""
@@ -86,6 +91,15 @@ class Plan:
         for output in self.outputs:
             wiring[output.board].setdefault(output.table.port, []).append(output)
         return wiring
+
+    @cached_property
+    def bounds(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The top left pixel's position, and the width and height of it all, in LED pitches."""
+        places = np.concatenate([np.zeros((0, 2), np.float32), *(area.positions for area in self.areas)])
+        places = places[~np.isnan(places[:, 0])]
+        if not len(places):
+            return np.zeros(2, np.float32), np.ones(2, np.float32)
+        return places.min(axis=0), np.ptp(places, axis=0) + 1
 
     def shares_its_port(self, output: Output) -> bool:
         return len(self.wiring[output.board][output.table.port]) > 1

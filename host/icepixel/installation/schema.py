@@ -1,7 +1,7 @@
 """The tables of an installation file. docs/installation-file.md describes every key."""
 
 import ipaddress
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -26,6 +26,8 @@ Count = Annotated[int, Field(ge=1, le=MAX_PIXELS)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Pair = Field(min_length=2, max_length=2)
 Triple = Field(min_length=3, max_length=3)
+Gain = Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, _repeated(3)]
+PwmRate = Literal[1250, 2500, 10000, 20000]
 
 
 class BoardTable(Table):
@@ -81,8 +83,8 @@ class StripTable(Arrangement):
     white_from_rgb: bool = False
     supply: Name | None = None
     fixed_id: Annotated[str, AfterValidator(lambda text: "".join(text.split()))] | None = None
-    gain: Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, _repeated(3)] | None = None
-    pwm_hz: Literal[1250, 2500, 10000, 20000] | None = None
+    gain: Gain | None = None
+    pwm_hz: PwmRate | None = None
     update_at_once: bool | None = None
     pwm_sync: bool | None = None
 
@@ -159,15 +161,22 @@ class UniverseInput(Input):
     universe: int
     channels: int = Field(default=510, ge=1, le=512)
 
+    def universes(self, canvas_channels: int) -> range:
+        """Those that reach a canvas of that size."""
+        stop = -(-(self.offset + canvas_channels) // self.channels)
+        return range(self.universe + self.offset // self.channels, self.universe + stop)
+
 
 class SacnInput(UniverseInput):
-    universe: int = Field(default=1, ge=1, le=63999)
+    last_universe: ClassVar[int] = 63999
+    universe: int = Field(default=1, ge=1, le=last_universe)
     multicast: bool | None = None
     interface: Annotated[str, AfterValidator(lambda text: str(ipaddress.IPv4Address(text)))] | None = None
 
 
 class ArtnetInput(UniverseInput):
-    universe: int = Field(default=0, ge=0, le=32767)
+    last_universe: ClassVar[int] = 32767
+    universe: int = Field(default=0, ge=0, le=last_universe)
 
 
 class Inputs(Table):

@@ -18,6 +18,7 @@ class StripStatus:
     board: str
     port: int
     chip: str
+    gen2: bool
     leds: int
     id: int | None
     fixed_id: str | None
@@ -151,6 +152,7 @@ def _strip(output: Output | None, member: Member, strip: StripState | None, draw
         board=member.name,
         port=port if strip is None else strip.port,
         chip=chip.name,
+        gen2=chip.gen2,
         leds=leds,
         id=None if strip is None else strip.id,
         fixed_id=fixed_id,

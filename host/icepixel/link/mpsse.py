@@ -88,8 +88,13 @@ class Mpsse:
         """Let go of the chip, which turns all its pins into inputs."""
         ftdi, self._ftdi = self._ftdi, None
         if ftdi is not None and (device := ftdi.usb_dev) is not None:
+            # pyftdi would try only once, and a failure could leave the FPGA held in reset.
+            for _ in range(3):
+                with suppress(*USB_ERRORS):
+                    ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
+                    break
             with suppress(*USB_ERRORS):
-                ftdi.close()
+                ftdi.close(freeze=True)
             with suppress(*USB_ERRORS):
                 dispose_resources(device)
 

@@ -31,6 +31,7 @@ _USB_ATTEMPTS = 4
 # A failure adds to the trouble and a success takes 1 off. A clock that fails one time in five is given up.
 _TROUBLE_PER_FAILURE = 4
 _TROUBLE_LIMIT = 24
+_FIRST_CALM = 200
 _ANSWER_OVERHEAD = TURNAROUND_BYTES + CRC_BYTES
 _TEST_PATTERN = random.Random(0).randbytes(2048) + bytes(2)
 
@@ -76,6 +77,7 @@ class Link:
         self.errors = 0
         self._mpsse = Mpsse(connection)
         self._trouble = 0
+        self._calm, self._calm_needed = 0, _FIRST_CALM
         self._nonce = 0
 
     @property
@@ -138,12 +140,17 @@ class Link:
         return min(packets, _status(after[0]).damaged_since(_status(before[0])))
 
     def note(self, *, success: bool) -> None:
-        """Keep score of a transfer, and slow down if too many fail."""
+        """Keep score of a transfer, and slow down if too many fail. After a long calm, try going faster again."""
         self.errors += not success
         self._trouble = max(0, self._trouble - 1) if success else self._trouble + _TROUBLE_PER_FAILURE
         if self._trouble >= _TROUBLE_LIMIT and self.write_hz > CLOCKS_HZ[-1]:
             self.write_hz, self._trouble = CLOCKS_HZ[CLOCKS_HZ.index(self.write_hz) + 1], 0
             _log.warning("%s: too many link errors; slowing to %g MHz", self.connection.url, self.write_hz / 1e6)
+        self._calm = self._calm + 1 if success else 0
+        if self._calm >= self._calm_needed and self.write_hz < CLOCKS_HZ[0]:
+            # Each try waits twice as long, so a link that is really poor is soon left in peace.
+            self._calm, self._calm_needed = 0, 2 * self._calm_needed
+            self.write_hz = CLOCKS_HZ[CLOCKS_HZ.index(self.write_hz) - 1]
 
     def _identify(self) -> None:
         # Other gateware may be driving our chip select, so each probe is short and ends with the pins released.

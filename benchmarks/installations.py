@@ -1,0 +1,77 @@
+"""Large installations."""
+
+import time
+import tracemalloc
+
+import numpy as np
+
+from icepixel.installation.pipeline import Pipeline
+from tests.support.rigs import gen2, plain
+from tests.support.sites import load_site, plan_of
+
+from .report import figure, scratch
+
+EVERYTHING = {"gamma": 2.2, "white_point": [1, 0.9, 0.8], "brightness": 0.9, "dither": True, "interpolate": True}
+
+
+def supplies(count):
+    return [{"name": f"p{board}", "limit_ma": 100_000} for board in range(count)]
+
+
+def full_boards(count, make=gen2):
+    return [make(port, 1024, board=f"b{n}", supply=f"p{n}") for n in range(count) for port in range(15)]
+
+
+def pipeline_cost(count, make=gen2):
+    """CPU time in ms and peak memory in MB, for each board."""
+    tracemalloc.start()
+    with scratch() as folder:
+        boards = [{"name": f"b{n}", "url": "model://"} for n in range(count)]
+        plan = plan_of(folder, full_boards(count, make), board=boards, supply=supplies(count), colour=EVERYTHING)
+    pipeline = Pipeline(plan)
+    pictures = np.random.default_rng(0).integers(0, 256, (2, plan.channels), np.uint8)
+
+    def frame(number):
+        # Every frame is a new picture, blended, limited and dithered: more than a wire of 1,024 pixels allows.
+        pipeline.push(pictures[number % 2], number * 30_000_000)
+        pipeline.render(number * 30_000_000, 2_000_000)
+
+    frame(0)
+    frame(1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    frames = max(10, 200 // count)
+    began = time.thread_time_ns()
+    for number in range(2, 2 + frames):
+        frame(number)
+    assert pipeline.scales.max() < 1
+    return (time.thread_time_ns() - began) / frames / count / 1e6, peak / count / 1e6
+
+
+def pipeline():
+    """Colour, interpolation, power limit and dithering, for each board of 15 × 1,024 pixels"""
+    for count in (1, 8, 80):
+        cpu, memory = pipeline_cost(count)
+        figure(f"{count} boards", cpu, "ms/frame", most=2, note=f"{memory:.1f} MB a board")
+    cpu, _ = pipeline_cost(8, lambda *place, **keys: plain(*place, "ys-ic5050rgbw-bwc", white_from_rgb=True, **keys))
+    figure("8 boards of RGBW, with white extraction", cpu, "ms/frame", most=2)
+
+
+def eight_boards():
+    """8 model:// boards of 15 × 1,024 pixels in real time, with all colour settings and power limits"""
+    boards = {f"b{n}": {} for n in range(8)}
+    with (
+        scratch() as folder,
+        load_site(folder, full_boards(8), boards=boards, supply=supplies(8), colour=EVERYTHING) as site,
+    ):
+        recordings = [board.rig.strips[0].record() for board in site.boards.values()]
+        pictures = np.random.default_rng(0).integers(0, 256, (4, len(site.canvas)), np.uint8)
+        began, cpu = time.monotonic(), time.process_time()
+        for frame in range(330):
+            site.canvas[:] = pictures[frame % 4]
+            site.show()
+        site.flush()
+        load = (time.process_time() - cpu) / (time.monotonic() - began)
+    assert all(board.rig.violations == [] for board in site.boards.values())
+    rate = min(1e9 / np.diff([latch.start_ns for latch in latches]).mean() for latches in recordings)
+    figure("slowest board", rate, "frames/s", least=33, note=f"{load:.0%} of one core, the models included")

@@ -1,0 +1,165 @@
+"""Live input: `icepixel serve` in processes of its own, fed over loopback."""
+
+import json
+import multiprocessing
+import re
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from tests.support.browser import CHROMIUM, chromium
+from tests.support.rigs import gen2
+from tests.support.senders import ARTSYNC, artdmx, ddp, ddp_frame, in_universes, opc, sacn, sacn_sync
+from tests.support.serving import ANY_PORT
+from tests.support.sites import write_site
+
+from .report import figure, scratch
+from .timed_serve import MARK
+
+PROTOCOLS = ("ddp", "sacn", "artnet", "opc")
+BOARD_BYTES = 15 * 1024 * 3
+NOISE = np.random.default_rng(0).bytes(BOARD_BYTES - 9)
+
+
+class Server:
+    def __init__(self, protocol, process):
+        lines = "".join(process.stdout.readline() for _ in range(3))
+        self.protocol, self.url = protocol, re.search(r"http://\S+", lines)[0]
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM if protocol == "opc" else socket.SOCK_DGRAM)
+        self.socket.connect(("127.0.0.1", int(re.search(rf"{protocol} on 127.0.0.1:(\d+)", lines)[1])))
+
+    def send(self, packets):
+        for packet in packets:
+            self.socket.sendall(packet)
+
+
+@contextmanager
+def server(protocol, boards=1, leds=1024):
+    """Afterwards, its `boards` has what each board was handed and showed."""
+    names = [f"b{number}" for number in range(boards)]
+    # In the order RGB, so that the bytes reach the wire as they are.
+    strips = [gen2(port, leds, board=name, order="RGB") for name in names for port in range(15)]
+    with scratch() as folder:
+        site = write_site(folder, strips, boards={name: {} for name in names}, input={protocol: ANY_PORT}, web=ANY_PORT)
+        command = [sys.executable, "-m", "benchmarks.timed_serve", site]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+            try:
+                running = Server(protocol, process)
+                with running.socket:
+                    yield running
+                    time.sleep(0.3)
+            finally:
+                process.terminate()
+        running.boards = json.loads(site.with_suffix(".json").read_text())
+
+
+def packets(protocol, number, boards=1, synced=False):
+    frame = (MARK + number.to_bytes(3) + NOISE) * boards
+    if protocol == "ddp":
+        return ddp_frame(frame, push=None if synced else "last")
+    if protocol == "sacn":
+        return in_universes(frame, sacn, 1, sequence=number % 256, sync=9999 * synced)
+    return in_universes(frame, artdmx, 0, sequence=number % 255 + 1) if protocol == "artnet" else [opc(frame)]
+
+
+def paced(rate, count):
+    began = time.monotonic()
+    for number in range(1, count + 1):
+        time.sleep(max(0, began + number / rate - time.monotonic()))
+        yield number
+
+
+def latency():
+    """From a frame's last packet to its hand-over to USB, on an idle board of 15 × 1,024 pixels"""
+    for protocol in PROTOCOLS:
+        sent = {}
+        with server(protocol) as running:
+            for number in paced(10, 50):
+                *most, last = packets(protocol, number)
+                running.send(most)
+                sent[number] = time.monotonic()
+                running.send([last])
+        delays = [1000 * (at - sent[int(number)]) for number, at in running.boards[0]["handed"].items()]
+        figure(f"{protocol}, median", np.median(delays), "ms", most=3, note=f"slowest {max(delays):.1f}")
+
+
+def two_hosts():
+    """Between two serve processes handing over the same frame, when its data reaches them 8 ms apart"""
+    for protocol in PROTOCOLS[:3]:
+        with server(protocol) as first, server(protocol) as second:
+            for number in paced(25, 150):
+                for running in (first, second):
+                    running.send(packets(protocol, number, synced=True))
+                    time.sleep(0.008)
+                sync = {"ddp": ddp(0, b""), "sacn": sacn_sync(9999, number % 256), "artnet": ARTSYNC}[protocol]
+                for running in (first, second):
+                    running.send([sync])
+        one, other = (running.boards[0]["handed"] for running in (first, second))
+        apart = [1000 * abs(one[number] - other[number]) for number in one.keys() & other.keys()]
+        figure(f"{protocol}, median", np.median(apart), "ms", most=5)
+
+
+def stream(running, boards, seconds):
+    count = 33 * seconds
+    following = packets(running.protocol, 1, boards)
+    for number in paced(33, count):
+        running.send(following)
+        following = packets(running.protocol, number + 1, boards)
+    return set(range(1, count + 1))
+
+
+def report_loss(name, running, sent):
+    lost = max(len(sent - set(board["shown"])) for board in running.boards)
+    figure(name, lost, "lost", most=0, note=f"of {len(sent)}")
+
+
+def loss():
+    """Frames that the LEDs never showed, in 60 s at 33 frames/s, 15 × 1,024 pixels a board"""
+    for protocol, boards in (*((protocol, 1) for protocol in PROTOCOLS), ("ddp", 8)):
+        with server(protocol, boards) as running:
+            sent = stream(running, boards, 60)
+        report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent)
+
+
+def browse(url, ready, done, rates):
+    """Three pages, of which the last stops in the debugger with its requests open."""
+    with chromium() as browser:
+        tabs = [browser.new_page() for _ in range(3)]
+        for tab in tabs:
+            tab.goto(url)
+            tab.wait_for_selector(".strip")
+        debugger = tabs[2].context.new_cdp_session(tabs[2])
+        debugger.send("Debugger.enable")
+        debugger.send("Debugger.pause")
+        tabs[0].evaluate("""() => {
+            const context = CanvasRenderingContext2D.prototype, put = context.putImageData;
+            window.drawn = 0;
+            context.putImageData = function (...all) { drawn++; put.apply(this, all); };
+        }""")
+        ready.set()
+        done.wait(120)
+        rates.put(tabs[0].evaluate("drawn"))
+
+
+def pages():
+    """The same for 30 s of DDP, with three commissioning pages open on this machine and one of them stalled"""
+    if not CHROMIUM:
+        return print("  skipped: Chromium is not installed")
+    context = multiprocessing.get_context("spawn")
+    for boards in (1, 8):
+        ready, done, drawn = context.Event(), context.Event(), context.Queue()
+        with server("ddp", boards) as running, ExitStack() as stack:
+            browser = context.Process(target=browse, args=(running.url, ready, done, drawn))
+            browser.start()
+            stack.callback(browser.join)
+            stack.callback(done.set)
+            assert ready.wait(60)
+            time.sleep(2)
+            sent = stream(running, boards, 30)
+        report_loss(f"{boards} board{'s' * (boards > 1)}", running, sent)
+        figure("  pictures that a page drew", drawn.get(timeout=10) / 30, "a second")
+    return None

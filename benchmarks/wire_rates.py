@@ -1,0 +1,78 @@
+"""Figures in device time, from the real gateware. They do not depend on the host."""
+
+import numpy as np
+
+from tests.support.rigs import GEN2, MS, gen2, open_rig, paint, plain
+from tests.support.sites import all_shown, load_site, paint_canvas
+from tests.support.vcd import Trace
+
+from .report import figure, scratch
+
+
+def frame_rates():
+    """Frames a second on 15 ports, from the trace of sim://, with 1 ms for each USB round trip"""
+    for chip, leds, frames, pixel_us, reset_us, least in (
+        (GEN2, 16, 400, 28.8, 250, None),
+        (GEN2, 64, 150, 28.8, 250, 465),
+        (GEN2, 256, 30, 28.8, 250, None),
+        (GEN2, 1024, 10, 28.8, 250, 33.3),
+        ("ys-ic5050rgbw-bwc", 1024, 8, 38.4, 200, 0.99 * 1e6 / 39_521.6),
+    ):
+        with scratch() as folder:
+            with open_rig("sim", [plain(port, leds, chip) for port in range(15)], trace=folder / "t.vcd") as board:
+                strips = [board.strip(port, chip, leds) for port in range(15)]
+                for frame in range(frames):
+                    paint(strips, frame)
+                    board.show()
+            starts = [frame[0, 0] for frame in Trace(folder / "t.vcd").frames(0, 8 * strips[0].pixels.size)]
+        rate, limit = 1e9 / np.diff(starts).mean(), 1e6 / (leds * pixel_us + reset_us)
+        figure(f"{leds} × {chip}", rate, "frames/s", least=least, note=f"{rate / limit:.2%} of {limit:.2f}")
+
+
+def gen2_site(folder, lengths):
+    strips = [gen2(0, leds, fixed_id=f"{number:04b}".ljust(leds, "1")) for number, leds in enumerate(lengths)]
+    return load_site(folder, strips, "sim")
+
+
+def show_for(site, duration_ns, until=lambda: False):
+    rig = site.boards["a"].rig
+    began = rig.time_ns
+    while rig.time_ns - began < duration_ns and not until():
+        site.show()
+    return rig.time_ns - began
+
+
+def gen2_figures(lengths):
+    with scratch() as folder, gen2_site(folder, lengths) as site:
+        victim, *_, witness = site.boards["a"].rig.strips
+        paint_canvas(site)
+        latches = witness.record()
+        show_for(site, 1100 * MS)
+        gaps = np.diff([latch.start_ns for latch in latches])
+        first, second = np.flatnonzero(gaps > np.median(gaps) + 400_000)[:2]
+        cost = 100 * (1 - np.median(gaps) / gaps[first:second].mean())
+
+        # The worst moment is just after a sweep.
+        sweeps = (core := site.boards["a"]._core).dialogues
+        show_for(site, 1000 * MS, lambda: core.dialogues > sweeps)
+        site.flush()
+        latches = witness.record()
+        victim.power_cycle()
+        healed = show_for(site, 2000 * MS, lambda: np.array_equal(all_shown(site), site.canvas))
+        site.flush()
+    return cost, healed / MS, (np.diff([latch.start_ns for latch in latches]).max() - np.median(gaps)) / MS
+
+
+def gen2_times():
+    """Scanning and healing on sim://, in device time"""
+    times = []
+    for seed in range(5):
+        with open_rig("sim", [gen2(number % 15) for number in range(225)], seed=seed) as board:
+            began = board.rig.time_ns
+            assert len(board.scan()) == 225
+            times.append((board.rig.time_ns - began) / MS)
+    figure("scan of 225 strips of 12 LEDs, slowest of 5", max(times), "ms", most=400, note=f"quickest {min(times):.0f}")
+    for name, lengths in (("15 × 12 LEDs", [12] * 15), ("1,024 + 14 × 12 LEDs", [1024] + [12] * 14)):
+        cost, healed, pause = gen2_figures(lengths)
+        figure(f"{name}: watching costs", cost, "%", most=2)
+        figure(f"{name}: picture back after", healed, "ms", most=1000, note=f"the others pause {pause:.0f} ms")

@@ -1,0 +1,117 @@
+"""`icepixel serve` and `icepixel play`."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import Error
+from ..installation import Installation
+from ..installation.loader import load_plan
+from ..installation.schema import Web
+from .check import SiteFile
+from .common import console, progress_bar, simulator_progress
+
+if TYPE_CHECKING:
+    from ..inputs.player import Canvas
+    from ..web.app import WebServer
+    from ..web.service import Service
+
+
+@contextmanager
+def _stop_signal() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _load(path: Path, *, missing_ok: bool) -> Installation:
+    with simulator_progress() as report:
+        return Installation.load(path, missing_ok=missing_ok, progress=report)
+
+
+def _announce(service: "Service", server: "WebServer | None") -> None:
+    plan = service.plan
+    console.print(f"{plan.path}: {plan.channels:,} channels on {len(plan.outputs)} strips.")
+    closed = []
+    for name, address in service.inputs.addresses.items():
+        universes = getattr(service.inputs.receivers[name], "universes", None)
+        detail = f", universes {universes.start} to {universes.stop - 1}" if universes else ""
+        console.print(f"Listening for {name} on {address}{detail}")
+        closed += [f"[input.{name}]"] * address.is_loopback
+    if server is not None:
+        # A token from the file stays out of the logs.
+        made_up = server.guard.token and not (plan.web and plan.web.token)
+        console.print(f"Web page: http://{server.address}/{f'#token={server.guard.token}' if made_up else ''}")
+        if server.address.host in ("0.0.0.0", "::"):
+            console.print(f"Open it with this computer's address in place of {server.address.host}.")
+        closed += ["[web]"] * server.address.is_loopback
+    if closed:
+        console.print(
+            f'Only this computer can reach {", ".join(closed)}. To open one to the network, give it listen = "0.0.0.0".'
+        )
+
+
+def serve(site: SiteFile) -> None:
+    """Show what DDP, sACN, Art-Net and OPC senders send, and serve the status and the commissioning page."""
+    from ..web.app import WebServer
+    from ..web.service import Service
+
+    with _stop_signal() as stop, ExitStack() as stack:
+        service = stack.enter_context(closing(Service(stack.enter_context(_load(site, missing_ok=True)))))
+        server = None
+        try:
+            server = stack.enter_context(closing(WebServer(service, service.plan.web or Web())))
+        except Error as error:
+            if service.plan.web is not None:
+                raise
+            logging.getLogger("icepixel").warning("%s", error)
+        _announce(service, server)
+        while not stop.wait(0.2):
+            if service.failure is not None:
+                raise service.failure
+    console.print("Stopped. The LEDs stay as they are.")
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+    except ValueError:
+        raise Error(f"--start takes seconds, or minutes and seconds as in 1:30; not {text!r}.") from None
+
+
+def play(
+    site: SiteFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An FSEQ sequence, or a GIF, PNG or WebP animation.")],
+    loop: Annotated[bool, typer.Option("--loop", help="Start again at the end, until stopped.")] = False,
+    start: Annotated[str, typer.Option(metavar="TIME", help="Where to begin: seconds, or 1:30.")] = "0",
+    offset: Annotated[int, typer.Option(min=0, help="How many of a sequence's channels come before the canvas.")] = 0,
+) -> None:
+    """Play a sequence or an animated image from disk."""
+    from ..inputs import player
+
+    start_s = _seconds(start)
+    with closing(player.open_show(file, load_plan(site), offset)) as show, _stop_signal() as stop:
+        console.print(f"{file}: {show.description}.")
+        with _load(site, missing_ok=False) as installation, progress_bar() as bar:
+            task = bar.add_task(file.name, total=show.duration_s)
+            # A simulated board is slower than the clock, and is given every frame all the same.
+            real_time = all(board._core.connection.real_time for board in installation.boards.values())
+
+            def emit(canvas: "Canvas", position_s: float) -> None:
+                installation.canvas[:] = canvas
+                installation.show(wait=not real_time)
+                bar.update(task, completed=position_s)
+
+            skipped = player.play(show, emit, stop, loop=loop, start_s=start_s, skip_late=real_time)
+        status = installation.status()
+    console.print(f"{status.frames_shown:,} frames shown, {skipped + status.frames_dropped:,} skipped to keep time.")

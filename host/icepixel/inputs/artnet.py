@@ -1,0 +1,132 @@
+"""Art-Net 4: ArtDmx, ArtSync and ArtPoll."""
+
+import ipaddress
+import socket
+import struct
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from ..installation.plan import Plan
+from ..installation.schema import DEFAULT_PORTS, ArtnetInput, parse_address
+from .receiver import Refused, Reply, Sender, Sink
+from .universes import UniverseReceiver, steps_back
+
+_ID = b"Art-Net\0"
+_POLL, _POLL_REPLY, _DMX, _SYNC = 0x2000, 0x2100, 0x5000, 0x5200
+_VERSION = 14
+_TARGETED = 0x20
+_SYNC_TIMEOUT_S = 4
+# Some senders share one counter among all universes, so only a slight step back straight away is disorder.
+_SEQUENCE_WINDOW, _REORDER_S = 4, 0.01
+_PORTS_PER_REPLY = 4
+_REPLY = struct.Struct("<8sH4sH2sBB2sBB2s18s64s64s2s4s4s4s4s4s7x6x4sBB4s22x")
+
+
+class Dmx(NamedTuple):
+    sequence: int
+    universe: int
+    slots: bytes
+
+
+class Poll(NamedTuple):
+    universes: range
+
+
+class Sync(NamedTuple):
+    pass
+
+
+def parse(packet: bytes) -> Dmx | Poll | Sync | None:
+    """None for another node's ArtPollReply."""
+    if not packet.startswith(_ID):
+        raise Refused("not_this_protocol")
+    if len(packet) < 14:
+        raise Refused("truncated")
+    opcode = packet[8] | packet[9] << 8
+    if opcode == _POLL_REPLY:
+        return None
+    if packet[10] << 8 | packet[11] < _VERSION or opcode not in (_DMX, _SYNC, _POLL):
+        raise Refused("unsupported", f"opcode {opcode:#06x}")
+    if opcode == _SYNC:
+        return Sync()
+    if opcode == _POLL:
+        top, bottom = struct.unpack_from(">HH", packet.ljust(18, b"\0"), 14)
+        return Poll(range(bottom, top + 1) if packet[12] & _TARGETED else range(0x8000))
+    if len(packet) < 18 or len(packet) < 18 + (length := packet[16] << 8 | packet[17]):
+        raise Refused("truncated")
+    # The length should be even, but real senders do not all keep to that.
+    if not 1 <= length <= 512:
+        raise Refused("malformed")
+    return Dmx(packet[12], (packet[14] | packet[15] << 8) & 0x7FFF, packet[18 : 18 + length])
+
+
+class ArtnetReceiver(UniverseReceiver):
+    name = "artnet"
+
+    def __init__(self, settings: ArtnetInput, plan: Plan, sink: Sink) -> None:
+        super().__init__(settings, plan, sink)
+        self._synced_until = self._data_until = 0.0
+
+    def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
+        parsed = parse(packet)
+        if isinstance(parsed, Dmx):
+            source = self._source(parsed.universe, sender[0], now)
+            behind = steps_back(parsed.sequence, source)
+            if (
+                parsed.sequence
+                and source.sequence
+                and 0 < behind < _SEQUENCE_WINDOW
+                and now - source.heard < _REORDER_S
+            ):
+                raise Refused("out_of_sequence")
+            source.sequence, source.heard, source.data = parsed.sequence, now, parsed.slots
+            self._take(parsed.universe, source, now, self._synced_until if now < self._synced_until else None)
+            self.source, self._data_until = sender[0], now + _SYNC_TIMEOUT_S
+        elif isinstance(parsed, Sync) and sender[0] == self.source:
+            self._synced_until = now + _SYNC_TIMEOUT_S
+            self._assembler.finish(now)
+        elif isinstance(parsed, Poll) and any(universe in parsed.universes for universe in self.universes):
+            self._permit_answer(now)
+            # Replies belong on Art-Net's port, but simple tools listen on the one that they sent from.
+            targets = dict.fromkeys([sender, (sender[0], DEFAULT_PORTS["artnet"], *sender[2:])])
+            return [(reply, target) for reply in self._poll_replies(sender, now) for target in targets]
+        return ()
+
+    def _poll_replies(self, sender: Sender, now: float) -> Iterator[bytes]:
+        """A reply holds four universes, which must differ only in their last four bits."""
+        address = self._own_address(sender)
+        pages = groupby((u for u in self.universes if u < 0x8000), lambda universe: universe // _PORTS_PER_REPLY)
+        for bind_index, (_, page) in zip(range(1, 256), pages, strict=False):
+            universes = list(page)
+            count = len(universes)
+            yield _REPLY.pack(
+                *(_ID, _POLL_REPLY, address, DEFAULT_PORTS["artnet"]),
+                b"\0\1",  # firmware version
+                *(universes[0] >> 8, universes[0] >> 4 & 15),
+                b"\0\xff",  # OEM code: unknown
+                0,
+                0xD0,  # indicators normal, addresses set on the node itself
+                b"\xf0\x7f",  # ESTA code for prototypes
+                *(b"icepixel", b"icepixel LED pixel controller", b"#0001 [0000] Running"),
+                count.to_bytes(2),
+                b"\x80" * count,  # each port outputs from the network
+                b"",
+                (b"\x80" if now < self._data_until else b"\0") * count,
+                b"",
+                bytes(universe & 15 for universe in universes),
+                *(address, bind_index),
+                0x08,  # 15-bit port addresses
+                b"\xc0" * count,  # no RDM, and continuous output
+            )
+
+    def _own_address(self, sender: Sender) -> bytes:
+        own = ipaddress.ip_address(parse_address(self.settings.listen).host)
+        if own.version == 6:
+            return bytes(4)
+        if own.is_unspecified:
+            # Connecting sends nothing. It only picks the route, and with it our address.
+            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                if probe.connect_ex((sender[0], DEFAULT_PORTS["artnet"])) == 0:
+                    return socket.inet_aton(probe.getsockname()[0])
+        return own.packed

@@ -1,0 +1,116 @@
+"""DDP, the Distributed Display Protocol."""
+
+import json
+import struct
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any, NamedTuple
+
+from ..installation.plan import Plan
+from ..installation.schema import Input
+from .receiver import Receiver, Refused, Reply, Sender, Sink
+
+_HEADER = struct.Struct(">BBBBIH")
+_VERSION_MASK, _VERSION_1 = 0xC0, 0x40
+_TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
+_DISPLAY, _CONFIG, _STATUS, _ALL = 1, 250, 251, 255
+#: How long a frame waits for the push of a sender that has been pushing.
+_PUSH_PATIENCE_S = 0.2
+#: More would not fit in one packet.
+_MAX_LISTED_PORTS = 24
+
+
+class Packet(NamedTuple):
+    flags: int
+    sequence: int
+    id: int
+    offset: int
+    data: bytes
+
+
+def parse(packet: bytes) -> Packet:
+    if len(packet) < _HEADER.size:
+        raise Refused("truncated")
+    # The type byte is skipped: senders disagree on it, and all mean plain bytes.
+    flags, sequence, _, device, offset, length = _HEADER.unpack_from(packet)
+    if flags & _VERSION_MASK != _VERSION_1:
+        raise Refused("not_this_protocol")
+    start = _HEADER.size + (4 if flags & _TIMECODE else 0)
+    # In a query, the length is how much to read.
+    length = 0 if flags & _QUERY else length
+    if len(packet) < start + length:
+        raise Refused("truncated")
+    return Packet(flags, sequence, device, offset, packet[start : start + length])
+
+
+class DdpReceiver(Receiver):
+    """Sequence numbers are not used: senders count per packet, per frame or not at all."""
+
+    name = "ddp"
+
+    def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
+        super().__init__(settings, plan, sink)
+        #: Whether the last frame was ended by a push, and whether this one has had a packet without.
+        self._pushes = self._has_unpushed = False
+
+    def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
+        flags, sequence, device, offset, data = parse(packet)
+        if flags & _REPLY:
+            return ()
+        if flags & _QUERY:
+            self._permit_answer(now)
+            answer = self._answer(device)
+            return [(_HEADER.pack(_VERSION_1 | _REPLY | _PUSH, sequence, 0, device, 0, len(answer)) + answer, sender)]
+        if device not in (_DISPLAY, _ALL) or flags & _STORAGE:
+            raise Refused("unsupported", f"ID {device} with flags {flags:#04x}")
+
+        assembler, start = self._assembler, offset - self.settings.offset
+        inside = bool(data) and assembler.overlaps(start, len(data))
+        if inside:
+            self.source = sender[0]
+            if assembler.write(start, data, now):
+                self._pushes = self._has_unpushed = False
+        if not flags & _PUSH:
+            self._has_unpushed = True
+            if inside and self._pushes:
+                assembler.deadline = now + _PUSH_PATIENCE_S
+            elif inside and assembler.is_complete:
+                self._finish(now, pushed=False)
+        # Some senders push every packet, so a push alone does not end a frame that has had only pushes.
+        elif not data or self._has_unpushed or assembler.is_at_the_end:
+            self._finish(now, pushed=True)
+        if data and not inside:
+            first = self.settings.offset
+            raise Refused(
+                "out_of_range",
+                f"channels from {offset} on, and the canvas is {first} to {first + self._plan.channels - 1}. "
+                "If they are meant for it, set `offset` in [input.ddp]",
+            )
+        return ()
+
+    def tick(self, now: float) -> None:
+        if self._assembler.expire(now):
+            self._pushes = self._has_unpushed = False
+
+    def _finish(self, now: float, *, pushed: bool) -> None:
+        self._pushes, self._has_unpushed = pushed, False
+        self._assembler.finish(now)
+
+    def _answer(self, device: int) -> bytes:
+        document: dict[str, Any]
+        if device == _STATUS:
+            version = metadata.version("icepixel")
+            document = {"status": {"man": "icepixel", "mod": "icepixel", "ver": version, "push": True}}
+        elif device == _CONFIG:
+            # xLights counts three channels for each light, so `l` is in threes even for RGBW strips.
+            spans = [(area.start, area.stop) for area in self._plan.areas]
+            ports = [
+                {"port": number, "ts": 0, "l": -(-stop // 3) + -start // 3, "ss": start + self.settings.offset}
+                for number, (start, stop) in enumerate(
+                    spans if len(spans) <= _MAX_LISTED_PORTS else [(0, spans[-1][1])]
+                )
+            ]
+            document = {"config": {"ports": ports}}
+        else:
+            return b""  # the protocol's way to say that an ID cannot be read
+        return json.dumps(document, separators=(",", ":")).encode()

@@ -1,0 +1,146 @@
+"""Decides what the installation shows: which input, what happens when all stop, and overrides from the page."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ..errors import Error
+from ..installation import Installation
+from ..installation.engine import fitted
+from ..patterns import TEST_PATTERNS, from_rgb
+from .player import Canvas, Show, open_show, play
+from .receiver import Receiver
+
+#: Turns a strip on or off, on the canvas or by itself. None ends the blinking.
+Blinker = Callable[[Canvas, bool | None], None]
+
+_BLINKS_PER_SECOND = 2
+
+_log = logging.getLogger("icepixel")
+
+
+class Mixer:
+    """The input with the highest `priority` wins. Among equals, the one that is showing stays until it stops.
+
+    Whoever calls a method or sets an override holds `lock`.
+    """
+
+    def __init__(self, site: Installation) -> None:
+        self._site, self._settings = site, site._plan.inputs
+        self.lock = threading.RLock()
+        self.active: Receiver | None = None
+        #: Frames by input: all that came, and those that lost to another input.
+        self.frames_in: Counter[str] = Counter()
+        self.frames_outranked: Counter[str] = Counter()
+        self.pattern: str | None = None
+        self.blackout = False
+        self._blink: tuple[Blinker, float] | None = None
+        self._picture: Canvas = np.zeros(len(site.canvas), np.uint8)
+        self._heard = 0.0
+        self._fading_since: float | None = None
+        self._player: threading.Thread | None = None
+        self._stop_playing = threading.Event()
+        if self._settings.when_idle == "play":
+            self._open_file().close()  # so that a bad one stops the start, instead of being logged
+            self._start_playing()
+
+    @property
+    def state(self) -> str:
+        """The active input's name, "file", or "idle"."""
+        return self.active.name if self.active else "file" if self._player and self._player.is_alive() else "idle"
+
+    def offer(self, receiver: Receiver, canvas: bytearray, now: float) -> None:
+        self.frames_in[receiver.name] += 1
+        active = self.active
+        if active is not receiver:
+            if (
+                active
+                and now - self._heard < self._settings.timeout_s
+                and active.settings.priority >= receiver.settings.priority
+            ):
+                self.frames_outranked[receiver.name] += 1
+                return
+            _log.info("showing %s", receiver.name)
+            self._stop_playing.set()
+            self.active, self._fading_since = receiver, None
+        self._heard, self._picture = now, np.frombuffer(canvas, np.uint8).copy()
+        if self.pattern is None:
+            self.refresh(now)
+
+    def set_colour(self, **changes: Any) -> None:
+        self._site.set_colour(**changes)
+
+    def blink(self, blinker: Blinker, seconds: float) -> None:
+        self._end_blink()
+        self._blink = blinker, time.monotonic() + seconds
+
+    def tick(self, now: float) -> None:
+        if self.active is not None and now - self._heard >= self._settings.timeout_s:
+            _log.info("%s has stopped", self.active.name)
+            self.active = None
+            if self._settings.when_idle == "fade":
+                self._fading_since = now
+            elif self._settings.when_idle == "play":
+                self._start_playing()
+        if self.pattern is not None or self._fading_since is not None or (self._blink and now - self._heard > 0.1):
+            self.refresh(now)
+
+    def refresh(self, now: float) -> None:
+        """Show the picture with the overrides as they are now."""
+        canvas = np.asarray(self._site.canvas)
+        canvas[:] = fitted(self._picture, len(canvas))
+        if self._fading_since is not None:
+            left = 1 - (now - self._fading_since) / self._settings.fade_s if self._settings.fade_s else 0
+            canvas[:] = canvas * np.float32(max(0, left))
+            if left <= 0:
+                self._picture, self._fading_since = canvas.copy(), None
+        if self.pattern is not None:
+            for number, area in enumerate(self._site._plan.areas):
+                rgb = TEST_PATTERNS[self.pattern](len(area.positions), number, now) if len(area.positions) else None
+                canvas[area.start : area.stop] = 0 if rgb is None else from_rgb(rgb, area.columns).ravel()
+        if self.blackout:
+            canvas[:] = 0
+        if self._blink is not None and now >= self._blink[1]:
+            self._end_blink()
+        if self._blink is not None:
+            self._blink[0](canvas, int(2 * _BLINKS_PER_SECOND * now) % 2 == 0)
+        self._site.show(wait=False)
+
+    def close(self) -> None:
+        self._stop_playing.set()
+        if self._player is not None:
+            self._player.join()
+
+    def _end_blink(self) -> None:
+        if self._blink is not None:
+            self._blink[0](np.asarray(self._site.canvas), None)
+            self._blink = None
+
+    def _open_file(self) -> Show:
+        plan = self._site._plan
+        return open_show(plan.path.parent / str(self._settings.file), plan, self._settings.file_offset)
+
+    def _start_playing(self) -> None:
+        self._stop_playing = threading.Event()
+        self._player = threading.Thread(target=self._play, args=[self._stop_playing], name="icepixel-file", daemon=True)
+        self._player.start()
+
+    def _play(self, stop: threading.Event) -> None:
+        def show(canvas: Canvas, position_s: float) -> None:
+            with self.lock:
+                if not stop.is_set():
+                    self.frames_in["file"] += 1
+                    self._picture = canvas.copy()
+                    self.refresh(time.monotonic())
+
+        try:
+            with closing(self._open_file()) as file:
+                play(file, show, stop, loop=True)
+        except Error as error:
+            _log.warning("%s", error)

@@ -1,0 +1,63 @@
+"""What the protocols have in common. Receivers know no sockets, and are told the time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Protocol
+
+from ..installation.plan import Plan
+from ..installation.schema import Input
+from .assembler import Assembler
+
+#: An IP address and a port, and for IPv6 two more numbers.
+Sender = tuple[Any, ...]
+Reply = tuple[bytes, Sender]
+
+# Answers are larger than questions, so a forged sender could be flooded with them.
+_MAX_ANSWERS_PER_SECOND = 20
+
+
+class Refused(Exception):
+    """A packet that is dropped. `reason` is one of a few fixed words, fit for a metric's label."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(f"{reason}: {detail}" if detail else reason)
+        self.reason = reason
+
+
+class Sink(Protocol):
+    def offer(self, receiver: "Receiver", canvas: bytearray, now: float) -> None: ...
+    def set_colour(self, **changes: Any) -> None: ...
+
+
+class Receiver(ABC):
+    name: ClassVar[str]
+
+    def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
+        self.settings, self._plan, self._sink = settings, plan, sink
+        self._assembler = Assembler(plan.channels, lambda canvas, now: sink.offer(self, canvas, now))
+        #: Who sent the last data. It may be any text.
+        self.source = ""
+        self._answers = self._answers_second = 0
+
+    @abstractmethod
+    def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
+        """Take one packet, or raise `Refused`."""
+
+    @property
+    def deadline(self) -> float | None:
+        """When `tick` is due, if that is sooner than its regular call."""
+        return self._assembler.deadline
+
+    def tick(self, now: float) -> None:
+        self._assembler.expire(now)
+
+    def replan(self, plan: Plan) -> None:
+        self._plan = plan
+        self._assembler.resize(plan.channels)
+
+    def _permit_answer(self, now: float) -> None:
+        if int(now) != self._answers_second:
+            self._answers, self._answers_second = 0, int(now)
+        self._answers += 1
+        if self._answers > _MAX_ANSWERS_PER_SECOND:
+            raise Refused("too_many_queries")

@@ -1,0 +1,128 @@
+"""Streaming ACN, ANSI E1.31."""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..installation.plan import Plan
+from ..installation.schema import SacnInput
+from .receiver import Refused, Reply, Sender, Sink
+from .universes import SOURCE_TIMEOUT_S, UniverseReceiver, steps_back
+
+_PREAMBLE = b"\x00\x10\x00\x00ASC-E1.17\x00\x00\x00"
+_ROOT = struct.Struct(">18xI16s2xI")
+_DATA = struct.Struct(">44x64sBHBBH2x6sHB")
+_SYNC = struct.Struct(">44xBH2x")
+_ROOT_DATA, _ROOT_EXTENDED = 4, 8
+_FRAMING_DATA, _EXTENDED_SYNC, _EXTENDED_DISCOVERY = 2, 1, 2
+#: Set property, one-byte values, from address 0 in steps of 1.
+_DMP = b"\x02\xa1\x00\x00\x00\x01"
+_PREVIEW, _TERMINATED = 0x80, 0x40
+_MAX_UNIVERSE, _MAX_PRIORITY = 63999, 200
+_SEQUENCE_WINDOW = 20
+_MAX_SYNC_ADDRESSES = 16
+
+
+class Data(NamedTuple):
+    cid: bytes
+    name: bytes
+    priority: int
+    sync_address: int
+    sequence: int
+    options: int
+    universe: int
+    start_code: int
+    slots: bytes
+
+
+class Sync(NamedTuple):
+    cid: bytes
+    sequence: int
+    address: int
+
+
+def parse(packet: bytes) -> Data | Sync | None:
+    """None for a universe discovery packet."""
+    if not packet.startswith(_PREAMBLE):
+        raise Refused("not_this_protocol")
+    if len(packet) < _SYNC.size:
+        raise Refused("truncated")
+    root, cid, framing = _ROOT.unpack_from(packet)
+    if (root, framing) == (_ROOT_DATA, _FRAMING_DATA):
+        if len(packet) < _DATA.size:
+            raise Refused("truncated")
+        name, priority, sync_address, sequence, options, universe, dmp, count, start_code = _DATA.unpack_from(packet)
+        if dmp != _DMP or not 1 <= count <= 513 or priority > _MAX_PRIORITY or not 1 <= universe <= _MAX_UNIVERSE:
+            raise Refused("malformed")
+        if len(slots := packet[_DATA.size : _DATA.size + count - 1]) < count - 1:
+            raise Refused("truncated")
+        return Data(cid, name, priority, sync_address, sequence, options, universe, start_code, slots)
+    if (root, framing) == (_ROOT_EXTENDED, _EXTENDED_SYNC):
+        sync = Sync(cid, *_SYNC.unpack_from(packet))
+        if not 1 <= sync.address <= _MAX_UNIVERSE:
+            raise Refused("malformed")
+        return sync
+    if (root, framing) == (_ROOT_EXTENDED, _EXTENDED_DISCOVERY):
+        return None
+    raise Refused("unsupported")
+
+
+def multicast_group(universe: int) -> str:
+    return f"239.255.{universe >> 8}.{universe & 0xFF}"
+
+
+class SacnReceiver(UniverseReceiver):
+    name = "sacn"
+    settings: SacnInput
+
+    def __init__(self, settings: SacnInput, plan: Plan, sink: Sink) -> None:
+        super().__init__(settings, plan, sink)
+        #: The sync addresses that data has named lately, with the last sync packet of each and when it came.
+        self.sync_addresses: dict[int, tuple[Sync | None, float]] = {}
+        self._awaited = 0
+        self._named = b"", ""
+
+    def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
+        parsed = parse(packet)
+        if isinstance(parsed, Data):
+            self._data(parsed, sender, now)
+        elif parsed is not None and parsed.address in self.sync_addresses:
+            last, heard = self.sync_addresses[parsed.address]
+            # A latecomer would release half of the next frame. Some senders never count, so a repeat passes.
+            fresh = last is not None and last.cid == parsed.cid and now - heard <= SOURCE_TIMEOUT_S
+            if last is not None and fresh and 0 < (last.sequence - parsed.sequence) & 0xFF < _SEQUENCE_WINDOW:
+                raise Refused("out_of_sequence")
+            self.sync_addresses[parsed.address] = parsed, now
+            if parsed.address == self._awaited:
+                self._assembler.finish(now)
+        return ()
+
+    def _data(self, data: Data, sender: Sender, now: float) -> None:
+        source = self._source(data.universe, data.cid, now)
+        if steps_back(data.sequence, source) < _SEQUENCE_WINDOW:
+            raise Refused("out_of_sequence")
+        source.sequence, source.heard = data.sequence, now
+        if data.options & _TERMINATED:
+            self._forget(data.universe, data.cid, now)
+            return
+        if data.options & _PREVIEW:
+            source.priority, source.data = -1, b""
+            raise Refused("preview")
+        if data.start_code:
+            raise Refused("start_code", f"{data.start_code:#04x} carries no levels")
+        source.priority, source.data = data.priority, data.slots
+        self._take(data.universe, source, now, self._hold_until(data.sync_address, now) if data.sync_address else None)
+        if (data.name, sender[0]) != self._named:
+            self._named = data.name, sender[0]
+            name = data.name.partition(b"\0")[0].decode(errors="replace")
+            self.source = f"{name} at {sender[0]}" if name else sender[0]
+        self._awaited = data.sync_address
+
+    def _hold_until(self, address: int, now: float) -> float | None:
+        """Data waits for sync packets only while they really come: some senders name an address and send none."""
+        if address not in self.sync_addresses and address <= _MAX_UNIVERSE:
+            if len(self.sync_addresses) >= _MAX_SYNC_ADDRESSES:
+                del self.sync_addresses[min(self.sync_addresses, key=lambda old: self.sync_addresses[old][1])]
+            self.sync_addresses[address] = None, now
+        last, heard = self.sync_addresses.get(address, (None, 0))
+        return heard + SOURCE_TIMEOUT_S if last is not None and now - heard <= SOURCE_TIMEOUT_S else None

@@ -1,0 +1,235 @@
+"""The thread that reads the network, and hands packets to the receivers."""
+
+import ipaddress
+import logging
+import selectors
+import socket
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from itertools import count
+from typing import Any
+
+from ..installation.plan import Plan
+from ..installation.schema import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
+from . import opc, sockets
+from .artnet import ArtnetReceiver
+from .ddp import DdpReceiver
+from .mixer import Mixer
+from .receiver import Receiver, Refused, Sender
+from .sacn import SacnReceiver, multicast_group
+
+_RECEIVERS: dict[str, tuple[Any, Input]] = {
+    "ddp": (DdpReceiver, Input()),
+    "sacn": (SacnReceiver, SacnInput()),
+    "artnet": (ArtnetReceiver, ArtnetInput()),
+    "opc": (opc.OpcReceiver, Input()),
+}
+MAX_CONNECTIONS = 16
+#: A new connection may take the place of one that has been silent for this long.
+_STALE_CONNECTION_S = 10
+_TICK_S = 0.025
+#: A flood on one socket must leave time for the others.
+_BURST = 1024
+_LOG_EVERY_S = 10
+
+_log = logging.getLogger("icepixel")
+
+
+@dataclass
+class _Connection:
+    sender: Sender
+    heard: float
+    buffer: bytearray = field(default_factory=bytearray)
+
+
+class InputServer:
+    """Listens for the inputs that the file names, or for all four on loopback if it names none."""
+
+    def __init__(self, plan: Plan, mixer: Mixer) -> None:
+        self._mixer = mixer
+        self.receivers: dict[str, Receiver] = {}
+        self.addresses: dict[str, Address] = {}
+        #: Dropped packets by input and reason, and all packets by input.
+        self.refused: Counter[tuple[str, str]] = Counter()
+        self.packets: Counter[str] = Counter()
+        #: What ended the thread, if it was not `close`.
+        self.failure: BaseException | None = None
+        self._logged: dict[tuple[str, str], float] = {}
+        allowed = plan.inputs.allow
+        self._networks = None if allowed is None else [ipaddress.ip_network(text) for text in allowed]
+        self._is_allowed = lru_cache(maxsize=256)(self._check_sender)
+        self._selector = selectors.DefaultSelector()
+        self._order = count()
+        self._connections: dict[socket.socket, _Connection] = {}
+        self._memberships: sockets.Memberships | None = None
+        self._groups_of: tuple[range, list[int]] | None = None
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
+
+        named = {name: settings for name in _RECEIVERS if (settings := getattr(plan.inputs, name)) is not None}
+        for name, (kind, default) in _RECEIVERS.items():
+            if name in named or not named:
+                receiver = kind(named.get(name, default), plan, mixer)
+                address = parse_address(receiver.settings.listen, DEFAULT_PORTS[name])
+                try:
+                    self._listen(receiver, address, plan.channels)
+                except OSError as error:
+                    if named:
+                        self.close()
+                        raise sockets.explain(name, address, error) from error
+                    _log.warning("%s", sockets.explain(name, address, error))
+        self._follow_groups()
+        self._thread.start()
+
+    def replan(self, plan: Plan) -> None:
+        with self._mixer.lock:
+            for receiver in self.receivers.values():
+                receiver.replan(plan)
+
+    def close(self) -> None:
+        self._stopping = True
+        if self._thread.is_alive():
+            self._thread.join()
+        for key in list((self._selector.get_map() or {}).values()):
+            self._drop(key.data[1])
+        if self._memberships is not None:
+            self._memberships.close()
+        self._selector.close()
+
+    def _listen(self, receiver: Receiver, address: Address, frame_bytes: int) -> None:
+        if isinstance(receiver, opc.OpcReceiver):
+            listener = sockets.bind(address, socket.SOCK_STREAM)
+            self._watch(listener, partial(self._accept, receiver))
+            address = Address(address.host, listener.getsockname()[1])
+        main = sockets.bind(address, socket.SOCK_DGRAM)
+        address = self.addresses[receiver.name] = Address(address.host, main.getsockname()[1])
+        self.receivers[receiver.name] = receiver
+        wants_broadcasts = isinstance(receiver, DdpReceiver | ArtnetReceiver)
+        for sock in (main, *(sockets.broadcast_sockets(address) if wants_broadcasts else ())):
+            self._watch(sock, partial(self._read_datagrams, receiver, main))
+            if not sockets.make_room(sock, frame_bytes) and sock is main:
+                _log.warning("%s may lose packets: run `sysctl net.core.rmem_max=%d`", receiver.name, 12 * frame_bytes)
+        if isinstance(receiver, SacnReceiver) and ":" not in address.host:
+            multicast = receiver.settings.multicast
+            if not address.is_loopback if multicast is None else multicast:
+                self._memberships = sockets.Memberships(main, address, receiver.settings.interface)
+
+    def _watch(self, sock: socket.socket, handle: Callable[[socket.socket], None]) -> None:
+        self._selector.register(sock, selectors.EVENT_READ, (next(self._order), sock, handle))
+
+    def _drop(self, sock: socket.socket) -> None:
+        self._selector.unregister(sock)
+        self._connections.pop(sock, None)
+        sock.close()
+
+    def _run(self) -> None:
+        try:
+            next_tick = 0.0
+            while not self._stopping:
+                deadlines = [next_tick, *(r.deadline for r in self.receivers.values() if r.deadline is not None)]
+                ready = self._selector.select(max(0, min(deadlines) - time.monotonic()))
+                with self._mixer.lock:
+                    # Sockets for sync packets are opened last, so the data sent before them is read first.
+                    for _, sock, handle in sorted(key.data for key, _ in ready):
+                        if sock.fileno() >= 0:
+                            handle(sock)
+                    now = time.monotonic()
+                    if now >= min(deadlines):
+                        for receiver in self.receivers.values():
+                            receiver.tick(now)
+                    if now >= next_tick:
+                        next_tick = now + _TICK_S
+                        self._mixer.tick(now)
+                        self._follow_groups()
+        except BaseException as error:
+            self.failure = error
+
+    def _follow_groups(self) -> None:
+        receiver = self.receivers.get("sacn")
+        if self._memberships is None or not isinstance(receiver, SacnReceiver):
+            return
+        wanted = receiver.universes, list(receiver.sync_addresses)
+        if wanted != self._groups_of:
+            self._groups_of = wanted
+            added, dropped = self._memberships.update([multicast_group(n) for part in wanted for n in part])
+            for sock in dropped:
+                self._drop(sock)
+            for sock in added:
+                self._watch(sock, partial(self._read_datagrams, receiver, sock))
+
+    def _read_datagrams(self, receiver: Receiver, answering: socket.socket, sock: socket.socket) -> None:
+        for _ in range(_BURST):
+            try:
+                packet, sender = sock.recvfrom(65535)
+            except OSError:  # nothing more, or on Windows the echo of an answer that nobody took
+                return
+            self._dispatch(receiver, packet, sender, answering)
+
+    def _dispatch(self, receiver: Receiver, packet: bytes, sender: Sender, answering: socket.socket) -> None:
+        self.packets[receiver.name] += 1
+        try:
+            if not self._is_allowed(sender[0]):
+                raise Refused("sender_not_allowed")
+            for reply, target in receiver.receive(packet, sender, time.monotonic()):
+                with suppress(OSError):
+                    answering.sendto(reply, target)
+        except Refused as refusal:
+            self._refuse(receiver, sender, refusal)
+
+    def _accept(self, receiver: Receiver, listener: socket.socket) -> None:
+        try:
+            sock, sender = listener.accept()
+        except OSError:
+            return
+        now = time.monotonic()
+        refusal = None if self._is_allowed(sender[0]) else Refused("sender_not_allowed")
+        if refusal is None and len(self._connections) >= MAX_CONNECTIONS:
+            quietest = min(self._connections, key=lambda other: self._connections[other].heard)
+            if now - self._connections[quietest].heard > _STALE_CONNECTION_S:
+                self._drop(quietest)
+            else:
+                refusal = Refused("too_many_connections")
+        if refusal is not None:
+            self._refuse(receiver, sender, refusal)
+            sock.close()
+            return
+        sock.setblocking(False)
+        self._connections[sock] = _Connection(sender, now)
+        self._watch(sock, partial(self._read_stream, receiver))
+
+    def _read_stream(self, receiver: Receiver, sock: socket.socket) -> None:
+        connection = self._connections[sock]
+        try:
+            data = sock.recv(65536)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            if connection.buffer:
+                self._refuse(receiver, connection.sender, Refused("truncated"))
+            self._drop(sock)
+        connection.heard = time.monotonic()
+        connection.buffer += data
+        for message in opc.split(connection.buffer):
+            self._dispatch(receiver, message, connection.sender, sock)
+
+    def _check_sender(self, host: str) -> bool:
+        return self._networks is None or any(_plain(host) in network for network in self._networks)
+
+    def _refuse(self, receiver: Receiver, sender: Sender, refusal: Refused) -> None:
+        key, now = (receiver.name, refusal.reason), time.monotonic()
+        self.refused[key] += 1
+        if key not in self._logged or now - self._logged[key] >= _LOG_EVERY_S:
+            self._logged[key] = now
+            _log.warning("%s: dropped a packet from %s, %d so far (%s)", key[0], sender[0], self.refused[key], refusal)
+
+
+def _plain(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    address = ipaddress.ip_address(host)
+    return getattr(address, "ipv4_mapped", None) or address

@@ -1,0 +1,130 @@
+"""Opens the sockets that the protocols need, broadcast and multicast included."""
+
+import errno
+import ipaddress
+import logging
+import socket
+import sys
+from contextlib import suppress
+
+from ..errors import Error
+from ..installation.schema import Address
+
+_SO_RCVBUFFORCE = 33
+#: Linux charges about this much for each byte of a typical packet.
+_OVERHEAD = 3
+_BUFFERED_FRAMES = 4
+
+_log = logging.getLogger("icepixel")
+
+
+def explain(what: str, address: Address, error: OSError) -> Error:
+    cures = {
+        errno.EADDRINUSE: "Stop the program that has that port, or choose another with `listen`.",
+        errno.EADDRNOTAVAIL: "This computer has no such address. Use one of its own, or 0.0.0.0 for all.",
+        errno.EACCES: "Choose a port above 1023.",
+    }
+    return Error(f"Cannot listen for {what} on {address}: {error.strerror}. {cures.get(error.errno or 0, '')}".strip())
+
+
+def bind(address: Address, kind: socket.SocketKind, *, shared: bool = False) -> socket.socket:
+    """A non-blocking socket. A `shared` address may be bound by other programs as well."""
+    sock = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, kind)
+    try:
+        if shared or (kind == socket.SOCK_STREAM and sys.platform != "win32"):
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind(address)
+        if kind == socket.SOCK_STREAM:
+            sock.listen()
+        sock.setblocking(False)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+def make_room(sock: socket.socket, frame_bytes: int) -> bool:
+    """A frame's packets come in one burst. Returns whether the socket can now hold one."""
+    wanted = max(1 << 20, _OVERHEAD * _BUFFERED_FRAMES * frame_bytes)
+    for option in (socket.SO_RCVBUF, *[_SO_RCVBUFFORCE] * (sys.platform == "linux")):
+        with suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, option, wanted)
+    return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= _OVERHEAD * frame_bytes
+
+
+def needs_company(address: Address) -> bool:
+    """Whether a socket on that address misses broadcasts and multicasts. On Windows it does not."""
+    host = ipaddress.ip_address(address.host)
+    return host.version == 4 and not host.is_unspecified and sys.platform != "win32"
+
+
+def broadcast_sockets(address: Address) -> list[socket.socket]:
+    """Sockets for the broadcasts on the network of one unicast address."""
+    if address.is_loopback or not needs_company(address):
+        return []
+    networks = (ipaddress.ip_network((address.host, prefix), strict=False) for prefix in range(8, 31))
+    sockets = []
+    for host in {"255.255.255.255", *(str(network.broadcast_address) for network in networks)}:
+        # Connecting sends nothing, and is denied exactly if the address is a broadcast address.
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            is_broadcast = host == "255.255.255.255" or probe.connect_ex((host, address.port)) == errno.EACCES
+        if is_broadcast:
+            with suppress(OSError):
+                sockets.append(bind(Address(host, address.port), socket.SOCK_DGRAM, shared=True))
+    return sockets
+
+
+class Memberships:
+    """The multicast groups of one listener."""
+
+    def __init__(self, main: socket.socket, address: Address, interface: str | None) -> None:
+        self._address, self._interface = address, interface or address.host
+        self._holders = [main]
+        self._joined: dict[str, socket.socket | None] = {}
+        self._warned = False
+
+    def update(self, groups: list[str]) -> tuple[list[socket.socket], list[socket.socket]]:
+        """Be in exactly those groups. Returns the sockets to read from now on, and those to drop and close."""
+        added, dropped = [], []
+        for group in self._joined.keys() - set(groups):
+            if (sock := self._joined.pop(group)) in self._holders and sock is not None:
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, self._request(group))
+            elif sock is not None:
+                dropped.append(sock)
+        for group in groups:
+            if group not in self._joined:
+                try:
+                    self._joined[group] = sock = self._join(group)
+                    added += [sock] * (sock not in self._holders)
+                except OSError as error:
+                    self._joined[group] = None
+                    if not self._warned:
+                        _log.warning("cannot join %s (%s); set `interface` in [input.sacn]", group, error.strerror)
+                    self._warned = True
+        return added, dropped
+
+    def close(self) -> None:
+        for holder in self._holders[1:]:
+            holder.close()
+
+    def _request(self, group: str) -> bytes:
+        return socket.inet_aton(group) + socket.inet_aton(self._interface)
+
+    def _join(self, group: str) -> socket.socket:
+        if needs_company(self._address):
+            sock = bind(Address(group, self._address.port), socket.SOCK_DGRAM, shared=True)
+            try:
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+            except OSError:
+                sock.close()
+                raise
+            return sock
+        try:
+            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+        except OSError as error:
+            if error.errno != errno.ENOBUFS:
+                raise
+            # Linux allows a socket 20 groups, but gives the listener those of every other socket too.
+            self._holders.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+        return self._holders[-1]

@@ -1,0 +1,90 @@
+"""What sACN and Art-Net share: universes laid end to end, each with sources that compete for it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from ..installation.plan import Plan
+from ..installation.schema import UniverseInput
+from .receiver import Receiver, Refused, Sink
+
+SOURCE_TIMEOUT_S = 2.5
+MAX_SOURCES = 8
+
+
+@dataclass(slots=True, eq=False)
+class Source:
+    heard: float
+    #: None until the first packet has been taken.
+    sequence: int | None = None
+    priority: int = -1
+    data: bytes = b""
+
+
+def steps_back(sequence: int, source: Source) -> int:
+    """How far behind the source's last packet this one is, from 0 to 255."""
+    return 255 if source.sequence is None else (source.sequence - sequence) & 0xFF
+
+
+class UniverseReceiver(Receiver):
+    settings: UniverseInput
+
+    def __init__(self, settings: UniverseInput, plan: Plan, sink: Sink) -> None:
+        super().__init__(settings, plan, sink)
+        #: In order of arrival, which settles ties.
+        self._sources: dict[int, dict[Hashable, Source]] = {}
+        self._contested: set[int] = set()
+        self.universes = self.settings.universes(plan.channels)
+
+    def replan(self, plan: Plan) -> None:
+        super().replan(plan)
+        self.universes = self.settings.universes(plan.channels)
+
+    def tick(self, now: float) -> None:
+        for universe in list(self._contested):
+            for key, source in list(self._sources[universe].items()):
+                if now - source.heard > SOURCE_TIMEOUT_S:
+                    self._forget(universe, key, now)
+        super().tick(now)
+
+    def _source(self, universe: int, key: Hashable, now: float) -> Source:
+        if universe not in self.universes:
+            raise Refused(
+                "out_of_range",
+                f"universe {universe}, and the canvas is {self.universes.start} to {self.universes.stop - 1}. "
+                f"If it is meant for it, set `universe` in [input.{self.name}]",
+            )
+        sources = self._sources.setdefault(universe, {})
+        source = sources.get(key)
+        if source is None or now - source.heard > SOURCE_TIMEOUT_S:
+            for lost in [other for other in sources if now - sources[other].heard > SOURCE_TIMEOUT_S]:
+                del sources[lost]
+            if len(sources) >= MAX_SOURCES:
+                raise Refused("too_many_sources", f"universe {universe} has {MAX_SOURCES} already")
+            source = sources[key] = Source(now)
+            if len(sources) > 1:
+                self._contested.add(universe)
+        return source
+
+    def _take(self, universe: int, source: Source, now: float, hold_until: float | None) -> None:
+        """Use the source's data, if the universe is its."""
+        if universe in self._contested and self._winner(universe) is not source:
+            raise Refused("outranked", f"another source has universe {universe}")
+        settings, assembler = self.settings, self._assembler
+        start = (universe - settings.universe) * settings.channels - settings.offset
+        assembler.write(start, source.data[: settings.channels], now, hold_until=hold_until, span=settings.channels)
+        if hold_until is None and assembler.is_complete:
+            assembler.finish(now)
+
+    def _forget(self, universe: int, key: Hashable, now: float) -> None:
+        sources = self._sources[universe]
+        was_winner = self._winner(universe) is sources[key]
+        del sources[key]
+        if len(sources) < 2:
+            self._contested.discard(universe)
+        # The next source may be sending only once a second, so its last data takes over at once.
+        heir = self._winner(universe) if was_winner and sources else None
+        if heir is not None and heir.data and now - heir.heard <= SOURCE_TIMEOUT_S:
+            self._take(universe, heir, now, None)
+
+    def _winner(self, universe: int) -> Source:
+        return max(self._sources[universe].values(), key=lambda source: source.priority)

@@ -1,0 +1,1 @@
+"""The HTTP side of `icepixel serve`: status, metrics, actions and the commissioning page."""

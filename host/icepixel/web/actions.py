@@ -1,0 +1,172 @@
+"""What the page and the JSON API can change. Each action is a request body that knows how to carry itself out."""
+
+import time
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from icepixel_boards.userfile import Name, Table, suggest
+
+from ..board import Strip
+from ..errors import BadValue
+from ..inputs.player import Canvas
+from ..installation.editing import add_strip, change_strip
+from ..installation.plan import Output
+from ..installation.schema import Fraction, Gain, PwmRate
+from ..patterns import TEST_LEVEL, TEST_PATTERNS
+from .service import Service
+
+
+class Unnamed(Table):
+    """A strip that a scan found, and that the file does not have."""
+
+    board: str
+    port: int
+    id: int
+
+
+def _output(service: Service, name: str) -> Output:
+    outputs = {output.name: output for output in service.plan.outputs}
+    if name not in outputs:
+        raise BadValue(f"There is no strip {name!r}. {suggest(name, outputs)}")
+    return outputs[name]
+
+
+def _unnamed(service: Service, which: Unnamed) -> Strip:
+    address = which.board, which.port, which.id
+    if any(s.name is None and (s.board, s.port, s.id) == address for s in service.site.status().strips):
+        for strip in service.site.boards[which.board].strips:
+            if (strip.port, strip.id) == (which.port, which.id):
+                return strip
+    raise BadValue(f"Board {which.board!r} has no unnamed strip with ID {which.id} on port {which.port}. Scan again.")
+
+
+def _override(service: Service, **values: Any) -> None:
+    with service.mixer.lock:
+        for name, value in values.items():
+            setattr(service.mixer, name, value)
+        service.mixer.refresh(time.monotonic())
+
+
+class Action(Table):
+    def run(self, service: Service) -> None:
+        raise NotImplementedError
+
+
+class Scan(Action):
+    def run(self, service: Service) -> None:
+        service.site.scan()
+
+
+class Health(Action):
+    def run(self, service: Service) -> None:
+        service.site.check_health()
+
+
+class Blink(Action):
+    strip: Name | Unnamed
+    seconds: float = Field(default=5, ge=0, le=600)
+
+    def run(self, service: Service) -> None:
+        if isinstance(self.strip, Unnamed):
+            blinker = partial(_blink_unnamed, _unnamed(service, self.strip))
+        else:
+            blinker = partial(_blink_named, _output(service, self.strip))
+        with service.mixer.lock:
+            service.mixer.blink(blinker, self.seconds)
+
+
+def _blink_named(output: Output, canvas: Canvas, lit: bool | None) -> None:
+    if lit is not None:
+        area = output.area
+        canvas[area.start : area.stop].reshape(-1, area.columns)[output.pixels[output.pixels >= 0]] = (
+            2 * TEST_LEVEL * lit
+        )
+
+
+def _blink_unnamed(strip: Strip, canvas: Canvas, lit: bool | None) -> None:
+    # It is on no supply's budget, so it stays dimmer.
+    strip.fill((TEST_LEVEL if lit else 0,) * 3)
+
+
+def _one_line(name: str) -> str:
+    if not name.isprintable() or len(name) > 100:
+        raise ValueError("must be one line of at most 100 characters.")
+    return name
+
+
+class Rename(Action):
+    strip: Name | Unnamed
+    name: Annotated[Name, AfterValidator(_one_line)]
+    supply: Name | None = None
+
+    def run(self, service: Service) -> None:
+        plan = service.plan
+        if self.name != self.strip and self.name in plan.names:
+            raise BadValue(f"The name {self.name!r} is taken. Choose another.")
+        if isinstance(self.strip, Unnamed):
+            board, strip = self.strip.board, _unnamed(service, self.strip)
+            service.save(lambda document: add_strip(document, plan, self.name, board, strip, self.supply))
+            if setup := _setup_keys(strip):
+                service.save(lambda document: change_strip(document, self.name, setup))
+        else:
+            old = _output(service, self.strip).name
+            values = {"name": self.name} | ({"supply": self.supply} if self.supply else {})
+            service.save(lambda document: change_strip(document, old, values))
+
+
+def _setup_keys(strip: Strip) -> dict[str, Any]:
+    """What was set up while the strip had no name."""
+    setup = strip._state.setup
+    keys: dict[str, Any] = {} if setup is None else {"gain": list(setup.first_gain), "pwm_hz": setup.first_pwm_hz}
+    return {key: value for key, value in keys.items() if value not in ([31, 31, 31], 20_000)}
+
+
+class SetUp(Action):
+    strip: Name | Unnamed
+    gain: Gain | None = None
+    pwm_hz: PwmRate | None = None
+
+    def run(self, service: Service) -> None:
+        values = self.model_dump(exclude={"strip"}, exclude_none=True)
+        if isinstance(self.strip, Unnamed):
+            _unnamed(service, self.strip).configure(**values)
+            return
+        output = _output(service, self.strip)
+        if not output.chip.gen2:
+            raise BadValue(f"{output.chip.name} has no gain or PWM rate. That takes a Gen2 chip.")
+        service.save(lambda document: change_strip(document, output.name, values))
+
+
+class ShowPattern(Action):
+    pattern: Literal[tuple(TEST_PATTERNS)] | None  # type: ignore[valid-type]
+
+    def run(self, service: Service) -> None:
+        _override(service, pattern=self.pattern)
+
+
+class Blackout(Action):
+    on: bool
+
+    def run(self, service: Service) -> None:
+        _override(service, blackout=self.on)
+
+
+class Brightness(Action):
+    brightness: Fraction
+
+    def run(self, service: Service) -> None:
+        service.site.set_colour(brightness=self.brightness)
+
+
+ACTIONS: dict[str, type[Action]] = {
+    "scan": Scan,
+    "health": Health,
+    "blink": Blink,
+    "name": Rename,
+    "setup": SetUp,
+    "pattern": ShowPattern,
+    "blackout": Blackout,
+    "brightness": Brightness,
+}

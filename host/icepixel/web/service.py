@@ -1,0 +1,114 @@
+"""A running installation with its inputs: all that `icepixel serve` is, short of HTTP."""
+
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..inputs.mixer import Mixer
+from ..inputs.server import InputServer
+from ..installation import Installation
+from ..installation.editing import Edit, edit_file, edited
+from ..installation.loader import load_plan
+from ..installation.plan import Output, Plan
+
+
+class Service:
+    def __init__(self, site: Installation) -> None:
+        self.site = site
+        #: Changes whenever the layout does, and from one start to the next.
+        self.layout_version = time.time_ns() // 1_000_000
+        self._editing = threading.Lock()
+        with ExitStack() as stack:
+            self.mixer = Mixer(site)
+            stack.callback(self.mixer.close)
+            self.inputs = InputServer(self.plan, self.mixer)
+            stack.callback(self.inputs.close)
+            self.close = stack.pop_all().close
+
+    @property
+    def plan(self) -> Plan:
+        return self.site._plan
+
+    @property
+    def failure(self) -> BaseException | None:
+        """What has stopped one of its threads, if anything has."""
+        return self.inputs.failure or self.site._engine.ended
+
+    def canvas(self) -> tuple[int, bytes]:
+        """A count of the pictures shown, and the last one."""
+        engine = self.site._engine
+        return engine.shown, engine.pipeline.canvas.tobytes()
+
+    def save(self, edit: Edit) -> None:
+        """Make a change to the file and to the running installation."""
+        with self._editing:
+            # The file may have been edited since it was loaded. Those edits are kept, and wait for a restart.
+            plan = load_plan(self.plan.path, edited(self.plan.text, edit))
+            edit_file(plan.path, edit)
+            self.site._replan(plan)
+            self.inputs.replan(plan)
+            self.layout_version += 1
+
+    def status(self) -> dict[str, Any]:
+        site, mixer, inputs = self.site.status(), self.mixer, self.inputs
+        outputs = {output.name: output for output in self.plan.outputs}
+        # Copies, because the inputs' thread goes on counting.
+        frames_in, outranked, refused = dict(mixer.frames_in), dict(mixer.frames_outranked), dict(inputs.refused)
+        return {
+            "frames": {
+                "in": sum(frames_in.values()),
+                "shown": site.frames_shown,
+                "dropped": site.frames_dropped,
+                "outranked": sum(outranked.values()),
+                "rate": site.frame_rate,
+                "max_rate": site.max_frame_rate,
+            },
+            "active_input": mixer.state,
+            "inputs": [
+                {
+                    "name": name,
+                    "listen": str(inputs.addresses[name]),
+                    "source": receiver.source,
+                    "packets": inputs.packets[name],
+                    "frames": frames_in.get(name, 0),
+                    "refused": {reason: count for (whose, reason), count in refused.items() if whose == name},
+                }
+                for name, receiver in inputs.receivers.items()
+            ],
+            "brightness": self.site.colour["brightness"],
+            "blackout": mixer.blackout,
+            "pattern": mixer.pattern,
+            "layout_version": self.layout_version,
+            "boards": [asdict(board) for board in site.boards],
+            "supplies": [asdict(supply) for supply in site.supplies],
+            "strips": [
+                vars(strip)
+                | {"message": str(strip), "break_at": _break_at(outputs.get(strip.name or ""), strip.answering)}
+                for strip in site.strips
+            ],
+        }
+
+    def layout(self) -> dict[str, Any]:
+        plan = self.plan
+        corner, size = plan.bounds
+        areas = [
+            {"name": a.name, "start": a.start, "columns": a.columns, "pixels": len(a.positions)} for a in plan.areas
+        ]
+        return {"version": self.layout_version, "corner": corner.tolist(), "size": size.tolist(), "areas": areas}
+
+    def positions(self) -> bytes:
+        return b"".join(area.positions.astype("<f4").tobytes() for area in self.plan.areas)
+
+
+def _break_at(output: Output | None, answering: int | None) -> list[float] | None:
+    """The place of the first LED that does not answer, or of the nearest one that has a place."""
+    if output is None or answering is None or answering >= output.table.leds:
+        return None
+    pixels = np.concatenate([output.pixels[answering:], output.pixels[:answering][::-1]])
+    places = output.area.positions[pixels[pixels >= 0]]
+    places = places[~np.isnan(places[:, 0])]
+    return list(places[0].tolist()) if len(places) else None

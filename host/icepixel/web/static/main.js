@@ -1,0 +1,143 @@
+// Keeps the page up to date, and wires up its controls.
+// The page asks for each picture only once it has drawn the last, so a slow page costs the server nothing.
+
+import { act, get } from "./api.js";
+import { edit, referenceTo } from "./editor.js";
+import { setText, showBoards, showSupplies, titleOf } from "./lists.js";
+import { Picture } from "./picture.js";
+
+const STATUS_MS = 700;
+const FRAME_MS = 33;
+const INPUTS = { ddp: "DDP", sacn: "sACN", artnet: "Art-Net", opc: "OPC" };
+
+const $ = (id) => document.getElementById(id);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const count = (strips, test) => strips.filter(test).length;
+const isTroubled = (strip) => ["broken", "missing", "offline"].includes(strip.health);
+const picture = new Picture();
+let status = null;
+let noticeTimer = 0;
+// While this is above 0, a status that was asked for earlier must not move the controls back.
+let changing = 0;
+
+function notify(text, failed = false) {
+  $("notice").textContent = text;
+  $("notice").classList.toggle("failed", failed);
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => ($("notice").textContent = ""), failed ? 9000 : 4000);
+}
+
+async function run(name, body, describe) {
+  changing++;
+  try {
+    status = await act(name, body);
+    if (describe) notify(describe(status));
+  } catch (failure) {
+    notify(failure.message, true);
+  }
+  changing--;
+  if (status) render();
+}
+
+const stripActions = {
+  blink: (strip) => run("blink", { strip: referenceTo(strip) }, () => `Blinking: ${titleOf(strip)}`),
+  edit: (strip) =>
+    edit(strip, status.supplies, (newStatus, name) => {
+      status = newStatus;
+      render();
+      notify(`Saved: ${name}`);
+    }),
+};
+
+function describeInput() {
+  if (status.blackout) return "Blackout";
+  if (status.pattern) return `Test pattern: ${status.pattern}`;
+  const input = status.inputs.find(({ name }) => name === status.active_input);
+  if (input) return `${INPUTS[input.name]} from ${input.source}`;
+  return status.active_input === "file" ? "Playing a file" : "No input";
+}
+
+function render() {
+  setText($("summary"), `${describeInput()} · ${Math.round(status.frames.rate)} frames/s`);
+  const troubled = count(status.strips, isTroubled);
+  setText($("trouble"), troubled ? `${troubled} ${troubled > 1 ? "strips need" : "strip needs"} attention` : "");
+  if (!changing) {
+    $("blackout").setAttribute("aria-pressed", status.blackout);
+    if ($("pattern").value !== (status.pattern ?? "")) $("pattern").value = status.pattern ?? "";
+    $("brightness").value = Math.round(100 * status.brightness);
+    setText($("percent"), `${$("brightness").value} %`);
+  }
+  showSupplies(status.supplies);
+  showBoards(status, stripActions);
+  picture.markBreaks(status.strips);
+}
+
+async function followStatus() {
+  for (;;) {
+    let reached = true;
+    try {
+      status = await (await get("status")).json();
+      if (status.layout_version !== picture.version) {
+        const layout = await (await get("layout")).json();
+        picture.setLayout(layout, new Float32Array(await (await get("positions")).arrayBuffer()));
+      }
+    } catch {
+      reached = false;
+    }
+    if (reached) render();
+    $("gone").hidden = reached;
+    document.body.classList.toggle("offline", !reached);
+    await sleep(STATUS_MS);
+  }
+}
+
+async function followCanvas() {
+  for (let tag = ""; ; ) {
+    const pause = sleep(FRAME_MS);
+    try {
+      const response = await get("canvas", { "If-None-Match": tag });
+      if (response.ok) {
+        picture.draw(new Uint8Array(await response.arrayBuffer()));
+        tag = response.headers.get("ETag");
+      }
+    } catch {
+      await sleep(STATUS_MS);
+    }
+    await pause;
+    await new Promise(requestAnimationFrame); // which never comes while the page is hidden
+  }
+}
+
+// Marked busy rather than disabled, which would take the focus away.
+function slowButton(name, describe) {
+  $(name).onclick = async () => {
+    if ($(name).getAttribute("aria-busy") === "true") return;
+    $(name).setAttribute("aria-busy", true);
+    await run(name, {}, describe);
+    $(name).setAttribute("aria-busy", false);
+  };
+}
+
+slowButton("scan", ({ strips }) => `Strips that answer: ${count(strips, (s) => s.answering)}. Unnamed: ${count(strips, (s) => s.name === null)}.`);
+slowButton("health", ({ strips }) => `Strips that are broken or missing: ${count(strips, isTroubled)}.`);
+$("blackout").onclick = () => run("blackout", { on: !status?.blackout });
+$("pattern").onchange = () => run("pattern", { pattern: $("pattern").value || null });
+
+// One request at a time while the slider is dragged, so that the last value is the one that stays.
+let sliding = false;
+$("brightness").oninput = async () => {
+  setText($("percent"), `${$("brightness").value} %`);
+  if (sliding) return;
+  sliding = true;
+  changing++;
+  for (let sent = null; sent !== $("brightness").value; ) {
+    sent = $("brightness").value;
+    await run("brightness", { brightness: sent / 100 });
+  }
+  changing--;
+  sliding = false;
+};
+
+for (const dialog of document.querySelectorAll("dialog")) dialog.querySelector(".cancel").onclick = () => dialog.close();
+followStatus();
+followCanvas();
