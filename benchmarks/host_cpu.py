@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import neopixel_spi
 import numpy as np
-from sacn.receiver_handler import ReceiverHandler, ReceiverHandlerListener
+from sacn.receiving.receiver_handler import ReceiverHandler, ReceiverHandlerListener
 
 from tests.support.rigs import GEN2, open_rig, plain
 from tests.support.senders import artdmx, in_universes, sacn

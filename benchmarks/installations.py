@@ -15,7 +15,7 @@ EVERYTHING = {"gamma": 2.2, "white_point": [1, 0.9, 0.8], "brightness": 0.9, "di
 
 
 def supplies(count):
-    return [{"name": f"p{board}", "limit_ma": 100_000} for board in range(count)]
+    return [{"name": f"p{board}", "limit_ma": 50_000} for board in range(count)]
 
 
 def full_boards(count, make=gen2):
@@ -28,6 +28,7 @@ def pipeline_cost(count, make=gen2):
     with scratch() as folder:
         boards = [{"name": f"b{n}", "url": "model://"} for n in range(count)]
         plan = plan_of(folder, full_boards(count, make), board=boards, supply=supplies(count), colour=EVERYTHING)
+    tracemalloc.reset_peak()
     pipeline = Pipeline(plan)
     pictures = np.random.default_rng(0).integers(0, 256, (2, plan.channels), np.uint8)
 

@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import re
 import socket
 import subprocess
@@ -54,6 +55,7 @@ def server(protocol, boards=1, leds=1024):
                     time.sleep(0.3)
             finally:
                 process.terminate()
+                process.communicate()
         running.boards = json.loads(site.with_suffix(".json").read_text())
 
 
@@ -127,6 +129,7 @@ def loss():
 
 def browse(url, ready, done, rates):
     """Three pages, of which the last stops in the debugger with its requests open."""
+    os.nice(19)  # a user's browser is on a phone, and takes none of this machine's time
     with chromium() as browser:
         tabs = [browser.new_page() for _ in range(3)]
         for tab in tabs:

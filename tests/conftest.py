@@ -26,7 +26,6 @@ def usb(monkeypatch):
 
     monkeypatch.setattr(UsbTools, "BACKENDS", (usb_bus.__name__,))
     monkeypatch.setattr(usb_bus, "devices", [])
-    monkeypatch.setattr(UsbTools, "Devices", {})
     return usb_bus.devices
 
 

@@ -127,7 +127,7 @@ class TomlFile:
     def raise_mistakes(self) -> None:
         if not self.mistakes:
             return
-        lines = _lines_of_places(self.text)
+        lines = lines_of_places(self.text)
 
         def line_of(place: Place) -> int:
             return next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), 1)
@@ -158,7 +158,7 @@ def _keys_at(model: type[Table], place: Sequence[str | int]) -> list[str]:
     return list(model.model_fields)
 
 
-def _lines_of_places(text: str) -> dict[Place, int]:
+def lines_of_places(text: str) -> dict[Place, int]:
     """Where each table and key is written. Neither TOML library keeps that."""
     lines: dict[Place, int] = {}
     latest: dict[Place, int] = {}

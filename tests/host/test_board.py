@@ -55,7 +55,7 @@ def test_a_usb_board_is_found(usb, monkeypatch, url):
         (None, [], "No board is attached.*sim://"),
         (None, ["a", "b"], "Several boards are attached: a, b"),
         ("c", ["a"], "No board has the serial number 'c'. Attached: a"),
-        ("ftdi://ftdi:2232h:c/1", ["a"], "No board is attached at.*sim://"),
+        ("ftdi://ftdi:2232h:c/1", ["a"], "No board has the serial number.*sim://"),
         ("ftdi://ftdi:2232h:a/2", ["a"], "first channel"),
         ("ftdi:///?", ["a"], "icepixel boards"),
         ("simulator://", [], "Use sim://"),
@@ -86,6 +86,37 @@ def test_usb_problems_come_with_their_cure(usb, monkeypatch, step, error, cure):
     monkeypatch.setattr(Backend, step, fail)
     with pytest.raises(icepixel.LinkError, match=cure):
         icepixel.open()
+
+
+def test_a_board_in_use_is_not_disturbed_and_an_unreadable_device_is_passed_over(usb, monkeypatch):
+    def refuse(backend, device, *arguments):
+        raise USBError("Resource busy", errno=errno.EBUSY)
+
+    def open_device(backend, device):
+        if device.serial == "locked":
+            raise USBError("Access denied", errno=errno.EACCES)
+        return device
+
+    attach(usb, "locked")
+    board = attach(usb, "a")
+    monkeypatch.setattr(Backend, "open_device", open_device)
+    monkeypatch.setattr(Backend, "claim_interface", refuse)
+    with pytest.raises(icepixel.LinkError, match="Another program"):
+        icepixel.open("a")
+    assert board.ftdi.round_trips == 0
+
+
+def test_a_usb_board_is_found_again_after_a_replug(usb):
+    virtual = attach(usb, "a")
+    with icepixel.open() as board:
+        board.strip(0, "ws2812b", 12).fill((1, 2, 3))
+        virtual.unplug()
+        with pytest.raises(icepixel.LinkError):
+            board.status()
+        assert board._core.queue.link.errors == 1  # no futile retries, which would hold up other boards
+        virtual.replug()
+        board.show()
+    assert virtual.rig.strips[0].shown.tolist() == [[1, 2, 3]] * 12
 
 
 def test_the_udev_rule_in_messages_is_the_packaged_one():

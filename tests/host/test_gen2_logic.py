@@ -29,6 +29,10 @@ def test_each_field_is_where_the_datasheet_puts_it(change, word):
     assert Setup.default(2).changed(**change).words.tolist() == [word, word]
 
 
+def test_gains_follow_the_colour_order():
+    assert Setup.default(1, "BRG").changed(gain=(1, 2, 3)).words.tolist() == [0xC30102]
+
+
 numbers = st.integers(-2, 70) | st.sampled_from([1250, 20_000, 2**40, 0.5, float("nan"), True])
 values = numbers | st.lists(numbers | st.lists(numbers, max_size=4), max_size=4) | st.text(max_size=2)
 fields = st.sampled_from(["gain", "pwm_hz", "update_at_once", "pwm_sync", "report_fixed_id"])

@@ -57,7 +57,7 @@ def main(listen, folder):
             wait_until(lambda number=number: all_shown(served.site).tobytes() == ramp(SIZE, number), 3.5)
 
         udp.sendto(ddp(0, b"", device=251, flags=0x42), ("255.255.255.255", 4048))
-        assert any(b'"status"' in udp.recv(300) for _ in range(20))
+        assert any(b'"status"' in udp.recv(300) for _ in range(100))  # behind the replies to the poll
 
         served.url = f"http://{OWN}:8080"
         assert served.request("/api/status")[0] == 200

@@ -105,10 +105,14 @@ def test_artnet_universe_0_works(tmp_path):
         served.wait_for_leds(b"abcdef")
 
 
-def test_artpoll_replies_list_every_universe(tmp_path):
-    replies = [reply for reply, _ in Bench(tmp_path, "artnet", 170 * 21, universe=250).send(ARTPOLL)]
+@pytest.mark.parametrize(("count", "per_reply"), [(21, 1), (257, 4)])
+def test_artpoll_replies_list_every_universe(tmp_path, count, per_reply):
+    strips = [gen2(0, 170, fixed_id="1") | {"port": n // 15 % 15, "board": "ab"[n // 225]} for n in range(count)]
+    boards = [{"name": name, "url": "model://"} for name in "ab"]
+    replies = [reply for reply, _ in Bench(tmp_path, "artnet", 0, strips, boards, universe=250).send(ARTPOLL)]
+    assert max(reply[173] for reply in replies) == per_reply
     listed = [r[18] << 8 | r[19] << 4 | r[190 + port] for r in replies for port in range(r[173])]
-    assert listed == list(range(250, 271))
+    assert listed == list(range(250, 250 + count))
     assert [reply[211] for reply in replies] == list(range(1, len(replies) + 1))
     for reply in replies:
         assert (len(reply), reply[:16]) == (239, b"Art-Net\0\x00\x21\x7f\0\0\x01\x36\x19")

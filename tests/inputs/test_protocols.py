@@ -89,7 +89,9 @@ def test_the_sacn_sequence_window(tmp_path, step, taken):
 def test_a_terminated_sacn_source_gives_way_at_once_and_equals_do_not_take_turns(tmp_path):
     bench = Bench(tmp_path, "sacn", 1)
     bench.send(sacn(1, b"one", 0), sacn(1, b"two", 0, b"b"), sacn(1, b"ONE", 1), sacn(1, b"bye", 2, options=0x40))
-    assert bench.frames == [b"one", b"ONE", b"two"]
+    assert bench.frames == [b"one", b"ONE", b"two"] and not bench.released
+    bench.send(sacn(1, b"bye", 1, b"b", options=0x40))
+    assert bench.released
 
 
 @pytest.mark.parametrize(("name", "timeout_s"), [("sacn", 2.5), ("artnet", 4)])
@@ -125,11 +127,57 @@ def test_a_share_may_start_inside_a_universe(tmp_path):
     assert bench.frames == [ramp(300, 900)] and bench.refused == ["out_of_range"] * 2
 
 
-def test_joining_a_stream_in_mid_frame_does_not_leave_it_torn(tmp_path):
+def test_a_sender_that_covers_part_of_the_canvas_is_soon_shown_without_delay(tmp_path):
+    bench = Bench(tmp_path, "artnet", 680)
+    for number in range(1, 6):
+        bench.wait(0.025)
+        bench.send(*in_universes(bytes([number]) * 1530, artdmx, 0))
+    assert bench.frames == [bytes([number]) * 1530 + bytes(510) for number in range(1, 6)]
+    bench.send(*in_universes(b"a" * 2040, artdmx, 0), *in_universes(b"b" * 2040, artdmx, 0))
+    assert bench.frames[-1] == b"b" * 2040
+
+
+def test_a_sender_that_skips_unchanged_universes_soon_has_each_frame_shown(tmp_path):
+    bench = Bench(tmp_path, "artnet", 680)
+    for number in range(12):
+        bench.send(artdmx(number % 4, bytes([number]) * 510))
+        bench.wait(0.025)
+    assert [max(frame) for frame in bench.frames] == list(range(1, 12))
+
+
+def test_two_universes_may_come_in_either_order(tmp_path):
+    bench = Bench(tmp_path, "artnet", 340)
+    for number in range(3):
+        bench.send(*in_universes(bytes([number]) * 1020, artdmx, 0)[::-1])
+        bench.wait(0.025)
+    assert bench.frames == [bytes([number]) * 1020 for number in range(3)]
+
+
+def test_ddp_ignores_repeated_packets_and_a_second_sender(tmp_path):
+    bench, other = Bench(tmp_path, "ddp", 3), ("127.0.0.2", 1)
+    for number in (1, 2):
+        for packet in ddp_frame(bytes([number]) * 9, 3, sequence=lambda index: index + 1):
+            bench.send(packet, packet)
+            bench.send(ddp(0, b""), ddp(0, b"x" * 9), sender=other)
+    bench.wait(2.6)
+    bench.send(ddp(0, b"x" * 9), sender=other)
+    assert bench.frames == [b"\1" * 9, b"\2" * 9, b"x" * 9] and bench.refused == ["outranked"] * 6
+
+
+def test_sacn_as_xlights_sends_it_with_one_cid_for_all_and_no_sync_address(tmp_path):
+    bench, backup = Bench(tmp_path, "sacn", 1, sync_universe=9), ("127.0.0.2", 1)
+    bench.send(sacn(1, b"one", 1, priority=150), sacn_sync(9), sacn(1, b"two", 2, priority=150))
+    bench.send(sacn(1, b"low", 3), sacn_sync(9, cid=b"another"), sender=backup)
+    assert bench.frames == [b"one"]
+    bench.send(sacn_sync(9, 1))
+    assert bench.frames == [b"one", b"two"]
+
+
+@pytest.mark.parametrize("missed", [1, 2])
+def test_joining_a_stream_in_mid_frame_does_not_leave_it_torn(tmp_path, missed):
     bench = Bench(tmp_path, "artnet", 510)
     for number in range(4):
-        bench.send(*in_universes(bytes([number]) * 1530, artdmx, 0)[number == 0 :])
-        bench.wait(0.01)
+        bench.send(*in_universes(bytes([number]) * 1530, artdmx, 0)[missed * (number == 0) :])
     assert bench.frames[-3:] == [bytes([number]) * 1530 for number in (1, 2, 3)]
 
 

@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import ledfx_senders
@@ -93,6 +93,23 @@ def test_a_fadecandy_client_over_tcp(tmp_path):
             client.send(opc(b"\0\1\0\2\2", command=255) + b"\0\0")
         wait_until(lambda: served.status()["inputs"][0]["refused"] == {"malformed": 1, "truncated": 1})
         assert (served.site.colour["dither"], served.site.colour["interpolate"]) == (True, False)
+
+
+def test_fadecandys_colour_correction_applies_only_to_opc(tmp_path):
+    inputs = {"opc": ANY_PORT, "ddp": ANY_PORT | {"priority": 1}}
+    with serving(tmp_path, [plain(0, 1)], input=inputs, colour={"white_point": [0.5, 1, 1]}) as served:
+        served.send("opc", opc(b'\0\1\0\1{"whitepoint": [1, 1, 0]}', command=255), opc(b"ddd"))
+        served.wait_for_leds([100, 100, 0])
+        served.send("ddp", ddp(0, b"ddd"))
+        served.wait_for_leds([50, 100, 100])
+
+
+def test_a_browser_cannot_draw_through_the_opc_port(tmp_path):
+    with serving(tmp_path, [plain(0, 1)], input={"opc": ANY_PORT}) as served:
+        with socket.create_connection((HOST, served.port("opc"))) as browser, suppress(OSError):
+            browser.sendall(b"POST / HTTP/1.1\r\n\r\n".ljust(4 + 0x5354) + opc(b"abc"))
+        wait_until(lambda: served.status()["inputs"][0]["refused"] == {"not_this_protocol": 1})
+        assert served.status()["frames"]["in"] == 0
 
 
 def test_connections_are_bounded(tmp_path):

@@ -196,6 +196,8 @@ lisen = "0.0.0.0"
         (SITE.replace('url = "model://"', "sync = 'follower'"), "needs a board with"),
         (SITE + "[[supply]]\nname = 'a'\nlimit_ma = 200", "300 mA even when dark"),
         (SITE + "[[layout]]\nname = 'a'\nstrips = ['façade', 'façade']", "already in layout 'a'"),
+        (SITE.replace("model://", "ib") + "[[board]]\nname = 'b'\nurl = 'ftdi://::ib/1'", "'left' is the same one"),
+        (SITE + "update_at_once = true\n[[supply]]\nname = 'a'\nlimit_ma = 900", "cannot allow for"),
         (SITE + "[colour]\ngamma = nan", "finite number"),
         (SITE + "[web]\nlisten = 'everywhere:80'", "no address to listen on"),
         (SITE + "[input]\nwhen_idle = 'play'", "add file"),
@@ -286,6 +288,30 @@ def test_scan_updates_a_file_and_keeps_everything_in_it(tmp_path, capsys):
     before = site.read_bytes()
     assert "up to date" in run(capsys, "scan", "--board", f"model://{rig}", "--write", site).err
     assert site.read_bytes() == before
+
+
+def test_comments_stay_with_their_tables_when_kinds_alternate(tmp_path, capsys):
+    text = EXISTING.replace("# Evenings", '# The other wing\n[[board]]\nname = "right"\nurl = "sim://"\n\n# Evenings')
+    text = text.replace("[[strip]]\n", '[[strip]]\nboard = "left"\n')
+    (site := tmp_path / "site.toml").write_text(text)
+    rig = write_toml(tmp_path / "rig.toml", strip=RIG)
+    assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
+    assert site.read_text().startswith(text.replace("port = 7", "port = 0") + "\n[[strip]]\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# To do\n",
+        'board = [{name = "a", url = "model://rig.toml"}]\n'
+        'strip = [{name = "s", port = 9, chip = "ys-ia5050rgb12-rg", leds = 6, fixed_id = "110100"}]  # To do\n',
+    ],
+)
+def test_scan_updates_files_of_other_shapes(tmp_path, capsys, text):
+    (site := tmp_path / "site.toml").write_text(text)
+    rig = write_toml(tmp_path / "rig.toml", strip=RIG)
+    assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
+    assert [output.table.port for output in load_plan(site).outputs] == [0, 0, 4] and "# To do" in site.read_text()
 
 
 def test_scanning_a_second_board_adds_it(tmp_path, capsys):

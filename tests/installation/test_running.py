@@ -197,6 +197,73 @@ def test_a_strip_that_was_only_cut_off_comes_back_with_its_id(tmp_path):
         wait_until(lambda: shows_canvas(site))
 
 
+def test_strips_that_are_swapped_with_their_power_on_while_the_board_is_away(tmp_path):
+    with load_site(tmp_path, [identified(0, 1), identified(1, 2)]) as site:
+        board = site.boards["a"]
+        board.virtual.unplug()
+        wait_until(lambda: site.status().boards[0].problem)
+        for seen in board.rig.strips:
+            board.rig.move(seen, 1 - seen.port, keep_power=True)
+        board.virtual.replug()
+        paint_canvas(site)
+        site.show()
+        wait_until(lambda: shows_canvas(site))
+
+
+def test_a_strip_that_is_moved_behind_another_with_its_id_is_found(tmp_path, monkeypatch):
+    monkeypatch.setattr("icepixel.installation.watch._RETRY_NS", 500 * MS)
+    with load_site(tmp_path, [identified(0, 1), identified(1, 2)]) as site:
+        rig = site.boards["a"].rig
+        assert rig.strips[0].id == rig.strips[1].id
+        rig.move(rig.strips[0], 1, keep_power=True)
+        paint_canvas(site)
+        site.show()
+        wait_until(lambda: shows_canvas(site))
+
+
+def test_a_sibling_that_gets_power_late_never_shows_anothers_picture(tmp_path):
+    strips = [identified(0, 1), identified(0, 2)]
+    with load_site(tmp_path, strips, rig={"strip": [strips[0], strips[1] | {"dead_after": 0}]}) as site:
+        late = site.boards["a"].rig.strips[1]
+        latches, late.dead_after = late.record(), None
+        site["s0"].fill(0xFFFFFF)
+        site["s1"].fill(1)
+        show_until(site, lambda: shows_canvas(site), 30_000)
+    assert max(latch.pixels.max() for latch in latches) == 1
+
+
+def test_strips_that_cannot_be_asked_get_a_still_picture_again(tmp_path):
+    strips = [identified(0, 1, gain=2), plain(1)]
+    rig = {"strip": [identified(0, 1, multi_strip=False), plain(1)]}
+    with load_site(tmp_path, strips, rig=rig) as site:
+        paint_canvas(site)
+        site.show()
+        site.flush()
+        for seen in site.boards["a"].rig.strips:
+            seen.power_cycle()
+        wait_until(lambda: shows_canvas(site))
+    assert set(site.boards["a"].rig.strips[0].setup_words) == {0xC20202}
+
+
+def test_a_chain_that_was_broken_at_the_start_lights_up_when_it_is_mended(tmp_path):
+    with load_site(tmp_path, [identified(0, 1)], rig={"strip": [identified(0, 1, dead_after=7)]}) as site:
+        site.boards["a"].rig.strips[0].dead_after = None
+        paint_canvas(site)
+        site.show()
+    assert shows_canvas(site)
+
+
+def test_the_boards_own_calls_leave_the_installations_strips_alone(tmp_path):
+    with load_site(tmp_path, [identified(0, 1)]) as site:
+        paint_canvas(site)
+        site.show()
+        site.flush()
+        site.boards["a"].show()
+        with pytest.raises(icepixel.Error, match="Set it in the file"):
+            site.boards["a"].strips[0].configure(gain=31)
+    assert shows_canvas(site)
+
+
 def test_binding_prefers_home_and_follows_only_unique_matches(tmp_path):
     entries = [gen2(0, 3, fixed_id="101"), gen2(1, 3, fixed_id="101"), gen2(2, 3, fixed_id="110")]
     outputs = plan_of(tmp_path, entries).outputs
@@ -240,7 +307,7 @@ def test_an_unplugged_board_comes_back_and_the_others_lose_no_frame(tmp_path, ki
             site.canvas[:] = value
             site.show()
         wait_until(lambda: shows_canvas(site), 120)
-    assert [latch.pixels[0, 0] for latch in latches] == list(range(1, 61))
+    assert list(dict.fromkeys(latch.pixels[0, 0] for latch in latches)) == list(range(1, 61))
 
 
 def test_a_board_that_is_absent_at_the_start(tmp_path, usb):

@@ -20,15 +20,21 @@ SENDER = ("127.0.0.1", 6454)
 class Bench:
     """One receiver, without sockets, in a time that the test moves."""
 
-    def __init__(self, folder, name, pixels, strips=None, **settings):
-        plan = plan_of(folder, strips or [plain(0, pixels)], input={name: settings})
+    def __init__(self, folder, name, pixels, strips=None, boards=None, **settings):
+        plan = plan_of(
+            folder, strips or [plain(0, pixels)], input={name: settings}, **{"board": boards} if boards else {}
+        )
         self.receiver = _RECEIVERS[name][0](getattr(plan.inputs, name), plan, self)
         self.frames, self.refused, self.colours, self.now = [], [], [], 100.0
+        self.released = 0
 
     def offer(self, receiver, canvas, now):
         self.frames.append(bytes(canvas))
 
-    def set_colour(self, **changes):
+    def release(self, receiver, now):
+        self.released += 1
+
+    def set_colour(self, receiver, changes):
         self.colours.append(changes)
 
     def send(self, *packets, sender=SENDER):

@@ -204,6 +204,8 @@ def test_a_moved_strip_keeps_its_object_and_a_missing_one_loses_its_id():
         board.rig.strips[1].power_off()
         assert board.scan() == [moved]
         assert (moved.port, gone.id) == (9, None)
+        with pytest.raises(icepixel.Error, match="did not find this strip"):
+            gone.configure(gain=1)
         board.rig.strips[1].power_on()
         assert board.scan() == [gone, moved]
 

@@ -56,13 +56,14 @@ class Rig:
         with self._moment() as now:
             return now
 
-    def move(self, strip: VirtualStrip, port: int) -> None:
-        """Unplug a strip, and plug it into another port."""
+    def move(self, strip: VirtualStrip, port: int, *, keep_power: bool = False) -> None:
+        """Unplug a strip, or only its data line, and plug it into another port."""
         with self._moment():
             self.cables[strip.port].strips.remove(strip)
             self.cables[port].attach(strip)
             strip.port = port
-            strip.power_cycle()
+            if not keep_power:
+                strip.power_cycle()
 
     def complain(self, time_ns: int, port: int | None, message: str) -> None:
         if len(self._violations) < _MAX_VIOLATIONS:

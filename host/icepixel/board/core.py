@@ -139,14 +139,17 @@ class Core:
         for number in numbers:
             self.ports[number].woken()
 
-    def scan(self, numbers: Collection[int], *, partial: bool = False) -> None:
+    def scan(self, numbers: Collection[int], *, partial: bool = False, distrust: Collection[int] = ()) -> None:
         """Update the roster. The strips that were read then need `draw`, for their setup.
 
-        A `partial` scan reads only the strips that it does not know by their dynamic ID.
+        A `partial` scan reads only the strips that it does not know by their dynamic ID, and
+        all those on the ports of `distrust`.
         """
         strips = [strip for number in numbers for strip in self.ports[number].strips]
         setups = {(s.port, s.id): s.setup for s in strips if s.id is not None and s.setup is not None}
-        trusted = {n: {s.id for s in self.ports[n].strips if s.id} for n in numbers} if partial else None
+        trusted = (
+            {n: {s.id for s in self.ports[n].strips if s.id} for n in numbers if n not in distrust} if partial else None
+        )
         self._half_scanned.update(numbers)
         self.wake(numbers)
         self.roster.update(numbers, scan(self.queue, numbers, setups, trusted), partial=partial)

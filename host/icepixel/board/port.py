@@ -25,6 +25,9 @@ class StripState:
     id: int | None = None
     fixed_id: str | None = None
     current_ma: int | None = None
+    #: Whether an installation draws on it, and if so how many LEDs that expects. A broken chain has fewer.
+    on_canvas: bool = False
+    expected_leds: int = 0
     #: The last frame, in wire order.
     picture: bytes | None = None
     setup: Setup | None = None
@@ -35,14 +38,14 @@ class StripState:
 
     @property
     def byte_count(self) -> int:
-        return self.leds * len(self.chip.order)
+        return max(self.leds, self.expected_leds) * len(self.chip.order)
 
     def payload(self) -> bytes | None:
         """The picture with the sleepers dark."""
         if self.sleepers is None:
             return self.picture
-        pixels = np.frombuffer(self.picture or bytes(self.byte_count), np.uint8).reshape(self.leds, -1)
-        return (pixels * ~self.sleepers[:, None]).tobytes()
+        pixels = np.frombuffer(self.picture or bytes(self.byte_count), np.uint8).reshape(-1, 3)
+        return (pixels[: self.leds] * ~self.sleepers[:, None]).tobytes()
 
 
 class Port:
@@ -52,12 +55,17 @@ class Port:
         self.strips: list[StripState] = []
         #: Whether its strips get their data by ID. Otherwise they all take whatever comes.
         self.addressed = False
+        #: Set where more strips are expected, which must not take another's data when they get power.
+        self.shared = False
         self.forget()
 
     def forget(self) -> None:
         """Assume nothing about the state of the LEDs."""
         self._rested = self._awake = False
         self.interrupt()
+        self.doubt_setups()
+
+    def doubt_setups(self) -> None:
         for strip in self.strips:
             strip.setup_due = strip.setup is not None
 

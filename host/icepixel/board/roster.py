@@ -60,7 +60,7 @@ class Roster:
             here_now = [strip for strip in staying if strip.port == number]
             # A strip that is alone needs no ID to be drawn on, so it shows its picture as soon as it has power.
             waiting = port.strips if partial and not here_now and not port.addressed else []
-            port.addressed = len(here_now) > 1 or (partial and port.addressed)
+            port.addressed = len(here_now) > 1 or port.shared or (partial and port.addressed)
             port.addressed &= all(strip.id for strip in here_now)
             port.strips = here_now or waiting
             for strip in port.strips:
@@ -82,7 +82,7 @@ def _identify(strip: StripState, found: Found) -> None:
         found.fixed_id,
         found.current_ma,
     )
-    strip.setup = strip.setup or Setup.default(strip.leds)
+    strip.setup = strip.setup or Setup.default(strip.leds, strip.chip.order)
 
 
 def _match(known: Sequence[StripState], found: Sequence[Found]) -> dict[Found, StripState]:

@@ -84,6 +84,10 @@ class Strip(Pixels):
         instead of the current.
         """
         state = self._gen2("setup")
+        if state.on_canvas and (gain is not None or update_at_once):
+            raise Error(
+                "This strip belongs to an installation, whose power limit counts on its setup. Set it in the file."
+            )
         setup = self._setup().changed(
             gain=gain,
             pwm_hz=pwm_hz,
@@ -102,7 +106,7 @@ class Strip(Pixels):
     @property
     def setup_words(self) -> NDArray[np.uint32]:
         """The setup word that each LED was given. LEDs cannot report theirs."""
-        self._gen2("setup")
+        self._gen2("setup", must_answer=False)
         return self._setup().words.copy()
 
     def sleep(self, leds: Any = None) -> None:
@@ -126,13 +130,15 @@ class Strip(Pixels):
 
     def count_leds(self) -> int:
         """How many LEDs of a scanned strip answer now. The board pauses for 80 µs an LED."""
-        state = self._gen2("feedback")
+        state = self._gen2("feedback", must_answer=False)
         if state.fixed_id is None:
             raise Error("Only a strip that scan() has found can be asked for its LEDs. Call board.scan() first.")
         return self._core.run(lambda: self._core.count_leds([state]))[state]
 
     def _latch(self) -> None:
         """Make the present pixels the picture that the strip should show."""
+        if self._state.on_canvas:
+            return
         pixels = self._array
         if self._brightness != 1:
             pixels = np.rint(pixels * self._brightness).astype(np.uint8)
@@ -140,18 +146,22 @@ class Strip(Pixels):
 
     def _setup(self) -> Setup:
         setup = self._state.setup
-        return setup if setup is not None and len(setup.words) == len(self) else Setup.default(len(self))
+        return (
+            setup if setup is not None and len(setup.words) == len(self) else Setup.default(len(self), self.chip.order)
+        )
 
-    def _gen2(self, feature: str) -> StripState:
+    def _gen2(self, feature: str, *, must_answer: bool = True) -> StripState:
         if not self.chip.gen2:
             raise Error(f"{self.chip.name} has no {feature}. That takes a Gen2 chip, such as ys-ia5050rgb12-rg.")
+        if must_answer and not self._state.declared and self.id is None:
+            raise Error("The last scan did not find this strip. Check its wiring and its supply, and scan again.")
         return self._state
 
     def _chosen(self, leds: Any) -> NDArray[np.bool_]:
         chosen = np.zeros(len(self), bool)
         try:
             chosen[slice(None) if leds is None else list(leds) if isinstance(leds, tuple | set) else leds] = True
-        except (IndexError, TypeError) as error:
+        except (IndexError, TypeError, ValueError) as error:
             raise BadIndex(f"Choose LEDs from 0 to {len(self) - 1}, not {str(leds)[:60]}.") from error
         return chosen
 

@@ -1,5 +1,6 @@
 """`icepixel serve` and `icepixel play`."""
 
+import _thread
 import logging
 import signal
 import threading
@@ -26,7 +27,12 @@ if TYPE_CHECKING:
 @contextmanager
 def _stop_signal() -> Iterator[threading.Event]:
     stop = threading.Event()
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def handle(*details: object) -> None:
+        # From another thread, because the interrupted one may be holding the event's own lock.
+        _thread.start_new_thread(stop.set, ())
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield stop
     finally:
@@ -105,7 +111,7 @@ def play(
         with _load(site, missing_ok=False) as installation, progress_bar() as bar:
             task = bar.add_task(file.name, total=show.duration_s)
             # A simulated board is slower than the clock, and is given every frame all the same.
-            real_time = all(board._core.connection.real_time for board in installation.boards.values())
+            real_time = installation._fleet.is_real_time
 
             def emit(canvas: "Canvas", position_s: float) -> None:
                 installation.canvas[:] = canvas

@@ -58,8 +58,8 @@ class Chip:
             )
         if not 1 <= self.reset_us <= _MAX_RESET_US:
             raise BadValue(f"reset_us must be 1 to {_MAX_RESET_US:,}, not {self.reset_us}.")
-        if self.gen2 and len(order) != 3:
-            raise BadValue(f"A Gen2 chip has three bytes for each LED, so its order cannot be {order}.")
+        if self.gen2 and sorted(order) != list("BGR"):
+            raise BadValue(f"A Gen2 chip has red, green and blue, so its order cannot be {order}.")
 
     @cached_property
     def colours(self) -> str:

@@ -50,9 +50,17 @@ class CheckedArray(np.ndarray):  # type: ignore[type-arg,unused-ignore]
         except IndexError as error:
             raise BadIndex(f"{error}.") from error
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        # The result of arithmetic is the caller's own, and an ordinary array.
-        return array if array is self else array[()] if return_scalar else array.view(np.ndarray)
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **keys: Any) -> Any:
+        """Arithmetic in place is checked too. Other results are the caller's own, and ordinary arrays."""
+        plain = [np.asarray(value) if isinstance(value, CheckedArray) else value for value in inputs]
+        if out is None or not isinstance(out[0], CheckedArray):
+            return getattr(ufunc, method)(*plain, **keys, **{"out": out} if out else {})
+        wide = (value.astype(np.int64) if getattr(value, "dtype", None) == np.uint8 else value for value in plain)
+        out[0][...] = getattr(ufunc, method)(*wide, **keys)
+        return out[0]
 
 
 class Pixels:
@@ -96,12 +104,13 @@ class Pixels:
     def __getitem__(self, index: slice) -> list[tuple[int, ...]]: ...
     def __getitem__(self, index: SupportsIndex | slice) -> tuple[int, ...] | list[tuple[int, ...]]:
         if isinstance(index, slice):
-            return list(map(tuple, self._array[index].tolist()))
+            return list(map(tuple, self._leds(index).tolist()))
         return tuple(self._array[self._led(index)].tolist())
 
     def __setitem__(self, index: SupportsIndex | slice, value: Colour | Sequence[Colour]) -> None:
         if isinstance(index, slice):
-            self._array[index] = self._rows(value, len(self._array[index]))
+            leds = self._leds(index)
+            leds[:] = self._rows(value, len(leds))
         else:
             self._array[self._led(index)] = self._row(value)
         if self.auto_write:
@@ -116,6 +125,12 @@ class Pixels:
         if not isinstance(index, Integral) or not -len(self) <= int(index) < len(self):
             raise BadIndex(f"There is no LED {index!r}: this strip has 0 to {len(self) - 1}.")
         return int(index)
+
+    def _leds(self, index: slice) -> NDArray[np.uint8]:
+        try:
+            return self._array[index]
+        except (TypeError, ValueError) as error:
+            raise BadIndex(f"A slice of LEDs takes whole numbers, not {index}.") from error
 
     def _row(self, colour: Any) -> NDArray[np.uint8]:
         if isinstance(colour, Integral) and self.bpp > 1:

@@ -7,7 +7,7 @@ from icepixel_gateware.protocol import MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Li
 from ..driver.job import Job, Listening, Segment, frame_jobs, make_job
 from ..driver.queue import JobQueue
 from ..driver.script import Script, low
-from .registers import Snapshot
+from .registers import FEEDBACK_SLOTS, Snapshot
 from .symbols import RESET_STEPS, Command, command, feedback_request, select
 
 # The latest answer starts at 115 µs and lasts 93, and the quiet that ends the listen follows.
@@ -36,6 +36,13 @@ class Dialogue:
     def ask(self, code: Command, ids: Mapping[int, int], slot: int) -> None:
         scripts = {port: command(code, strip_id) for port, strip_id in ids.items()}
         self._listen(scripts, Listening(Listen.ID, frozenset(ids), slot, _ID_LIMIT_STEPS))
+
+    def test_id(self, ids: Mapping[int, int], first_slot: int, turn: int) -> int:
+        """Clean an ID and offer it twice. If it was on two strips, the loser answers in the slot that is returned."""
+        self.tell(Command.CLEAN_ID, ids)
+        self.ask(Command.SET_ID, ids, first_slot)
+        self.ask(Command.SET_ID, ids, FEEDBACK_SLOTS + turn)
+        return FEEDBACK_SLOTS + turn
 
     def overhear(self, ports: Iterable[int], kind: Listen = Listen.ID) -> None:
         """Listen without asking anything, into slot 0."""

@@ -16,7 +16,6 @@ _RESOLUTION_US = 0.5
 _DOUBT = 1e-7
 _MAX_CHECKS = 40
 _MAX_ROUNDS = 120
-_SECOND_ANSWERS = 16
 
 
 def is_alone(delays_us: list[float]) -> bool:
@@ -102,19 +101,15 @@ class Enumeration:
                     self._passed[port, strip_id] = []
 
     def _check(self, doubted: Mapping[int, list[int]]) -> None:
-        """Clean each ID and offer it twice. If it was on two strips, the loser answers the second offer."""
         dialogue = Dialogue()
-        for slot, turn in enumerate(side_by_side(doubted)):
-            dialogue.tell(Command.CLEAN_ID, turn)
-            dialogue.ask(Command.SET_ID, turn, slot)
-            dialogue.ask(Command.SET_ID, turn, _SECOND_ANSWERS + slot)
+        second_slots = [dialogue.test_id(turn, slot, slot) for slot, turn in enumerate(side_by_side(doubted))]
         heard = dialogue.run(self._queue)
 
         spoiled: dict[int, list[int]] = {}
         for port, ids in doubted.items():
             strays = False
             for slot, strip_id in enumerate(ids):
-                first, second = (self._answer(heard, n, port) for n in (slot, _SECOND_ANSWERS + slot))
+                first, second = (self._answer(heard, n, port) for n in (slot, second_slots[slot]))
                 if second.answered or not first.answered:
                     spoiled.setdefault(port, []).append(strip_id)
                 elif strays:

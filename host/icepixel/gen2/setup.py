@@ -13,7 +13,7 @@ from .symbols import SETUP_MARK
 
 MAX_GAIN = 31
 PWM_RATES_HZ = (1250, 2500, 10_000, 20_000)
-_RED, _GREEN, _BLUE = 8, 16, 0
+_GAINS = 16, 8, 0
 _PWM_RATE, _UPDATE_AT_ONCE, _FIXED_ID_FEEDBACK, _PWM_SYNC = 22, 15, 13, 5
 
 
@@ -27,11 +27,13 @@ class Setup:
     """One word for each LED of a strip."""
 
     words: NDArray[np.uint32]
+    #: The strip's colour order. The gain fields belong to the first, second and third byte of a pixel.
+    order: str = GEN2_CHIP.order
 
     @classmethod
-    def default(cls, leds: int) -> "Setup":
+    def default(cls, leds: int, order: str = GEN2_CHIP.order) -> "Setup":
         """What LEDs have at power-on."""
-        return cls(np.zeros(leds, np.uint32)).changed(gain=MAX_GAIN, pwm_hz=PWM_RATES_HZ[-1])
+        return cls(np.zeros(leds, np.uint32), order).changed(gain=MAX_GAIN, pwm_hz=PWM_RATES_HZ[-1])
 
     def changed(
         self,
@@ -45,7 +47,7 @@ class Setup:
         setup = self
         if gain is not None:
             gains = self._checked("gain", gain, tuple(range(MAX_GAIN + 1)), columns=(3,))
-            for column, shift in enumerate((_RED, _GREEN, _BLUE)):
+            for column, shift in enumerate(self._gain_shifts):
                 setup = setup._with(shift, MAX_GAIN, gains[:, column])
         if pwm_hz is not None:
             rates = self._checked("pwm_hz", pwm_hz, PWM_RATES_HZ)
@@ -62,8 +64,8 @@ class Setup:
     @property
     def first_gain(self) -> tuple[int, int, int]:
         """The first LED's, as R, G, B."""
-        word = int(self.words[0])
-        return word >> _RED & MAX_GAIN, word >> _GREEN & MAX_GAIN, word >> _BLUE & MAX_GAIN
+        red, green, blue = (int(self.words[0]) >> shift & MAX_GAIN for shift in self._gain_shifts)
+        return red, green, blue
 
     @property
     def first_pwm_hz(self) -> int:
@@ -74,8 +76,12 @@ class Setup:
         wire = self.words.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
         return [SETUP_MARK, Segment(data(GEN2_CHIP, wire), SETUP_MARK.rest_steps)]
 
+    @property
+    def _gain_shifts(self) -> list[int]:
+        return [_GAINS[self.order.index(colour)] for colour in "RGB"]
+
     def _with(self, shift: int, mask: int, values: NDArray[np.integer]) -> "Setup":
-        return Setup(self.words & ~np.uint32(mask << shift) | values.astype(np.uint32) << np.uint32(shift))
+        return Setup(self.words & ~np.uint32(mask << shift) | values.astype(np.uint32) << np.uint32(shift), self.order)
 
     def _checked(
         self, name: str, value: ArrayLike, allowed: tuple[int, ...], columns: tuple[int, ...] = ()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..installation.plan import Plan
 from ..installation.schema import DEFAULT_PORTS, ArtnetInput, parse_address
 from .receiver import Refused, Reply, Sender, Sink
+from .sockets import plain_address
 from .universes import UniverseReceiver, steps_back
 
 _ID = b"Art-Net\0"
@@ -19,7 +20,7 @@ _TARGETED = 0x20
 _SYNC_TIMEOUT_S = 4
 # Some senders share one counter among all universes, so only a slight step back straight away is disorder.
 _SEQUENCE_WINDOW, _REORDER_S = 4, 0.01
-_PORTS_PER_REPLY = 4
+_MAX_REPLIES = 255
 _REPLY = struct.Struct("<8sH4sH2sBB2sBB2s18s64s64s2s4s4s4s4s4s7x6x4sBB4s22x")
 
 
@@ -87,17 +88,19 @@ class ArtnetReceiver(UniverseReceiver):
             self._synced_until = now + _SYNC_TIMEOUT_S
             self._assembler.finish(now)
         elif isinstance(parsed, Poll) and any(universe in parsed.universes for universe in self.universes):
-            self._permit_answer(now)
+            self._permit_answer(now, min(_MAX_REPLIES, len(self.universes)))
             # Replies belong on Art-Net's port, but simple tools listen on the one that they sent from.
             targets = dict.fromkeys([sender, (sender[0], DEFAULT_PORTS["artnet"], *sender[2:])])
             return [(reply, target) for reply in self._poll_replies(sender, now) for target in targets]
         return ()
 
     def _poll_replies(self, sender: Sender, now: float) -> Iterator[bytes]:
-        """A reply holds four universes, which must differ only in their last four bits."""
+        """A reply holds up to four universes, which must differ only in their last four bits."""
         address = self._own_address(sender)
-        pages = groupby((u for u in self.universes if u < 0x8000), lambda universe: universe // _PORTS_PER_REPLY)
-        for bind_index, (_, page) in zip(range(1, 256), pages, strict=False):
+        # xLights reads only the first of each reply, so each gets its own while there are enough.
+        per_reply = 1 if len(self.universes) <= _MAX_REPLIES else 4
+        pages = groupby((u for u in self.universes if u < 0x8000), lambda universe: universe // per_reply)
+        for bind_index, (_, page) in zip(range(1, _MAX_REPLIES + 1), pages, strict=False):
             universes = list(page)
             count = len(universes)
             yield _REPLY.pack(
@@ -122,11 +125,10 @@ class ArtnetReceiver(UniverseReceiver):
 
     def _own_address(self, sender: Sender) -> bytes:
         own = ipaddress.ip_address(parse_address(self.settings.listen).host)
-        if own.version == 6:
-            return bytes(4)
-        if own.is_unspecified:
+        peer = plain_address(sender[0])
+        if own.is_unspecified and peer.version == 4:
             # Connecting sends nothing. It only picks the route, and with it our address.
             with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-                if probe.connect_ex((sender[0], DEFAULT_PORTS["artnet"])) == 0:
+                if probe.connect_ex((str(peer), DEFAULT_PORTS["artnet"])) == 0:
                     return socket.inet_aton(probe.getsockname()[0])
-        return own.packed
+        return own.packed if own.version == 4 else bytes(4)

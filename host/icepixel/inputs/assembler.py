@@ -3,7 +3,9 @@
 from collections.abc import Callable
 
 #: What has come of a frame is shown if nothing more comes for this long.
-PATIENCE_S = 0.05
+_PATIENCE_S = 0.05
+#: The same once the sender is known to leave parts out.
+_SHORT_PATIENCE_S = 0.01
 #: Starting over from a lower channel after such a pause begins a new frame.
 _PAUSE_S = 0.002
 _MAX_PIECES = 65536
@@ -18,20 +20,22 @@ class Assembler:
         #: When the pending frame is shown if nothing else ends it.
         self.deadline: float | None = None
         self._starts: set[int] = set()
-        self._covered = 0
+        self._covered = self._long_gaps = 0
         self._last_start = self._last_stop = 0
         self._last_time = 0.0
-        #: Where the sender's frames have been seen to end, if that is short of the canvas.
-        self._usual_stop: int | None = None
+        #: Where the last frame ended and how much it covered, if it fell short of the canvas.
+        self._shortfall: tuple[int, int] | None = None
+        #: The same, once two frames in a row have agreed: this sender covers no more.
+        self._usual: tuple[int, int] | None = None
 
     @property
     def is_complete(self) -> bool:
-        return self._covered >= len(self.canvas)
+        """Whether the frame covers the canvas, or all that this sender's frames do."""
+        return self._covered >= len(self.canvas) or (self._last_stop, self._covered) == self._usual
 
     @property
     def is_at_the_end(self) -> bool:
-        """Whether the last piece reached the end of the canvas, or of what this sender's frames cover."""
-        return self._last_stop in (len(self.canvas), self._usual_stop)
+        return self._last_stop == len(self.canvas) or self.is_complete
 
     def resize(self, channels: int) -> None:
         self.canvas = self.canvas[:channels].ljust(channels, b"\0")
@@ -39,37 +43,33 @@ class Assembler:
     def overlaps(self, start: int, size: int) -> bool:
         return start < len(self.canvas) and start + size > 0
 
-    def write(self, start: int, data: bytes, now: float, *, hold_until: float | None = None, span: int = 0) -> bool:
-        """Add a piece, which stands for `span` channels if that is more than its size.
+    def write(self, start: int, data: bytes, now: float, hold_until: float | None = None, span: int = 0) -> bool:
+        """Add a piece, which stands for `span` channels if that is given.
 
         Returns whether it began a new frame, and so had the one before shown. With `hold_until` it never does.
         """
-        stop = min(len(self.canvas), start + max(span, len(data)))
+        stop = min(len(self.canvas), start + (span or len(data)))
         if start < 0:
             data, start = data[-start:], 0
-        begins_anew = (
-            hold_until is None
-            and self.deadline is not None
-            and (start in self._starts or (start < self._last_start and now - self._last_time > _PAUSE_S))
-        )
+        begins_anew = hold_until is None and self.deadline is not None and self._begins_anew(start, stop, now)
         if begins_anew:
             self._give_up(now)
-        if start == self._usual_stop:
-            self._usual_stop = None
-        if start + len(data) > stop:
-            data = data[: stop - start]
+        if self._usual is not None and stop > self._usual[0]:
+            self._usual = None
+        data = data[: stop - start]
         self.canvas[start : start + len(data)] = data
         if start not in self._starts and len(self._starts) < _MAX_PIECES:
             self._starts.add(start)
             self._covered += stop - start
         self._last_start, self._last_stop, self._last_time = start, stop, now
-        self.deadline = now + PATIENCE_S if hold_until is None else hold_until
+        self.deadline = hold_until or now + (_SHORT_PATIENCE_S if self._shortfall else _PATIENCE_S)
         return begins_anew
 
     def finish(self, now: float) -> None:
         """Show the pending frame, if there is one."""
         if self.deadline is not None:
-            self.deadline, self._covered = None, 0
+            self.deadline = self._shortfall = None
+            self._covered = self._long_gaps = 0
             self._starts.clear()
             self._emit(self.canvas, now)
 
@@ -80,6 +80,20 @@ class Assembler:
         self._give_up(now)
         return True
 
+    def _begins_anew(self, start: int, stop: int, now: float) -> bool:
+        gap = now - self._last_time
+        # One long gap may be a hiccup. Two are a sender that sends only what changes.
+        self._long_gaps += gap > _SHORT_PATIENCE_S
+        if start in self._starts or self._long_gaps > 1:
+            return True
+        # From the very end to the very start, unless those are the only two pieces and may just be swapped.
+        only_two = len(self._starts) == 1 and stop == self._last_start
+        wraps = start == 0 and self._last_stop == len(self.canvas) and not only_two
+        return wraps or (start < self._last_start and gap > _PAUSE_S)
+
     def _give_up(self, now: float) -> None:
-        self._usual_stop = self._last_stop
+        shortfall = self._last_stop, self._covered
+        if shortfall == self._shortfall:
+            self._usual = shortfall
         self.finish(now)
+        self._shortfall = shortfall

@@ -16,6 +16,7 @@ _TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
 _DISPLAY, _CONFIG, _STATUS, _ALL = 1, 250, 251, 255
 #: How long a frame waits for the push of a sender that has been pushing.
 _PUSH_PATIENCE_S = 0.2
+_REPEAT_S = 0.005
 #: More would not fit in one packet.
 _MAX_LISTED_PORTS = 24
 
@@ -44,7 +45,7 @@ def parse(packet: bytes) -> Packet:
 
 
 class DdpReceiver(Receiver):
-    """Sequence numbers are not used: senders count per packet, per frame or not at all."""
+    """Sequence numbers do not order packets here: senders count per packet, per frame or not at all."""
 
     name = "ddp"
 
@@ -52,6 +53,8 @@ class DdpReceiver(Receiver):
         super().__init__(settings, plan, sink)
         #: Whether the last frame was ended by a push, and whether this one has had a packet without.
         self._pushes = self._has_unpushed = False
+        self._last_packet, self._last_time = b"", 0.0
+        self._version = metadata.version("icepixel")
 
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
         flags, sequence, device, offset, data = parse(packet)
@@ -66,19 +69,17 @@ class DdpReceiver(Receiver):
 
         assembler, start = self._assembler, offset - self.settings.offset
         inside = bool(data) and assembler.overlaps(start, len(data))
+        # The protocol lets a sender repeat a numbered packet, in case one is lost.
+        repeated = sequence & 15 and now - self._last_time < _REPEAT_S and packet == self._last_packet
+        self._last_packet, self._last_time = packet, now
+        if repeated or (not data and sender[0] != self.source):
+            return ()
         if inside:
-            self.source = sender[0]
+            self._claim(sender, now)
             if assembler.write(start, data, now):
                 self._pushes = self._has_unpushed = False
-        if not flags & _PUSH:
-            self._has_unpushed = True
-            if inside and self._pushes:
-                assembler.deadline = now + _PUSH_PATIENCE_S
-            elif inside and assembler.is_complete:
-                self._finish(now, pushed=False)
-        # Some senders push every packet, so a push alone does not end a frame that has had only pushes.
-        elif not data or self._has_unpushed or assembler.is_at_the_end:
-            self._finish(now, pushed=True)
+        if sender[0] == self.source:
+            self._follow_push(bool(flags & _PUSH), bool(data), inside, now)
         if data and not inside:
             first = self.settings.offset
             raise Refused(
@@ -92,6 +93,18 @@ class DdpReceiver(Receiver):
         if self._assembler.expire(now):
             self._pushes = self._has_unpushed = False
 
+    def _follow_push(self, push: bool, has_data: bool, inside: bool, now: float) -> None:
+        assembler = self._assembler
+        if not push:
+            self._has_unpushed = True
+            if inside and self._pushes:
+                assembler.deadline = now + _PUSH_PATIENCE_S
+            elif inside and assembler.is_complete:
+                self._finish(now, pushed=False)
+        # Some senders push every packet, so a push alone does not end a frame that has had only pushes.
+        elif not has_data or self._has_unpushed or assembler.is_at_the_end:
+            self._finish(now, pushed=True)
+
     def _finish(self, now: float, *, pushed: bool) -> None:
         self._pushes, self._has_unpushed = pushed, False
         self._assembler.finish(now)
@@ -99,8 +112,7 @@ class DdpReceiver(Receiver):
     def _answer(self, device: int) -> bytes:
         document: dict[str, Any]
         if device == _STATUS:
-            version = metadata.version("icepixel")
-            document = {"status": {"man": "icepixel", "mod": "icepixel", "ver": version, "push": True}}
+            document = {"status": {"man": "icepixel", "mod": "icepixel", "ver": self._version, "push": True}}
         elif device == _CONFIG:
             # xLights counts three channels for each light, so `l` is in threes even for RGBW strips.
             spans = [(area.start, area.stop) for area in self._plan.areas]

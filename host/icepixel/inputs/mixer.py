@@ -42,6 +42,8 @@ class Mixer:
         self.blackout = False
         self._blink: tuple[Blinker, float] | None = None
         self._picture: Canvas = np.zeros(len(site.canvas), np.uint8)
+        self._colours: dict[Receiver | None, dict[str, Any]] = {}
+        self._colour_of: Receiver | None = None
         self._heard = 0.0
         self._fading_since: float | None = None
         self._player: threading.Thread | None = None
@@ -69,12 +71,27 @@ class Mixer:
             _log.info("showing %s", receiver.name)
             self._stop_playing.set()
             self.active, self._fading_since = receiver, None
+            self._use_colour_of(receiver)
         self._heard, self._picture = now, np.frombuffer(canvas, np.uint8).copy()
         if self.pattern is None:
             self.refresh(now)
 
-    def set_colour(self, **changes: Any) -> None:
-        self._site.set_colour(**changes)
+    def release(self, receiver: Receiver, now: float) -> None:
+        """The input has stopped."""
+        if self.active is receiver:
+            _log.info("%s has stopped", receiver.name)
+            self.active = None
+            if self._settings.when_idle == "fade":
+                self._fading_since = now
+            elif self._settings.when_idle == "play":
+                self._use_colour_of(None)
+                self._start_playing()
+
+    def set_colour(self, receiver: Receiver, changes: dict[str, Any]) -> None:
+        """Colour settings that apply while the picture is that input's."""
+        self._colours.setdefault(receiver, {}).update(changes)
+        if receiver is self._colour_of:
+            self._use_colour_of(receiver)
 
     def blink(self, blinker: Blinker, seconds: float) -> None:
         self._end_blink()
@@ -82,12 +99,7 @@ class Mixer:
 
     def tick(self, now: float) -> None:
         if self.active is not None and now - self._heard >= self._settings.timeout_s:
-            _log.info("%s has stopped", self.active.name)
-            self.active = None
-            if self._settings.when_idle == "fade":
-                self._fading_since = now
-            elif self._settings.when_idle == "play":
-                self._start_playing()
+            self.release(self.active, now)
         if self.pattern is not None or self._fading_since is not None or (self._blink and now - self._heard > 0.1):
             self.refresh(now)
 
@@ -116,6 +128,11 @@ class Mixer:
         self._stop_playing.set()
         if self._player is not None:
             self._player.join()
+
+    def _use_colour_of(self, receiver: Receiver | None) -> None:
+        self._colour_of = receiver
+        if keys := {key for changes in self._colours.values() for key in changes}:
+            self._site.set_colour(**self._site._plan.colour.model_dump(include=keys) | self._colours.get(receiver, {}))
 
     def _end_blink(self) -> None:
         if self._blink is not None:

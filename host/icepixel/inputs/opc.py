@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import Error
+from ..installation.schema import Colour
 from .receiver import Receiver, Refused, Reply, Sender
 
 _HEADER = struct.Struct(">BBH")
@@ -17,6 +17,11 @@ _NO_DITHERING, _NO_INTERPOLATION = 1, 2
 class Pixels(NamedTuple):
     channel: int
     data: bytes
+
+
+def is_http(start: bytearray) -> bool:
+    """Whether a stream starts like an HTTP method, or a TLS record, rather than with a channel and a command."""
+    return len(start) > 1 and (start[:2].isalpha() or start[:2] == b"\x16\x03")
 
 
 def split(buffer: bytearray) -> Iterator[bytes]:
@@ -47,38 +52,37 @@ def _colour_correction(text: bytes) -> dict[str, Any]:
     """As in Fadecandy, whatever is not named goes back to its default."""
     try:
         values = json.loads(text.rstrip(b"\0")) or {}
-        return {
+        changes = {
             "gamma": values.get("gamma", 1),
             "white_point": [min(1, share) for share in values.get("whitepoint", [1, 1, 1])],
             "linear_slope": values.get("linearSlope", 1),
             "linear_cutoff": values.get("linearCutoff", 0),
         }
+        Colour.model_validate(changes)
+        return changes
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise Refused("malformed", "the colour correction is not Fadecandy's JSON") from error
 
 
 class OpcReceiver(Receiver):
-    """Channel 0 starts at the start of the canvas, and channel n at the nth strip or layout."""
+    """Channels 0 and 1 start at the start of the canvas, and channel n at the nth strip or layout."""
 
     name = "opc"
 
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
         parsed = parse(packet)
         if isinstance(parsed, dict):
-            try:
-                self._sink.set_colour(**parsed)
-            except Error as error:
-                raise Refused("malformed", str(error)) from error
+            self._sink.set_colour(self, parsed)
             return ()
         channel, data = parsed
         areas, assembler = self._plan.areas, self._assembler
         if channel > len(areas):
             raise Refused("out_of_range", f"channel {channel}, and there are {len(areas)} strips and layouts")
-        start = areas[channel - 1].start if channel else -self.settings.offset
+        start = areas[channel - 1].start if channel > 1 else -self.settings.offset
         if data and not assembler.overlaps(start, len(data)):
             raise Refused("out_of_range", f"{len(data)} channels, and `offset` skips {self.settings.offset}")
         if data:
-            self.source = sender[0]
+            self._claim(sender, now)
             assembler.write(start, data, now)
             if channel == 0 or assembler.is_at_the_end:
                 assembler.finish(now)

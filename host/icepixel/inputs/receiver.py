@@ -13,7 +13,9 @@ Sender = tuple[Any, ...]
 Reply = tuple[bytes, Sender]
 
 # Answers are larger than questions, so a forged sender could be flooded with them.
-_MAX_ANSWERS_PER_SECOND = 20
+_MAX_REPLIES_PER_SECOND = 600
+_LEAST_COST = 30
+SOURCE_TIMEOUT_S = 2.5
 
 
 class Refused(Exception):
@@ -26,7 +28,8 @@ class Refused(Exception):
 
 class Sink(Protocol):
     def offer(self, receiver: "Receiver", canvas: bytearray, now: float) -> None: ...
-    def set_colour(self, **changes: Any) -> None: ...
+    def release(self, receiver: "Receiver", now: float) -> None: ...
+    def set_colour(self, receiver: "Receiver", changes: dict[str, Any]) -> None: ...
 
 
 class Receiver(ABC):
@@ -37,6 +40,7 @@ class Receiver(ABC):
         self._assembler = Assembler(plan.channels, lambda canvas, now: sink.offer(self, canvas, now))
         #: Who sent the last data. It may be any text.
         self.source = ""
+        self._claimed_until = 0.0
         self._answers = self._answers_second = 0
 
     @abstractmethod
@@ -55,9 +59,15 @@ class Receiver(ABC):
         self._plan = plan
         self._assembler.resize(plan.channels)
 
-    def _permit_answer(self, now: float) -> None:
+    def _claim(self, sender: Sender, now: float) -> None:
+        """For protocols without priorities: a sender keeps the input until it has been silent for a while."""
+        if sender[0] != self.source and now < self._claimed_until:
+            raise Refused("outranked", f"{self.source} is sending")
+        self.source, self._claimed_until = sender[0], now + SOURCE_TIMEOUT_S
+
+    def _permit_answer(self, now: float, replies: int = 1) -> None:
         if int(now) != self._answers_second:
             self._answers, self._answers_second = 0, int(now)
-        self._answers += 1
-        if self._answers > _MAX_ANSWERS_PER_SECOND:
+        self._answers += max(replies, _LEAST_COST)
+        if self._answers > _MAX_REPLIES_PER_SECOND:
             raise Refused("too_many_queries")

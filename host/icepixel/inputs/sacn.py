@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..installation.plan import Plan
 from ..installation.schema import SacnInput
-from .receiver import Refused, Reply, Sender, Sink
-from .universes import SOURCE_TIMEOUT_S, UniverseReceiver, steps_back
+from .receiver import SOURCE_TIMEOUT_S, Refused, Reply, Sender, Sink
+from .universes import UniverseReceiver, steps_back
 
 _PREAMBLE = b"\x00\x10\x00\x00ASC-E1.17\x00\x00\x00"
 _ROOT = struct.Struct(">18xI16s2xI")
@@ -79,7 +79,8 @@ class SacnReceiver(UniverseReceiver):
         super().__init__(settings, plan, sink)
         #: The sync addresses that data has named lately, with the last sync packet of each and when it came.
         self.sync_addresses: dict[int, tuple[Sync | None, float]] = {}
-        self._awaited = 0
+        self._awaited: set[int] = set()
+        self._cid = b""
         self._named = b"", ""
 
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
@@ -87,23 +88,31 @@ class SacnReceiver(UniverseReceiver):
         if isinstance(parsed, Data):
             self._data(parsed, sender, now)
         elif parsed is not None and parsed.address in self.sync_addresses:
-            last, heard = self.sync_addresses[parsed.address]
-            # A latecomer would release half of the next frame. Some senders never count, so a repeat passes.
-            fresh = last is not None and last.cid == parsed.cid and now - heard <= SOURCE_TIMEOUT_S
-            if last is not None and fresh and 0 < (last.sequence - parsed.sequence) & 0xFF < _SEQUENCE_WINDOW:
-                raise Refused("out_of_sequence")
-            self.sync_addresses[parsed.address] = parsed, now
-            if parsed.address == self._awaited:
-                self._assembler.finish(now)
+            self._sync(parsed, now)
         return ()
 
+    def _sync(self, sync: Sync, now: float) -> None:
+        last, heard = self.sync_addresses[sync.address]
+        if last is not None and now - heard <= SOURCE_TIMEOUT_S:
+            # Any source may send the sync, but once that of the data does, others only share the address.
+            if last.cid == self._cid != sync.cid:
+                return
+            # A latecomer would release half of the next frame. Some senders never count, so a repeat passes.
+            if last.cid == sync.cid and 0 < (last.sequence - sync.sequence) & 0xFF < _SEQUENCE_WINDOW:
+                raise Refused("out_of_sequence")
+        self.sync_addresses[sync.address] = sync, now
+        if sync.address in self._awaited:
+            self._awaited.clear()
+            self._assembler.finish(now)
+
     def _data(self, data: Data, sender: Sender, now: float) -> None:
-        source = self._source(data.universe, data.cid, now)
+        key = data.cid, sender[0]  # every copy of xLights has the same CID
+        source = self._source(data.universe, key, now)
         if steps_back(data.sequence, source) < _SEQUENCE_WINDOW:
             raise Refused("out_of_sequence")
         source.sequence, source.heard = data.sequence, now
         if data.options & _TERMINATED:
-            self._forget(data.universe, data.cid, now)
+            self._forget(data.universe, key, now)
             return
         if data.options & _PREVIEW:
             source.priority, source.data = -1, b""
@@ -111,18 +120,24 @@ class SacnReceiver(UniverseReceiver):
         if data.start_code:
             raise Refused("start_code", f"{data.start_code:#04x} carries no levels")
         source.priority, source.data = data.priority, data.slots
-        self._take(data.universe, source, now, self._hold_until(data.sync_address, now) if data.sync_address else None)
+        address = data.sync_address or self.settings.sync_universe
+        hold_until = self._hold_until(address, now) if address else None
+        self._take(data.universe, source, now, hold_until)
+        self._cid = data.cid
+        if address and hold_until:
+            self._awaited.add(address)
         if (data.name, sender[0]) != self._named:
             self._named = data.name, sender[0]
             name = data.name.partition(b"\0")[0].decode(errors="replace")
             self.source = f"{name} at {sender[0]}" if name else sender[0]
-        self._awaited = data.sync_address
 
     def _hold_until(self, address: int, now: float) -> float | None:
         """Data waits for sync packets only while they really come: some senders name an address and send none."""
         if address not in self.sync_addresses and address <= _MAX_UNIVERSE:
             if len(self.sync_addresses) >= _MAX_SYNC_ADDRESSES:
-                del self.sync_addresses[min(self.sync_addresses, key=lambda old: self.sync_addresses[old][1])]
+                oldest = min(self.sync_addresses, key=lambda old: self.sync_addresses[old][1])
+                del self.sync_addresses[oldest]
+                self._awaited.discard(oldest)
             self.sync_addresses[address] = None, now
         last, heard = self.sync_addresses.get(address, (None, 0))
         return heard + SOURCE_TIMEOUT_S if last is not None and now - heard <= SOURCE_TIMEOUT_S else None

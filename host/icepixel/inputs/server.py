@@ -36,6 +36,7 @@ _TICK_S = 0.025
 #: A flood on one socket must leave time for the others.
 _BURST = 1024
 _LOG_EVERY_S = 10
+_REJOIN_S = 5
 
 _log = logging.getLogger("icepixel")
 
@@ -44,6 +45,7 @@ _log = logging.getLogger("icepixel")
 class _Connection:
     sender: Sender
     heard: float
+    spoke_opc: bool = False
     buffer: bytearray = field(default_factory=bytearray)
 
 
@@ -67,7 +69,8 @@ class InputServer:
         self._order = count()
         self._connections: dict[socket.socket, _Connection] = {}
         self._memberships: sockets.Memberships | None = None
-        self._groups_of: tuple[range, list[int]] | None = None
+        self._groups_of: tuple[range, list[int], float] | None = None
+        self._buffer = memoryview(bytearray(65535))
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
 
@@ -87,9 +90,9 @@ class InputServer:
         self._thread.start()
 
     def replan(self, plan: Plan) -> None:
-        with self._mixer.lock:
-            for receiver in self.receivers.values():
-                receiver.replan(plan)
+        """The caller holds the mixer's lock."""
+        for receiver in self.receivers.values():
+            receiver.replan(plan)
 
     def close(self) -> None:
         self._stopping = True
@@ -114,9 +117,11 @@ class InputServer:
             self._watch(sock, partial(self._read_datagrams, receiver, main))
             if not sockets.make_room(sock, frame_bytes) and sock is main:
                 _log.warning("%s may lose packets: run `sysctl net.core.rmem_max=%d`", receiver.name, 12 * frame_bytes)
-        if isinstance(receiver, SacnReceiver) and ":" not in address.host:
-            multicast = receiver.settings.multicast
-            if not address.is_loopback if multicast is None else multicast:
+        if isinstance(receiver, SacnReceiver):
+            multicast = not address.is_loopback if receiver.settings.multicast is None else receiver.settings.multicast
+            if multicast and ":" in address.host:
+                _log.warning("sacn: only unicast works on an IPv6 address; for multicast, listen on an IPv4 one")
+            elif multicast:
                 self._memberships = sockets.Memberships(main, address, receiver.settings.interface)
 
     def _watch(self, sock: socket.socket, handle: Callable[[socket.socket], None]) -> None:
@@ -153,10 +158,11 @@ class InputServer:
         receiver = self.receivers.get("sacn")
         if self._memberships is None or not isinstance(receiver, SacnReceiver):
             return
-        wanted = receiver.universes, list(receiver.sync_addresses)
+        # Joining fails while the network is down, so it is repeated now and then.
+        wanted = receiver.universes, list(receiver.sync_addresses), time.monotonic() // _REJOIN_S
         if wanted != self._groups_of:
             self._groups_of = wanted
-            added, dropped = self._memberships.update([multicast_group(n) for part in wanted for n in part])
+            added, dropped = self._memberships.update([multicast_group(n) for part in wanted[:2] for n in part])
             for sock in dropped:
                 self._drop(sock)
             for sock in added:
@@ -165,10 +171,10 @@ class InputServer:
     def _read_datagrams(self, receiver: Receiver, answering: socket.socket, sock: socket.socket) -> None:
         for _ in range(_BURST):
             try:
-                packet, sender = sock.recvfrom(65535)
+                size, sender = sock.recvfrom_into(self._buffer)
             except OSError:  # nothing more, or on Windows the echo of an answer that nobody took
                 return
-            self._dispatch(receiver, packet, sender, answering)
+            self._dispatch(receiver, bytes(self._buffer[:size]), sender, answering)
 
     def _dispatch(self, receiver: Receiver, packet: bytes, sender: Sender, answering: socket.socket) -> None:
         self.packets[receiver.name] += 1
@@ -180,6 +186,8 @@ class InputServer:
                     answering.sendto(reply, target)
         except Refused as refusal:
             self._refuse(receiver, sender, refusal)
+        except OSError as error:
+            self._refuse(receiver, sender, Refused("system_error", str(error)))
 
     def _accept(self, receiver: Receiver, listener: socket.socket) -> None:
         try:
@@ -214,13 +222,20 @@ class InputServer:
             if connection.buffer:
                 self._refuse(receiver, connection.sender, Refused("truncated"))
             self._drop(sock)
+            return
         connection.heard = time.monotonic()
         connection.buffer += data
+        if not connection.spoke_opc and opc.is_http(connection.buffer):
+            # Otherwise any web page could reach this port through its visitor's browser.
+            self._refuse(receiver, connection.sender, Refused("not_this_protocol", "HTTP and WebSocket are not served"))
+            self._drop(sock)
+            return
+        connection.spoke_opc |= len(connection.buffer) > 1
         for message in opc.split(connection.buffer):
             self._dispatch(receiver, message, connection.sender, sock)
 
     def _check_sender(self, host: str) -> bool:
-        return self._networks is None or any(_plain(host) in network for network in self._networks)
+        return self._networks is None or any(sockets.plain_address(host) in network for network in self._networks)
 
     def _refuse(self, receiver: Receiver, sender: Sender, refusal: Refused) -> None:
         key, now = (receiver.name, refusal.reason), time.monotonic()
@@ -228,8 +243,3 @@ class InputServer:
         if key not in self._logged or now - self._logged[key] >= _LOG_EVERY_S:
             self._logged[key] = now
             _log.warning("%s: dropped a packet from %s, %d so far (%s)", key[0], sender[0], self.refused[key], refusal)
-
-
-def _plain(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
-    address = ipaddress.ip_address(host)
-    return getattr(address, "ipv4_mapped", None) or address

@@ -27,6 +27,12 @@ def explain(what: str, address: Address, error: OSError) -> Error:
     return Error(f"Cannot listen for {what} on {address}: {error.strerror}. {cures.get(error.errno or 0, '')}".strip())
 
 
+def plain_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    """An IPv4 peer of an IPv6 socket as the IPv4 address that it is."""
+    address = ipaddress.ip_address(host)
+    return getattr(address, "ipv4_mapped", None) or address
+
+
 def bind(address: Address, kind: socket.SocketKind, *, shared: bool = False) -> socket.socket:
     """A non-blocking socket. A `shared` address may be bound by other programs as well."""
     sock = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, kind)
@@ -80,16 +86,16 @@ class Memberships:
     def __init__(self, main: socket.socket, address: Address, interface: str | None) -> None:
         self._address, self._interface = address, interface or address.host
         self._holders = [main]
-        self._joined: dict[str, socket.socket | None] = {}
+        self._joined: dict[str, socket.socket] = {}
         self._warned = False
 
     def update(self, groups: list[str]) -> tuple[list[socket.socket], list[socket.socket]]:
         """Be in exactly those groups. Returns the sockets to read from now on, and those to drop and close."""
         added, dropped = [], []
         for group in self._joined.keys() - set(groups):
-            if (sock := self._joined.pop(group)) in self._holders and sock is not None:
+            if (sock := self._joined.pop(group)) in self._holders:
                 sock.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, self._request(group))
-            elif sock is not None:
+            else:
                 dropped.append(sock)
         for group in groups:
             if group not in self._joined:
@@ -97,10 +103,10 @@ class Memberships:
                     self._joined[group] = sock = self._join(group)
                     added += [sock] * (sock not in self._holders)
                 except OSError as error:
-                    self._joined[group] = None
                     if not self._warned:
                         _log.warning("cannot join %s (%s); set `interface` in [input.sacn]", group, error.strerror)
                     self._warned = True
+                    break
         return added, dropped
 
     def close(self) -> None:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from ..installation.plan import Plan
 from ..installation.schema import UniverseInput
-from .receiver import Receiver, Refused, Sink
+from .receiver import SOURCE_TIMEOUT_S, Receiver, Refused, Sink
 
-SOURCE_TIMEOUT_S = 2.5
 MAX_SOURCES = 8
 
 
@@ -71,7 +70,7 @@ class UniverseReceiver(Receiver):
             raise Refused("outranked", f"another source has universe {universe}")
         settings, assembler = self.settings, self._assembler
         start = (universe - settings.universe) * settings.channels - settings.offset
-        assembler.write(start, source.data[: settings.channels], now, hold_until=hold_until, span=settings.channels)
+        assembler.write(start, source.data, now, hold_until, settings.channels)
         if hold_until is None and assembler.is_complete:
             assembler.finish(now)
 
@@ -85,6 +84,11 @@ class UniverseReceiver(Receiver):
         heir = self._winner(universe) if was_winner and sources else None
         if heir is not None and heir.data and now - heir.heard <= SOURCE_TIMEOUT_S:
             self._take(universe, heir, now, None)
+        if not any(
+            now - source.heard <= SOURCE_TIMEOUT_S for each in self._sources.values() for source in each.values()
+        ):
+            self._assembler.finish(now)
+            self._sink.release(self, now)
 
     def _winner(self, universe: int) -> Source:
         return max(self._sources[universe].values(), key=lambda source: source.priority)

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,20 @@ _MS = 1_000_000
 _MARGIN_NS = 8 * _MS
 _SHORTEST_FRAME_STEPS = 1000 * _MS // MAX_RATE_HZ // STEP_NS
 _IDLE_S = 0.03
+_MAX_BUNCHED = 3
 
 T = TypeVar("T")
 
 
+class _Call(NamedTuple):
+    work: Callable[[], Any]
+    future: "Future[Any]"
+    #: How many pictures came before it.
+    after: int
+
+
 class Engine:
-    """Holds at most one picture that waits. Whatever else touches the boards goes through `call`."""
+    """Pictures come through `put`. Whatever else touches the boards goes through `call`."""
 
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = fleet
@@ -37,33 +45,40 @@ class Engine:
         #: Any thread may replace this. It applies from the next frame on.
         self.colour = fleet.plan.colour
         #: Pictures that went to the boards, and those that a newer one overtook.
-        self.shown = self.dropped = 0
+        self.shown = self.dropped = self._received = 0
         #: When the latest frames were sent, in seconds.
         self.frame_times: deque[float] = deque(maxlen=64)
         self._changed = threading.Condition()
-        self._picture: NDArray[np.uint8] | None = None
-        self._calls: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
+        self._pictures: deque[NDArray[np.uint8]] = deque()
+        self._arrivals_ns: deque[int] = deque(maxlen=64)
+        self._calls: deque[_Call] = deque()
         self._redraw = False
-        self._render_ns = 0
         self.ended: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="icepixel-engine", daemon=True)
         self._thread.start()
 
     def put(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
-        """Hand over a picture. If one is still waiting, either replace it or wait for it to go."""
+        """Hand over a picture. If one is still waiting, either overtake it or wait for it to go."""
         with self._changed:
-            self._changed.wait_for(lambda: overtake or self._picture is None or self.ended)
+            self._changed.wait_for(lambda: overtake or not self._pictures or self.ended)
             self._check_running()
-            self.dropped += self._picture is not None
-            self._picture = picture
+            self._pictures.append(picture)
+            self._received += 1
+            arrivals = self._arrivals_ns
+            arrivals.append(time.monotonic_ns())
+            # Pictures that only bunch up are all shown, since the wires will catch up. Otherwise the newest wins.
+            keeps_up = arrivals[-1] - arrivals[0] > 0.95 * (len(arrivals) - 1) * self.frame_steps * STEP_NS
+            while len(self._pictures) > (_MAX_BUNCHED if keeps_up else 1):
+                self._pictures.popleft()
+                self.dropped += 1
             self._changed.notify_all()
 
     def call(self, work: Callable[[], T]) -> T:
-        """Run `work` in the engine's thread, after the picture that is waiting."""
+        """Run `work` in the engine's thread, after the pictures that are waiting."""
         future: Future[T] = Future()
         with self._changed:
             self._check_running()
-            self._calls.append((work, future))
+            self._calls.append(_Call(work, future, self._received))
             self._changed.notify_all()
         return future.result()
 
@@ -116,32 +131,31 @@ class Engine:
         except BaseException as error:  # a bug: it is raised again in whoever calls next
             self.ended = error
         with self._changed:
-            for _, future in self._calls:
-                future.set_exception(self.ended)
+            for call in self._calls:
+                call.future.set_exception(self.ended)
             self._changed.notify_all()
 
     def _turn(self) -> None:
         self.mend()
         restless = self._owes_frame() or (self.shown > 0 and self.pipeline.dither_bits(self.frame_steps * STEP_NS) > 0)
         with self._changed:
-            self._changed.wait_for(lambda: restless or self._picture is not None or self._calls or self.ended, _IDLE_S)
-            picture, self._picture = self._picture, None
-            calls = list(self._calls)
+            self._changed.wait_for(lambda: restless or self._pictures or self._calls or self.ended, _IDLE_S)
+            picture = self._pictures.popleft() if self._pictures else None
+            # Behind the pictures that came before them, but not for ever behind later ones.
+            calls = [call for call in self._calls if call.after <= self.shown + self.dropped + (picture is not None)]
             self._changed.notify_all()
         if (colour := self.colour) != self.pipeline.colour:
             self.pipeline.set_colour(colour)
             self._redraw = self.shown > 0
         if picture is not None:
-            began = time.thread_time_ns()
             self.pipeline.push(fitted(picture, self.fleet.plan.channels), self.fleet.now_ns())
-            self._render_ns = time.thread_time_ns() - began
             self._redraw = True
             self.shown += 1
         if picture is not None or restless:
             self._frame()
         elif not calls and self.ended is None:
             self.fleet.idle()
-        for work, future in calls:
+        for work, future, _ in calls:
             try:
                 future.set_result(work())
             except Error as error:
@@ -165,13 +179,13 @@ class Engine:
         while fleet.casualties:
             pipeline.limiter.doubt(pipeline.on_board(fleet.casualties.pop()))
 
-        began = time.thread_time_ns()
+        began = time.process_time_ns()
         held = [name for name, member in fleet.members.items() if member not in members]
         pictures = pipeline.render(fleet.now_ns(), steps * STEP_NS, held)
-        render_ns = self._render_ns + time.thread_time_ns() - began
         fleet.draw(members, pictures, steps)
         self.frame_times.append(time.monotonic())
-        fleet.pace(_MARGIN_NS + render_ns)
+        # The boards' threads take turns at the interpreter, so the CPU time of all delays the last of them.
+        fleet.pace(_MARGIN_NS + (time.process_time_ns() - began if fleet.is_real_time else 0))
 
 
 def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:

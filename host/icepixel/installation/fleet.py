@@ -1,8 +1,9 @@
 """An installation's boards: works them in parallel, and mends those in trouble while the rest go on."""
 
 import logging
+import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -13,12 +14,15 @@ from icepixel_gateware.protocol import STEP_NS, Sync
 
 from ..board.port import StripState
 from ..errors import Error, LinkError
+from ..link.connection import VIRTUAL_SCHEMES, split_url
 from .binding import Sighting, bind
 from .member import Member, Order
 from .pipeline import Placement
 from .plan import Output, Plan
 
 _RECONNECT_S = 0.5
+#: Well within the shortest watchdog.
+_FEED_NS = 40_000_000
 #: A board that is this late with a frame is left to it, and the others go on.
 _PATIENCE_S = 1.0
 
@@ -49,7 +53,7 @@ class Fleet:
         attempts = {}
         for member in self.members.values():
             attempts[member] = member.start(member.connect, progress)
-            if "://" in (member.table.url or "") and not (member.table.url or "").startswith("ftdi"):
+            if split_url(member.table.url or "")[0] in VIRTUAL_SCHEMES:
                 wait([attempts[member]])
         wait(attempts.values())
         for member, attempt in attempts.items():
@@ -82,6 +86,11 @@ class Fleet:
     def frame_steps(self) -> int:
         return max(member.frame_steps for member in self.members.values())
 
+    @property
+    def is_real_time(self) -> bool:
+        """False if a board is simulated, and so slower than the clock."""
+        return all(member.core.connection.real_time for member in self.members.values() if member.board is not None)
+
     def now_ns(self) -> int:
         """The time that the picture goes by: the first board's if that is simulated."""
         first = next(iter(self.members.values()))
@@ -92,7 +101,7 @@ class Fleet:
         """Do `work` on all at once. Returns the results of those that did it."""
         futures = {member: member.start(work, member) for member in members}
         # A simulated board is only slow, never stuck.
-        wait(futures.values(), patience_s if all(member.core.connection.real_time for member in futures) else None)
+        self._wait(futures, patience_s if self.is_real_time else None)
         results = []
         for member, future in futures.items():
             if not future.done():
@@ -136,9 +145,9 @@ class Fleet:
         for member in ready:
             # In slices, for the sake of a watchdog.
             while member.is_ready and (spare_ns := member.backlog_ns() - lead_ns) > 0:
-                member.core.connection.sleep(min(spare_ns, 40_000_000))
-                if spare_ns > 40_000_000:
-                    self.each(self.ready, lambda one: one.core.run(one.core.queue.poll), _PATIENCE_S)
+                member.core.connection.sleep(min(spare_ns, _FEED_NS))
+                if spare_ns > _FEED_NS:
+                    self.each(self.ready, Member.poll, _PATIENCE_S)
         if not ready:
             time.sleep(max(0.005, self.frame_steps * STEP_NS / 1e9))
 
@@ -148,14 +157,14 @@ class Fleet:
             if member.repair is None and member.problem is not None:
                 if time.monotonic() >= self._retry_at[member.name]:
                     member.repair = member.start(member.connect)
-            elif member.is_ready and member.watch is not None and member.watch.suspects:
+            elif member.is_ready and member.watch is not None and member.watch.wants_scan:
                 member.repair = member.start(member.heal)
         changed = False
         for member in self.members.values():
             if member.repair is None:
                 continue
             if member.problem is None and (wait_for_heals or not self.ready or not member.core.connection.real_time):
-                wait([member.repair])
+                self._wait({member: member.repair})
             if member.repair.done():
                 repair, member.repair = member.repair, None
                 if self._succeeded(member, repair):
@@ -206,12 +215,23 @@ class Fleet:
             if output.name in self.whereabouts:
                 member, strip = self.whereabouts[output.name]
                 bound[member][strip] = index, output
-                self.placements.append(Placement(member.name, member.core.ports[strip.port].addressed))
+                addressed = member.core.ports[strip.port].addressed
+                # LEDs beyond a break have had no setup, and may come back.
+                trust_gain = addressed and strip.leds >= output.table.leds
+                self.placements.append(Placement(member.name, addressed, trust_gain, strip.current_ma))
             else:
-                self.placements.append(Placement(output.board, False))
+                self.placements.append(Placement(output.board, False, False))
         for member in ready:
             member.stale |= member.bound.keys() != bound[member].keys()
             member.adopt(bound[member])
+
+    def _wait(self, futures: Mapping[Member, "Future[Any]"], timeout_s: float | None = None) -> None:
+        """Meanwhile, the watchdogs of the boards that have nothing to do are fed."""
+        deadline = time.monotonic() + (timeout_s or math.inf)
+        while wait(futures.values(), _FEED_NS / 1e9).not_done and time.monotonic() < deadline:
+            for member in self.ready:
+                if member.table.watchdog_s and (member not in futures or futures[member].done()):
+                    member.start(member.poll)  # a failure shows again with the next frame
 
     def _sweep_is_due(self) -> bool:
         # All together, so that all pause together.

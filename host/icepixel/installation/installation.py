@@ -62,6 +62,8 @@ class Installation:
         cls, path: str | os.PathLike[str], *, missing_ok: bool = False, progress: Progress = lambda step: None
     ) -> Self:
         """Read an installation file, and open its boards. With `missing_ok`, absent ones are opened when they come."""
+        if not isinstance(path, str | os.PathLike):
+            raise BadValue(f"Give the path of an installation file, not {path!r}.")
         plan = load_plan(Path(path))
         fleet = Fleet(plan)
         try:

@@ -12,7 +12,7 @@ from ..driver.chips import CHIPS, Chip, find_chip
 from ..errors import Error
 from ..gen2.scan import MAX_SCANNED_LEDS
 from ..gen2.symbols import IDS
-from ..link.connection import VIRTUAL_SCHEMES, split_url
+from ..link.connection import VIRTUAL_SCHEMES, identity, split_url
 from .canvas_map import StripEntry, map_canvas
 from .plan import Plan
 from .schema import (
@@ -107,6 +107,7 @@ def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[
             file.note((*place, "url"), "with several boards, each needs one. `icepixel boards` lists them.")
         try:
             scheme, rest = split_url(table.url or "")
+            serial = "" if scheme in VIRTUAL_SCHEMES else identity(table.url or "")[1]
         except Error as error:
             file.note((*place, "url"), str(error))
             continue
@@ -115,8 +116,8 @@ def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[
             table = table.model_copy(update={"url": f"{scheme}://{rig}"})
             if not rig.is_file():
                 file.note((*place, "url"), f"there is no rig file {rig}. Paths are relative to this file.")
-        elif scheme not in VIRTUAL_SCHEMES and rest and real.setdefault(rest, table.name) != table.name:
-            file.note((*place, "url"), f"board {real[rest]!r} has the same one.")
+        elif serial and real.setdefault(serial, table.name) != table.name:
+            file.note((*place, "url"), f"board {real[serial]!r} is the same one.")
         boards.append(table)
     return boards
 
@@ -166,6 +167,8 @@ def _strip(
     if known and not chip.gen2:
         for key in [*table.setup, *["fixed_id"] * (table.fixed_id is not None)]:
             file.note((*place, key), f"{chip.name} is not a Gen2 chip. Remove this key.")
+    if table.update_at_once and supply is not None:
+        file.note((*place, "update_at_once"), "mixes two frames on the strip, which a power limit cannot allow for.")
     if known and table.white_from_rgb and "W" not in chip.order:
         file.note((*place, "white_from_rgb"), f"{chip.name} has no white channel. Remove this key.")
     if table.fixed_id is not None and (table.fixed_id.strip("01") or not 0 < len(table.fixed_id) <= table.leds):

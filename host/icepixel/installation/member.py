@@ -21,6 +21,7 @@ from .watch import Watch
 
 _ROLES = {None: Sync.NONE, "leader": Sync.LEAD, "follower": Sync.FOLLOW}
 _IDLE_DEVICE_NS = 10_000_000
+_REFRESH_NS = 900_000_000
 _ROUND_TRIP_NS = 1_000_000
 
 T = TypeVar("T")
@@ -45,6 +46,8 @@ class Member:
     def __init__(self, table: BoardTable, outputs: Sequence[Output]) -> None:
         self.name, self.table, self.role = table.name, table, _ROLES[table.sync]
         self._plain = [output for output in outputs if output.table.fixed_id is None]
+        ports = [output.table.port for output in outputs]
+        self._shared_ports = {port for port in ports if ports.count(port) > 1}
         self.listens = len(self._plain) < len(outputs)
         self.board: Board | None = None
         self.watch: Watch | None = None
@@ -61,7 +64,8 @@ class Member:
         self.stale = False
         self.frames = self.skipped = self.heals = 0
         self.frame_steps = self.transfer_ns = 0
-        self._idle_steps = 0
+        self._idle_steps = self._refresh_ns = 0
+        self._blackout_due = False
         self._thread = ThreadPoolExecutor(1, f"icepixel-{table.name}")
 
     @property
@@ -91,24 +95,26 @@ class Member:
         if self.board is None:
             self.board = open(self.table.url, progress=progress)
             self.watch = Watch(self.core, synced=self.role != Sync.NONE)
+        for number in self._shared_ports:
+            self.core.ports[number].shared = True
         for output in self._plain:
             if (port := output.table.port) not in self.declared:
                 self.declared[port] = self.board.strip(port, output.chip, output.table.leds)._state
-        # Strips may have been moved while the board was away.
-        self.core.run(self.core.queue.poll)
-        self.scan(partial=self.frames > 0)
+        self.poll()
+        # In full, since strips may have changed places while the board was away, and kept their IDs.
+        self.scan()
         self.board.set_watchdog(self.table.watchdog_s)
 
-    def scan(self, *, partial: bool = False) -> None:
+    def scan(self) -> None:
         if self.listens:
-            self.core.run(lambda: self.core.scan(self.scannable, partial=partial))
+            self.core.run(lambda: self.core.scan(self.scannable))
         self.answering = {}
 
     def heal(self) -> None:
         assert self.watch is not None
-        suspects = set(self.watch.suspects)
-        self.core.run(lambda: self.core.scan(suspects, partial=True))
-        self.watch.suspects -= suspects
+        suspects, shuffled = self.watch.suspects, self.watch.shuffled
+        self.core.run(lambda: self.core.scan(suspects, partial=True, distrust=shuffled))
+        self.watch.suspects, self.watch.shuffled = set(), set()
         self.heals += 1
 
     def check_health(self) -> None:
@@ -122,10 +128,14 @@ class Member:
     def adopt(self, bound: dict[StripState, tuple[int, Output]]) -> None:
         """Take a new binding: give the strips their setups, and work out how long a frame takes."""
         with self.core.queue.lock:
+            for strip in self.bound.keys() - bound.keys():
+                strip.on_canvas, strip.expected_leds = False, 0
             self.bound = bound
             for strip, (_, output) in bound.items():
+                self._blackout_due |= output.table.leds > max(strip.leds, strip.expected_leds)
+                strip.on_canvas, strip.expected_leds = True, output.table.leds
                 if output.table.setup:
-                    setup = Setup.default(strip.leds).changed(**output.table.setup)
+                    setup = Setup.default(strip.leds, output.chip.order).changed(**output.table.setup)
                     if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
                         strip.setup, strip.setup_due = setup, True
             strips = [strip for port in self.core.ports for strip in port.strips]
@@ -155,15 +165,27 @@ class Member:
                 self._idle_steps = 0
             self._collect()
             jobs = self._sweep(searching) if sweep else []
-            active, preamble = core.prepare(n for n in range(PORTS) if not core.ports[n].has_sleepers)
-            core.submit(active, jobs + preamble)
-            self._idle_steps += _most_steps(jobs + preamble)
+            awake = [n for n in range(PORTS) if not core.ports[n].has_sleepers]
+            unasked = []
+            if self.frames and core.connection.now_ns() >= self._refresh_ns:
+                # Strips without an ID cannot say that they have rebooted, so a still picture is sent again.
+                self._refresh_ns = core.connection.now_ns() + _REFRESH_NS
+                unasked = [n for n in awake if not all(strip.id for strip in core.ports[n].strips)]
+                for number in unasked:
+                    core.ports[number].doubt_setups()
+            active, preamble = core.prepare(awake)
+            jobs += preamble + core.picture_jobs(unasked)
+            core.submit(active, jobs)
+            self._idle_steps += _most_steps(jobs)
             if not core.connection.real_time:
                 core.queue.drain()
                 if self.is_watched:
                     core.connection.sleep(_IDLE_DEVICE_NS)
 
         self.core.run(upkeep)
+
+    def poll(self) -> None:
+        self.core.run(self.core.queue.poll)
 
     def flush(self) -> None:
         assert self.board is not None
@@ -199,6 +221,10 @@ class Member:
             jobs.append(make_job({0: low(wait_steps + drift_steps)}))
         core.submit(active, jobs + core.picture_jobs(active, role, order.frame_steps), batch=role == Sync.NONE)
         core.frames += 1
+        self._refresh_ns = core.connection.now_ns() + _REFRESH_NS
+        if self._blackout_due:
+            core.update_blackout()
+            self._blackout_due = False
         return side_steps
 
     def _sweep(self, searching: bool) -> list[Job]:

@@ -14,6 +14,8 @@ from .power import Floats, Limiter
 from .schema import Colour
 
 _BLOCK_BYTES = 48_000
+#: The part that the Gen2 chip's currents are for. Weaker ones get no credit, since no sheet gives their maximum.
+_GEN2_NOMINAL_MA = 12
 #: A frame that comes after a longer pause is a new scene, and is shown at once.
 _LONGEST_BLEND_NS = 1_000_000_000
 
@@ -22,8 +24,11 @@ class Placement(NamedTuple):
     """Where an output's strip really is."""
 
     board: str
-    #: Whether it gets its data by ID. Then it takes none after a reboot, so its gain can be trusted.
+    #: Whether it gets its data by ID. Only then does it take none after a reboot, so that its gain can be trusted.
     addressed: bool
+    trust_gain: bool
+    #: The nominal current that it reports.
+    current_ma: int | None = None
 
 
 @dataclass
@@ -58,7 +63,7 @@ class Pipeline:
         #: The last frame: each output's bytes, and what the power limit scaled it by.
         self.pictures = [b""] * len(plan.outputs)
         self.scales = np.ones(len(plan.outputs))
-        self.place([Placement(output.board, plan.shares_its_port(output)) for output in plan.outputs])
+        self.place([Placement(o.board, shared := plan.shares_its_port(o), shared) for o in plan.outputs])
         self.set_colour(plan.colour)
 
     @property
@@ -73,7 +78,10 @@ class Pipeline:
     def place(self, placements: Sequence[Placement]) -> None:
         outputs = self.plan.outputs
         self._boards = np.array([placement.board for placement in placements])
-        rows = [o.channel_ma(trust_gain=p.addressed) / FULL for o, p in zip(outputs, placements, strict=True)]
+        rows = [
+            output.channel_ma(trust_gain=place.trust_gain) * max(1, (place.current_ma or 0) / _GEN2_NOMINAL_MA) / FULL
+            for output, place in zip(outputs, placements, strict=True)
+        ]
         for stage in self._stages:
             stage.weights = stage.block.per_byte(rows[stage.outputs])
         self._rows = rows

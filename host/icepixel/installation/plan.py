@@ -55,9 +55,8 @@ class Output:
     def channel_ma(self, *, trust_gain: bool) -> NDArray[np.float64]:
         """What each byte of one LED draws at 255, in wire order."""
         chip = self.chip
-        # Gains belong to the LED's own channels, which come in the order G, R, B whatever `order` says.
-        red, green, blue = self.table.gain if trust_gain and self.table.gain else [MAX_GAIN] * 3
-        shares = [current_share(gain) for gain in (green, red, blue)] if chip.gen2 else 1
+        gains = self.table.gain if trust_gain and self.table.gain else [MAX_GAIN] * 3
+        shares = [current_share(gains["RGB".index(colour)]) for colour in chip.order] if chip.gen2 else 1
         white_ma = chip.channel_ma if chip.white_ma is None else chip.white_ma
         return np.array([white_ma if colour == "W" else chip.channel_ma for colour in chip.order], float) * shares
 

@@ -31,11 +31,15 @@ class Limiter:
     def __init__(self, plan: Plan) -> None:
         outputs = plan.outputs
         self._supplies = []
+        full = np.array([output.channel_ma(trust_gain=False).sum() * output.table.leds for output in outputs])
         for supply in plan.supplies:
             members = np.array([index for index, output in enumerate(outputs) if output.supply == supply.name], int)
-            self._supplies.append((members, supply.limit_ma - sum(outputs[index].idle_ma for index in members)))
-        #: The most that each output draws with the last frame, and with the one before.
-        self._last = self._earlier = np.zeros(len(outputs))
+            budget = supply.limit_ma - sum(outputs[index].idle_ma for index in members)
+            self._supplies.append((members, budget))
+            full[members] *= budget / max(budget, full[members].sum())
+        #: The most that each output draws with the last frame, and with the one before. LEDs may have been
+        #: left lit, so at first each has its share of the supply.
+        self._last = self._earlier = full
 
     def take_over(self, other: "Limiter") -> None:
         """Go on from where the limiter of the same installation with fewer strips was."""

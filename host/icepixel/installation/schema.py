@@ -170,6 +170,8 @@ class UniverseInput(Input):
 class SacnInput(UniverseInput):
     last_universe: ClassVar[int] = 63999
     universe: int = Field(default=1, ge=1, le=last_universe)
+    #: For data that names no sync address, as xLights sends it.
+    sync_universe: int | None = Field(default=None, ge=1, le=last_universe)
     multicast: bool | None = None
     interface: Annotated[str, AfterValidator(lambda text: str(ipaddress.IPv4Address(text)))] | None = None
 

@@ -17,7 +17,7 @@ _SHORTEST_INTERVAL_NS = 250 * _MS
 _SPACING, _SYNCED_SPACING = 54, 68
 #: How often the slow cures are tried, for whatever a sweep cannot see.
 _RETRY_NS = 10_000 * _MS
-_KNOCK_SLOT = 0
+_KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
 
 
 class _Sweep(NamedTuple):
@@ -27,6 +27,8 @@ class _Sweep(NamedTuple):
     stamp: int
     #: The slot and port of each question, and whether it should be answered.
     expectations: list[tuple[int, int, bool]]
+    #: Whether it also cleaned and set the IDs.
+    deep: bool
 
 
 class Watch:
@@ -39,6 +41,13 @@ class Watch:
         self._due_ns, self._retry_ns = now + _SHORTEST_INTERVAL_NS, now + _RETRY_NS
         #: The ports that need a scan.
         self.suspects: set[int] = set()
+        #: Those of them whose dynamic IDs can no longer be trusted.
+        self.shuffled: set[int] = set()
+
+    @property
+    def wants_scan(self) -> bool:
+        """Not before the last sweep has been read, since a scan would overwrite its results."""
+        return bool(self.suspects) and (self._sweep is None or self._sweep.stamp != self._core.dialogues)
 
     def is_due(self) -> bool:
         return self._sweep is None and self._core.connection.now_ns() >= self._due_ns
@@ -49,7 +58,7 @@ class Watch:
         troubled = {fault.port for fault in core.roster.faults if fault.kind != "duplicate_fixed_id"}
         # Any edge would wake sleepers.
         numbers = [number for number in numbers if not core.ports[number].has_sleepers]
-        if now >= self._retry_ns:
+        if retrying := now >= self._retry_ns:
             self._retry_ns = now + _RETRY_NS
             self._retry(numbers, troubled, searching)
 
@@ -65,11 +74,16 @@ class Watch:
             dialogue.ask(Command.SET_ID, knocks, _KNOCK_SLOT)
             expectations += [(_KNOCK_SLOT, number, False) for number in knocks]
 
+        most_steps = sum(job.most_steps for job in dialogue.jobs())
+        self._due_ns = now + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * most_steps)
+        if deep := retrying and searching:
+            # A strip that was moved with its power on may be hiding behind another with the same ID.
+            for slot, turn in enumerate(side_by_side(known)):
+                expectations += [(dialogue.test_id(turn, _SCRATCH_SLOT, slot), number, False) for number in turn]
         jobs = dialogue.jobs()
-        self._due_ns = now + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * sum(job.most_steps for job in jobs))
         if jobs:
             core.dialogues += 1
-            self._sweep = _Sweep(dialogue, jobs[-1], core.dialogues, expectations)
+            self._sweep = _Sweep(dialogue, jobs[-1], core.dialogues, expectations, deep)
             for number in {number for _, number, _ in expectations}:
                 core.ports[number].interrupt()
         return jobs
@@ -82,7 +96,9 @@ class Watch:
         self._sweep = None
         if sweep.stamp == core.dialogues:
             heard = sweep.dialogue.results(core.queue)
-            self.suspects |= {port for slot, port, due in sweep.expectations if heard.answer(slot, port).silent == due}
+            odd = {port for slot, port, due in sweep.expectations if heard.answer(slot, port).silent == due}
+            self.suspects |= odd
+            self.shuffled |= odd if sweep.deep else set()
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
         ports = self._core.ports
@@ -90,5 +106,5 @@ class Watch:
             self.suspects |= {n for n in numbers if n in troubled or all(s.id is None for s in ports[n].strips)}
         # A strip that cannot be asked may have rebooted unnoticed.
         for port in ports:
-            for strip in port.strips:
-                strip.setup_due |= strip.setup is not None and not strip.id and not port.has_sleepers
+            if not (port.has_sleepers or all(strip.id for strip in port.strips)):
+                port.doubt_setups()

@@ -27,7 +27,7 @@ class Connection:
         self.url = url
 
     def device(self) -> Any:
-        return usb.get_device(self.url)
+        return usb.find(usb.selector(self.url)).device
 
     def now_ns(self) -> int:
         return time.monotonic_ns()
@@ -74,14 +74,20 @@ def split_url(url: str) -> tuple[str | None, str]:
     return scheme.lower(), rest
 
 
+def identity(url: str) -> tuple[str | None, str]:
+    """The same for all URLs of one board: None and its serial number, or a virtual scheme and the rig's full path."""
+    scheme, rest = split_url(url)
+    if scheme in VIRTUAL_SCHEMES:
+        return scheme, str(Path(rest).resolve()) if rest else ""
+    return None, usb.selector(url.strip()) if scheme else rest
+
+
 def connect(url: str | None, progress: Progress = lambda step: None) -> Connection:
     if url is not None and not isinstance(url, str):
         raise BadValue(f"A board URL is a string such as 'sim://rig.toml', not {url!r}.")
     scheme, rest = split_url(url or os.environ.get("ICEPIXEL_BOARD", ""))
-    if scheme is None:
-        return Connection(usb.choose(rest or None))
-    if scheme == "ftdi":
-        return Connection(f"ftdi://{rest}")
+    if scheme is None or scheme == "ftdi":
+        return Connection(usb.find(usb.selector(f"ftdi://{rest}") if scheme else rest).url)
     # Imported late: a program for real boards needs none of it.
     from icepixel_boards.virtual.board import create
 

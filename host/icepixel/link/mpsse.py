@@ -3,9 +3,10 @@
 import struct
 from contextlib import suppress
 from enum import IntFlag
+from typing import Any
 
 from pyftdi.ftdi import Ftdi
-from usb.util import dispose_resources
+from usb.util import claim_interface, dispose_resources
 
 from .connection import Connection
 from .usb import USB_ERRORS, explain
@@ -14,6 +15,8 @@ MAX_SCK_HZ = 30_000_000
 #: The chip holds 4,096 bytes of answers, and stalls beyond that while we are still writing.
 MAX_ANSWER_BYTES = 4000
 _MAX_TRANSFER_BYTES = 0x10000
+#: An empty read takes 2 ms. After a write the chip may have 8 KiB left to shift, which is 66 ms at 1 MHz.
+_READ_ATTEMPTS = 48
 
 
 class Pin(IntFlag):
@@ -72,7 +75,7 @@ class Mpsse:
             # An error or Ctrl-C from here on may leave the chip in the middle of a command.
             self._in_step = False
             ftdi.write_data(b"".join([*commands.parts, bytes((Ftdi.SEND_IMMEDIATE,))]))
-            answer = bytes(ftdi.read_data_bytes(commands.answer_bytes, attempt=8))
+            answer = bytes(ftdi.read_data_bytes(commands.answer_bytes, attempt=_READ_ATTEMPTS))
             if len(answer) != commands.answer_bytes:
                 raise OSError(f"it sent {len(answer)} of {commands.answer_bytes} bytes")
         except USB_ERRORS as error:
@@ -100,9 +103,23 @@ class Mpsse:
 
     def _reopen(self) -> Ftdi:
         self.close()
+        device = self.connection.device()
+        _claim(device)
         self._ftdi = ftdi = Ftdi()
-        ftdi.open_mpsse_from_device(self.connection.device(), direction=0, frequency=MAX_SCK_HZ, latency=2)
+        ftdi.open_mpsse_from_device(device, direction=0, frequency=MAX_SCK_HZ, latency=2)
         # By default pyftdi would cut a frame into a dozen USB calls.
         ftdi.write_data_set_chunksize(1 << 18)
         ftdi.read_data_set_chunksize(8192)
         return ftdi
+
+
+def _claim(device: Any) -> None:
+    """pyftdi resets the chip before it claims it, which would upset another program that is using the board."""
+    with suppress(*USB_ERRORS):
+        if device.is_kernel_driver_active(0):
+            device.detach_kernel_driver(0)
+    try:
+        claim_interface(device, 0)
+    except USB_ERRORS:
+        dispose_resources(device)
+        raise

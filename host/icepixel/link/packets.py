@@ -20,6 +20,7 @@ from icepixel_gateware.protocol import (
 from ..errors import LinkError, WrongGateware
 from .connection import Connection
 from .mpsse import MAX_ANSWER_BYTES, Commands, Mpsse, Pin
+from .usb import Unavailable
 
 CLOCKS_HZ = (30_000_000, 15_000_000, 10_000_000, 6_000_000, 3_000_000, 1_000_000)
 #: docs/link-protocol.md has the MISO timing budget that this comes from.
@@ -27,7 +28,7 @@ MAX_READ_HZ = 10_000_000
 _OUTPUTS = int(Pin.SCK | Pin.MOSI | Pin.FPGA_CS)
 _IDLE = int(Pin.FPGA_CS)
 _ATTEMPTS = 12
-_USB_ATTEMPTS = 4
+_USB_ATTEMPTS = 6
 # A failure adds to the trouble and a success takes 1 off. A clock that fails one time in five is given up.
 _TROUBLE_PER_FAILURE = 4
 _TROUBLE_LIMIT = 24
@@ -226,8 +227,10 @@ class Link:
         for _ in range(_USB_ATTEMPTS - 1):
             try:
                 return self._mpsse.run(commands)
-            except LinkError:
+            except LinkError as error:
                 self.errors += 1
+                if isinstance(error, Unavailable):
+                    raise
         return self._mpsse.run(commands)
 
 

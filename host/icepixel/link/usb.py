@@ -1,38 +1,57 @@
-"""Finds boards on USB, and explains why one cannot be reached."""
+"""Finds boards on USB, and explains why one cannot be reached.
+
+pyftdi's own discovery is not used: it fails if any other FTDI device is unreadable, and it keeps
+handing out a device that has been unplugged.
+"""
 
 import errno
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import libusb_package
-from pyftdi.ftdi import Ftdi
-from pyftdi.usbtools import UsbTools, UsbToolsError
+import usb.core
+import usb.util
+from pyftdi.usbtools import UsbTools
 
-from ..errors import LinkError
+from ..errors import BadValue, LinkError
 
-_FT2232H = 0x0403, 0x6010
 #: pyftdi and pyusb raise all of these when a device misbehaves or goes away.
-USB_ERRORS = (OSError, ValueError, NotImplementedError, UsbToolsError)
-
+USB_ERRORS = (OSError, ValueError, NotImplementedError)
 UDEV_RULE = (
     'SUBSYSTEM=="usb", ATTR{idVendor}=="0403", ATTR{idProduct}=="6010", MODE="0660", GROUP="plugdev", TAG+="uaccess"'
 )
+_URL_PREFIX = "ftdi://ftdi:2232h:"
+
+
+class Unavailable(LinkError):
+    """The board is gone or taken, so trying again at once is of no use."""
 
 
 @dataclass(frozen=True)
 class AttachedBoard:
     serial: str
     product: str
-    url: str
+    #: The bus and the address, in hexadecimal as pyftdi writes them.
+    place: str
+    device: Any = field(repr=False)
+
+    @property
+    def url(self) -> str:
+        return f"{_URL_PREFIX}{self.serial or self.place}/1"
+
+    @property
+    def is_icebreaker(self) -> bool:
+        return "icebreaker" in self.product.lower()
 
 
 def explain(error: Exception) -> LinkError:
     """What to do about an exception from the USB stack."""
-    text = str(error)
-    code = getattr(error, "errno", None)
-    if "langid" in text or "Access denied" in text or code == errno.EACCES:
+    text, code = str(error), getattr(error, "errno", None)
+    denied = "langid" in text or "Access denied" in text or code == errno.EACCES
+    kind: type[LinkError] = Unavailable
+    if denied and sys.platform == "linux":
         cure = (
             "You may not open the device. Put this line in /etc/udev/rules.d/70-icepixel.rules, run "
             f"`sudo udevadm control --reload`, and plug the board in again:\n{UDEV_RULE}"
@@ -41,68 +60,66 @@ def explain(error: Exception) -> LinkError:
         cure = "libusb is missing. Run `pip install --force-reinstall libusb-package`, or install libusb-1.0."
     elif "busy" in text or code == errno.EBUSY:
         cure = "Another program is using the board. Close it, or stop `icepixel serve`."
-    elif isinstance(error, NotImplementedError) or "not supported" in text or "Entity not found" in text:
-        cure = "It has no libusb driver. On Windows, use Zadig to give its interface 0 the WinUSB driver."
+    elif denied or isinstance(error, NotImplementedError) or "not supported" in text or "Entity not found" in text:
+        cure = "Close other programs that use it. On Windows, use Zadig to give its interface 0 the WinUSB driver."
     else:
         cure = "Check the USB cable, and plug the board in again."
-    if sys.platform == "win32" and "udev" in cure:
-        cure = "Use Zadig to give its interface 0 the WinUSB driver, and close other programs that use it."
-    return LinkError(f"Cannot reach the board ({text.rstrip('.')}). {cure}")
+        kind = Unavailable if "No such device" in text else LinkError
+    return kind(f"Cannot reach the board ({text.rstrip('.')}). {cure}")
 
 
-def _refresh() -> None:
-    # pyusb keeps the first libusb that loads, so this makes pyftdi use the packaged one.
+def _enumerate() -> tuple[list[AttachedBoard], list[LinkError]]:
+    """The FT2232Hs whose names can be read, and what is wrong with the others."""
+    # pyusb keeps the first libusb that loads, so this makes it use the packaged one.
     with suppress(*USB_ERRORS):
         libusb_package.get_libusb1_backend()
-    UsbTools.flush_cache()
+    try:
+        devices = list(usb.core.find(True, UsbTools.find_backend(), idVendor=0x0403, idProduct=0x6010))
+    except USB_ERRORS as error:
+        raise explain(error) from error
+    boards, problems = [], []
+    for device in devices:
+        try:
+            place = f"{device.bus or 0:x}:{device.address or 0:x}"
+            boards.append(AttachedBoard(device.serial_number or "", device.product or "", place, device))
+        except USB_ERRORS as error:
+            problems.append(explain(error))
+        usb.util.dispose_resources(device)
+    return sorted(boards, key=lambda board: (not board.is_icebreaker, board.url)), problems
 
 
 def attached() -> list[AttachedBoard]:
     """Every FT2232H, with those that call themselves iCEBreaker first."""
-    _refresh()
-    try:
-        found = [descriptor for descriptor, _ in UsbTools.find_all([_FT2232H], nocache=True)]
-    except USB_ERRORS as error:
-        raise explain(error) from error
-    boards = [
-        AttachedBoard(d.sn or "", d.description or "", f"ftdi://ftdi:2232h:{d.sn or f'{d.bus:x}:{d.address:x}'}/1")
-        for d in found
-    ]
-    return sorted(boards, key=lambda board: (not _is_icebreaker(board), board.url))
+    boards, problems = _enumerate()
+    if problems and not boards:
+        raise problems[0]
+    return boards
 
 
-def _is_icebreaker(board: AttachedBoard) -> bool:
-    return "icebreaker" in board.product.lower()
+def selector(url: str) -> str:
+    """What an ftdi:// URL picks its board by: a serial number, a bus and address, or nothing."""
+    device, _, channel = url.partition("://")[2].partition("/")
+    if channel not in ("", "1"):
+        raise BadValue(
+            f"The iCEBreaker's SPI is on the first channel: end {url} with /1. `icepixel boards` lists them."
+        )
+    return ":".join(device.split(":")[2:])
 
 
-def choose(serial: str | None) -> str:
-    """The URL of the board with that serial number, or of the only one."""
-    boards = attached()
-    listing = ", ".join(board.serial or board.url for board in boards)
-    if serial is not None:
-        matching = [board for board in boards if board.serial == serial]
+def find(wanted: str) -> AttachedBoard:
+    """The board that a `selector` or a serial number means. With neither, the only one."""
+    boards, problems = _enumerate()
+    if wanted:
+        matching = [board for board in boards if wanted in (board.serial, board.place)]
     else:
-        matching = list(filter(_is_icebreaker, boards)) or boards
+        matching = [board for board in boards if board.is_icebreaker] or boards
+    listing = ", ".join(board.serial or board.url for board in boards)
     if len(matching) > 1:
-        raise LinkError(f"Several boards are attached: {listing}. Name one, with --board or ICEPIXEL_BOARD.")
-    if not matching:
-        which = "No board is attached" if serial is None else f"No board has the serial number {serial!r}"
-        others = f" Attached: {listing}." if boards else ""
-        raise LinkError(f"{which}.{others} Plug in an iCEBreaker, or use the board URL sim:// to simulate one.")
-    return matching[0].url
-
-
-def get_device(url: str) -> Any:
-    """The pyusb device at an ftdi:// URL."""
-    if "?" in url:  # pyftdi would print a list and exit
-        raise LinkError(f"{url} names no single board. `icepixel boards` lists them.")
-    _refresh()
-    try:
-        descriptor, interface = Ftdi.get_identifiers(url)
-    except UsbToolsError as error:
-        raise LinkError(
-            f"No board is attached at {url} ({error}). `icepixel boards` lists them; sim:// simulates one."
-        ) from error
-    if interface != 1:
-        raise LinkError(f"The iCEBreaker's SPI is on the first channel: end {url} with /1.")
-    return UsbTools.get_device(descriptor)
+        raise Unavailable(f"Several boards are attached: {listing}. Name one, with --board or ICEPIXEL_BOARD.")
+    if matching:
+        return matching[0]
+    if problems:
+        raise problems[0]
+    which = f"No board has the serial number {wanted!r}" if wanted else "No board is attached"
+    others = f" Attached: {listing}." if boards else ""
+    raise Unavailable(f"{which}.{others} Plug in an iCEBreaker, or use the board URL sim:// to simulate one.")

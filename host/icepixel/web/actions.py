@@ -105,15 +105,13 @@ class Rename(Action):
         plan = service.plan
         if self.name != self.strip and self.name in plan.names:
             raise BadValue(f"The name {self.name!r} is taken. Choose another.")
+        values = self.model_dump(exclude={"strip"}, exclude_none=True)
         if isinstance(self.strip, Unnamed):
             board, strip = self.strip.board, _unnamed(service, self.strip)
-            service.save(lambda document: add_strip(document, plan, self.name, board, strip, self.supply))
-            if setup := _setup_keys(strip):
-                service.save(lambda document: change_strip(document, self.name, setup))
+            service.save(lambda text: add_strip(text, plan, board, strip, values | _setup_keys(strip)))
         else:
             old = _output(service, self.strip).name
-            values = {"name": self.name} | ({"supply": self.supply} if self.supply else {})
-            service.save(lambda document: change_strip(document, old, values))
+            service.save(lambda text: change_strip(text, old, values))
 
 
 def _setup_keys(strip: Strip) -> dict[str, Any]:
@@ -136,7 +134,7 @@ class SetUp(Action):
         output = _output(service, self.strip)
         if not output.chip.gen2:
             raise BadValue(f"{output.chip.name} has no gain or PWM rate. That takes a Gen2 chip.")
-        service.save(lambda document: change_strip(document, output.name, values))
+        service.save(lambda text: change_strip(text, output.name, values))
 
 
 class ShowPattern(Action):

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from ..inputs.sockets import plain_address
 from ..installation.schema import Address, Web
 
 
@@ -48,5 +49,5 @@ class Guard:
             asked = ipaddress.ip_address(name)
         except ValueError:
             return False
-        local = ipaddress.ip_address(request.transport.get_extra_info("sockname")[0]) if request.transport else None
-        return asked.is_loopback or asked in (local, getattr(local, "ipv4_mapped", None))
+        local = plain_address(request.transport.get_extra_info("sockname")[0]) if request.transport else None
+        return asked.is_loopback or asked == local

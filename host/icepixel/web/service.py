@@ -11,7 +11,7 @@ import numpy as np
 from ..inputs.mixer import Mixer
 from ..inputs.server import InputServer
 from ..installation import Installation
-from ..installation.editing import Edit, edit_file, edited
+from ..installation.editing import Edit, edit_file
 from ..installation.loader import load_plan
 from ..installation.plan import Output, Plan
 
@@ -47,10 +47,11 @@ class Service:
         """Make a change to the file and to the running installation."""
         with self._editing:
             # The file may have been edited since it was loaded. Those edits are kept, and wait for a restart.
-            plan = load_plan(self.plan.path, edited(self.plan.text, edit))
+            plan = load_plan(self.plan.path, edit(self.plan.text))
             edit_file(plan.path, edit)
-            self.site._replan(plan)
-            self.inputs.replan(plan)
+            with self.mixer.lock:
+                self.site._replan(plan)
+                self.inputs.replan(plan)
             self.layout_version += 1
 
     def status(self) -> dict[str, Any]:
