@@ -80,7 +80,7 @@ def latency():
     for protocol in PROTOCOLS:
         sent = {}
         with server(protocol) as running:
-            for number in paced(10, 50):
+            for number in paced(20, 200):
                 *most, last = packets(protocol, number)
                 running.send(most)
                 sent[number] = time.monotonic()
@@ -129,7 +129,9 @@ def loss():
 
 def browse(url, ready, done, rates):
     """Three pages, of which the last stops in the debugger with its requests open."""
-    os.nice(19)  # a user's browser is on a phone, and takes none of this machine's time
+    if hasattr(os, "SCHED_IDLE"):
+        # A user's browser is on a phone, so this one gets only the CPU time that is left over.
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     with chromium() as browser:
         tabs = [browser.new_page() for _ in range(3)]
         for tab in tabs:

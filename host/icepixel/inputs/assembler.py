@@ -48,7 +48,9 @@ class Assembler:
 
         Returns whether it began a new frame, and so had the one before shown. With `hold_until` it never does.
         """
-        stop = min(len(self.canvas), start + (span or len(data)))
+        stop = start + (span or len(data))
+        if stop > len(self.canvas):
+            stop = len(self.canvas)
         if start < 0:
             data, start = data[-start:], 0
         begins_anew = hold_until is None and self.deadline is not None and self._begins_anew(start, stop, now)
@@ -82,6 +84,8 @@ class Assembler:
 
     def _begins_anew(self, start: int, stop: int, now: float) -> bool:
         gap = now - self._last_time
+        if start == self._last_stop and gap < _PAUSE_S and start not in self._starts:
+            return False  # nearly every packet
         # One long gap may be a hiccup. Two are a sender that sends only what changes.
         self._long_gaps += gap > _SHORT_PATIENCE_S
         if start in self._starts or self._long_gaps > 1:

@@ -174,12 +174,12 @@ class InputServer:
                 size, sender = sock.recvfrom_into(self._buffer)
             except OSError:  # nothing more, or on Windows the echo of an answer that nobody took
                 return
-            self._dispatch(receiver, bytes(self._buffer[:size]), sender, answering)
+            self._dispatch(receiver, self._buffer[:size].tobytes(), sender, answering)
 
     def _dispatch(self, receiver: Receiver, packet: bytes, sender: Sender, answering: socket.socket) -> None:
         self.packets[receiver.name] += 1
         try:
-            if not self._is_allowed(sender[0]):
+            if self._networks is not None and not self._is_allowed(sender[0]):
                 raise Refused("sender_not_allowed")
             for reply, target in receiver.receive(packet, sender, time.monotonic()):
                 with suppress(OSError):

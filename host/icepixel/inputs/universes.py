@@ -33,6 +33,8 @@ class UniverseReceiver(Receiver):
         self._sources: dict[int, dict[Hashable, Source]] = {}
         self._contested: set[int] = set()
         self.universes = self.settings.universes(plan.channels)
+        # Plain numbers, which are quicker to get at than the settings' fields.
+        self._span, self._skipped = settings.channels, settings.universe * settings.channels + settings.offset
 
     def replan(self, plan: Plan) -> None:
         super().replan(plan)
@@ -68,9 +70,8 @@ class UniverseReceiver(Receiver):
         """Use the source's data, if the universe is its."""
         if universe in self._contested and self._winner(universe) is not source:
             raise Refused("outranked", f"another source has universe {universe}")
-        settings, assembler = self.settings, self._assembler
-        start = (universe - settings.universe) * settings.channels - settings.offset
-        assembler.write(start, source.data, now, hold_until, settings.channels)
+        assembler = self._assembler
+        assembler.write(universe * self._span - self._skipped, source.data, now, hold_until, self._span)
         if hold_until is None and assembler.is_complete:
             assembler.finish(now)
 

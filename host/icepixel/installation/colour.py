@@ -33,6 +33,7 @@ class Block:
         self.outputs = outputs
         self.sizes = np.array([output.table.leds * len(output.chip.order) for output in outputs])
         self.starts = np.cumsum(self.sizes) - self.sizes
+        self._spans = list(zip(self.starts.tolist(), np.cumsum(self.sizes).tolist(), strict=True))
         sources, curve_starts = [], []
         extracted, mixed, mixed_from = [], [], []
         for output, start in zip(outputs, self.starts, strict=True):
@@ -58,8 +59,16 @@ class Block:
         if mixed:
             self._mixed = np.concatenate(mixed), np.concatenate(mixed_from, axis=1)
 
+    @property
+    def derives_white(self) -> bool:
+        return self._extracted is not None or self._mixed is not None
+
+    def gather(self, canvas: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """The canvas's bytes in wire order."""
+        return canvas.take(self._sources, mode="clip")  # which spares a check of every index
+
     def levels(self, canvas: NDArray[np.uint8], table: Levels) -> Levels:
-        levels: Levels = table.take(canvas.take(self._sources) + self._curve_starts)
+        levels: Levels = table.take(self.gather(canvas) + self._curve_starts, mode="clip")
         if self._extracted is not None:
             *colours, white = self._extracted
             values = [levels.take(places) for places in colours]
@@ -71,6 +80,11 @@ class Block:
             weighted = table.reshape(4, 256)[:3] * np.array(_LUMINANCE, np.uint32)[:, None]
             levels[places] = sum(weighted[index].take(canvas.take(sources[index])) for index in range(3)) >> 16
         return levels
+
+    def split(self, wire: NDArray[np.uint8]) -> list[bytes]:
+        """Each output's part of the block."""
+        data = wire.data
+        return [bytes(data[start:stop]) for start, stop in self._spans]
 
     def per_byte(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
         """One LED's values for each output, repeated for all its LEDs."""

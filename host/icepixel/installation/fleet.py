@@ -99,6 +99,8 @@ class Fleet:
 
     def each(self, members: Iterable[Member], work: Callable[[Member], T], patience_s: float | None = None) -> list[T]:
         """Do `work` on all at once. Returns the results of those that did it."""
+        if len(self.members) == 1:
+            return self._alone(members, work)
         futures = {member: member.start(work, member) for member in members}
         # A simulated board is only slow, never stuck.
         self._wait(futures, patience_s if self.is_real_time else None)
@@ -224,6 +226,15 @@ class Fleet:
         for member in ready:
             member.stale |= member.bound.keys() != bound[member].keys()
             member.adopt(bound[member])
+
+    def _alone(self, members: Iterable[Member], work: Callable[[Member], T]) -> list[T]:
+        """The only board holds nobody up, and is spared the way through another thread."""
+        for member in members:
+            try:
+                return [work(member)]
+            except Error as error:
+                self._lose(member, error)
+        return []
 
     def _wait(self, futures: Mapping[Member, "Future[Any]"], timeout_s: float | None = None) -> None:
         """Meanwhile, the watchdogs of the boards that have nothing to do are fed."""

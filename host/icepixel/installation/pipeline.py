@@ -18,6 +18,7 @@ _BLOCK_BYTES = 48_000
 _GEN2_NOMINAL_MA = 12
 #: A frame that comes after a longer pause is a new scene, and is shown at once.
 _LONGEST_BLEND_NS = 1_000_000_000
+_UNCHANGED = Colour()
 
 
 class Placement(NamedTuple):
@@ -73,6 +74,9 @@ class Pipeline:
 
     def set_colour(self, colour: Colour) -> None:
         self.colour, self._curves = colour, curves(colour)
+        derives_white = any(stage.block.derives_white for stage in self._stages)
+        self._passes_through = colour == _UNCHANGED and not (self.plan.supplies or derives_white)
+        self._pushed_ns, self._blend_ns = None, 0  # levels of other settings are not blended
         self._convert()
 
     def place(self, placements: Sequence[Placement]) -> None:
@@ -109,32 +113,12 @@ class Pipeline:
 
     def render(self, now_ns: int, frame_ns: int, held_boards: Collection[str] = ()) -> list[bytes]:
         """The next frame, which takes `frame_ns` on the wire. `held_boards` will not get it."""
-        progress = min(1.0, (now_ns + frame_ns - (self._pushed_ns or 0)) / self._blend_ns) if self._blend_ns else 1.0
-        bits = self.dither_bits(frame_ns)
-        wanted = np.zeros(len(self.scales))
-        for stage in self._stages:
-            stage.levels = stage.target if progress == 1 else _blend(stage.origin, stage.target, progress)
-            if self.plan.supplies:
-                wanted[stage.outputs] = np.add.reduceat(stage.levels * stage.weights, stage.block.starts)
-        held = np.isin(self._boards, list(held_boards)) if held_boards else np.zeros(len(wanted), bool)
-        verdict = self.limiter.judge(wanted, self._one_step, self._groups, held, dithering=bits > 0)
-        self.scales, self.unfinished = verdict.scales, verdict.unfinished or progress < 1
-
-        pictures = []
-        for stage in self._stages:
-            levels, sizes = stage.levels, stage.block.sizes
-            if (scales := verdict.scales[stage.outputs]).min() < 1:
-                levels = (levels * (scales * 0x10000).astype(np.uint32).repeat(sizes) >> 16).astype(np.uint16)
-            down = verdict.round_down[stage.outputs]
-            if not down.all():
-                added = dither.thresholds(stage.phases, self._frame, bits) if bits else np.uint8(0x80)
-                levels = levels + (added * ~down.repeat(sizes) if down.any() else added)
-            wire = (levels >> 8).astype(np.uint8).tobytes()
-            pictures += [
-                wire[start : start + size]
-                for start, size in zip(stage.block.starts.tolist(), sizes.tolist(), strict=True)
-            ]
-        self._frame += 1
+        held = np.isin(self._boards, list(held_boards)) if held_boards else np.zeros(len(self.scales), bool)
+        if self._passes_through:
+            pictures = [part for stage in self._stages for part in stage.block.split(stage.block.gather(self._canvas))]
+            self.unfinished = False
+        else:
+            pictures = self._process(now_ns, frame_ns, held)
         self.pictures = [old if keep else new for old, new, keep in zip(self.pictures, pictures, held, strict=True)]
         return pictures
 
@@ -148,7 +132,33 @@ class Pipeline:
             for output, row, picture in zip(self.plan.outputs, self._rows, self.pictures, strict=True)
         ]
 
+    def _process(self, now_ns: int, frame_ns: int, held: NDArray[np.bool_]) -> list[bytes]:
+        progress = min(1.0, (now_ns + frame_ns - (self._pushed_ns or 0)) / self._blend_ns) if self._blend_ns else 1.0
+        bits = self.dither_bits(frame_ns)
+        wanted = np.zeros(len(self.scales))
+        for stage in self._stages:
+            stage.levels = stage.target if progress == 1 else _blend(stage.origin, stage.target, progress)
+            if self.plan.supplies:
+                wanted[stage.outputs] = np.add.reduceat(stage.levels * stage.weights, stage.block.starts)
+        verdict = self.limiter.judge(wanted, self._one_step, self._groups, held, dithering=bits > 0)
+        self.scales, self.unfinished = verdict.scales, verdict.unfinished or progress < 1
+
+        pictures = []
+        for stage in self._stages:
+            levels, sizes = stage.levels, stage.block.sizes
+            if (scales := verdict.scales[stage.outputs]).min() < 1:
+                levels = (levels * (scales * 0x10000).astype(np.uint32).repeat(sizes) >> 16).astype(np.uint16)
+            down = verdict.round_down[stage.outputs]
+            if not down.all():
+                added = dither.thresholds(stage.phases, self._frame, bits) if bits else np.uint8(0x80)
+                levels = levels + (added * ~down.repeat(sizes) if down.any() else added)
+            pictures += stage.block.split((levels >> 8).astype(np.uint8))
+        self._frame += 1
+        return pictures
+
     def _convert(self) -> None:
+        if self._passes_through:
+            return
         for stage in self._stages:
             stage.target = stage.block.levels(self._canvas, self._curves)
 
