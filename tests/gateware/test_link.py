@@ -28,6 +28,14 @@ def test_identity(wire):
     assert wire.status()["free"] == 65535
 
 
+def test_a_job_that_comes_straight_after_power_up_waits_for_a_reset(kind):
+    wire = Wire(virtual_board(kind, [gen2(0, 4)]), boot_ns=40_000)
+    latches = wire.rig.strips[0].record()
+    wire.submit(job({0: frame(FIRST)}))
+    wire.drain()
+    assert latches[0].start_ns > 1_000_000 and wire.rig.violations == []
+
+
 def test_no_single_flipped_bit_has_any_effect_but_a_count(wire):
     good = packet(JOB, 0, job({0: frame(FIRST)}))
     for bit in range(8 * len(good)):

@@ -287,6 +287,15 @@ def test_an_unplugged_board_raises_and_then_restores_itself(kind):
     assert_shows(board, strips)
 
 
+def test_setups_are_sent_again_after_a_power_cut_to_board_and_strip():
+    with open_rig("model", [gen2(0)]) as board:
+        board.strip(0, GEN2, 12).configure(gain=4)
+        board.rig.strips[0].power_cycle()
+        board.virtual.reset_fpga()
+        board.show()
+    assert set(board.rig.strips[0].setup_words) == {0xC40404}
+
+
 def test_the_watchdog_turns_everything_off_and_the_picture_returns_with_the_host(kind):
     with open_rig(kind, [gen2(0, 5), gen2(0, 9), plain(1, 30, "sk6812-rgbw")]) as board:
         strips = board.scan()

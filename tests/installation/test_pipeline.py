@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icepixel.installation.pipeline import Pipeline
+from icepixel.installation.pipeline import Pipeline, Placement
 from tests.support.rigs import GEN2, MS, gen2, plain
 from tests.support.sites import load_site, plan_of, wait_until
 
@@ -199,6 +199,22 @@ def test_gain_is_trusted_only_on_a_y_cable(tmp_path):
     for second_port, level in ((0, 255), (1, 127)):
         strips = [gen2(port, 10, fixed_id="1", gain=0) for port in (0, second_port)]
         assert set(frame(pipeline_of(tmp_path, strips, [255], supply=supply))) == {level}
+
+
+def test_a_part_that_reports_20_ma_is_counted_higher(tmp_path):
+    pipeline = pipeline_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
+    pipeline.place([Placement("a", False, False, 20)])
+    assert set(frame(pipeline)) <= {152, 153}  # 255 × 12 / 20, rounded down
+
+
+def test_a_board_that_failed_may_still_show_the_frame_before(tmp_path):
+    boards, supply = [{"name": name, "url": "model://"} for name in "ab"], [{"name": "x", "limit_ma": 10 + 465}]
+    pipeline = pipeline_of(tmp_path, [gen2(0, 10, board=name) for name in "ab"], board=boards, supply=supply)
+    for a, b in ((255, 0), (255, 0), (0, 255)):
+        pipeline.push(np.repeat([a, b], 30).astype(np.uint8), 0)
+        frame(pipeline)
+    pipeline.limiter.doubt(pipeline.on_board("a"))
+    assert not any(pipeline.render(0, FAST, ["a"])[1])
 
 
 def test_light_moves_between_boards_of_one_supply_and_arrives(tmp_path):

@@ -45,11 +45,11 @@ def job(scripts, sync=0, listen=0, slot=0, class_row=0, ports=0x7FFF, limit=0):
 
 
 class Wire:
-    def __init__(self, board, sck_hz=30e6, gap_ns=50):
+    def __init__(self, board, sck_hz=30e6, gap_ns=50, boot_ns=1_100_000):
         self.board, self.fpga, self.rig = board, board.fpga, board.rig
         self.sck_hz, self.gap_ns = sck_hz, gap_ns
         self.sequence = 0
-        self.fpga.wait(1_100_000)
+        self.fpga.wait(boot_ns)
 
     def send(self, data):
         self.fpga.select(True)

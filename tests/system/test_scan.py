@@ -1,11 +1,13 @@
 """Finding Gen2 strips, through the real gateware unless a test says otherwise."""
 
 from random import Random
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import icepixel
+from icepixel.gen2.enumeration import Enumeration
 from tests.support.rigs import GEN2, MS, assert_shows, gen2, open_rig, paint, plain, seen_by
 from tests.support.vcd import Trace
 
@@ -237,3 +239,47 @@ def test_y_cable_frames_larger_than_the_queue_are_sent_in_parts():
         paint(strips)
         board.show()
     assert_shows(board, strips)
+
+
+def test_an_id_that_a_stray_strip_may_have_joined_starts_its_checks_anew():
+    """Three strips have ID 1. The one that is left over then collides with the strip of ID 2."""
+    with open_rig("model", [gen2(0, reply_delay_us=[delay, delay]) for delay in (20, 30, 40, 40)]) as board:
+        for seen, strip_id in zip(board.rig.strips, (1, 1, 1, 2), strict=True):
+            seen.win(strip_id)
+        enumeration = Enumeration(board._core.queue, [], {})
+        enumeration.ids, enumeration._passed = {0: {1, 2}}, {(0, 1): [], (0, 2): [10, 60, 20, 50]}
+        enumeration._check({0: [1, 2]})
+        assert [seen.id for seen in board.rig.strips[2:]] == [2, 2]
+    assert 2 in enumeration._doubted(40)[0]
+
+
+@pytest.mark.parametrize("reads", range(1, 12))
+def test_a_scan_that_is_interrupted_is_finished_before_anything_is_drawn(reads):
+    with open_rig("model", [gen2(0, 20) for _ in range(6)]) as board:
+        strips = board.scan()
+        for seen in board.rig.strips:
+            seen.power_cycle()
+        link = board._core.queue.link
+        with mock.patch.object(link, "read", wraps=link.read) as read, pytest.raises(KeyboardInterrupt):
+            read.side_effect = [mock.DEFAULT] * reads + [KeyboardInterrupt]
+            board.scan()
+        paint(strips)
+        board.show()
+    assert_shows(board, strips)
+    assert [seen_by(board, strip).fixed_id for strip in strips] == [strip.fixed_id for strip in strips]
+    assert {word for seen in board.rig.strips for word in seen.setup_words} == {0xDF1F1F}
+
+
+def test_registers_that_a_reset_has_wiped_are_not_taken_for_silence(kind):
+    with open_rig(kind, [gen2(0)]) as board:
+        (strip,) = board.scan()
+        link, resets = board._core.queue.link, [board.virtual.reset_fpga]
+
+        def reset_once(spans):
+            while resets:
+                resets.pop()()
+                board.virtual.wait(MS)
+            return mock.DEFAULT
+
+        with mock.patch.object(link, "read", wraps=link.read, side_effect=reset_once):
+            assert board.gen2.check_id(0, strip.id)[0].answered
