@@ -65,7 +65,7 @@ def build(progress: Progress = lambda step: None) -> Bitstream:
         progress(next(steps))
         run_yowasp("yosys", ["-p", "read_rtlil top.il; synth_ice40 -top top -json top.json"], folder)
         progress(next(steps))
-        options = "--up5k --package sg48 --json top.json --pcf top.pcf --asc top.asc --write placed.json"
+        options = "--up5k --package sg48 --json top.json --pcf top.pcf --asc top.asc --write placed.json --sdf top.sdf"
         options += f" --report nextpnr.json --timing-allow-fail --seed {settings['place_and_route']['seed']}"
         run_yowasp("nextpnr", options.split(), folder)
         progress(next(steps))

@@ -1,0 +1,97 @@
+"""The manual against the code: its tables, its links and its examples."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from icepixel.driver.chips import CHIPS
+from icepixel.gen2.faults import _MESSAGES
+from icepixel.installation import schema
+from icepixel.installation.loader import load_plan
+from icepixel.web.actions import ACTIONS
+from icepixel_boards.icebreaker import constraints
+from icepixel_boards.userfile import Table
+from icepixel_boards.virtual import rig_file
+from icepixel_gateware.protocol import Op, Packet, Register
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def page(name):
+    return PAGES[ROOT / "docs" / f"{name}.md"]
+
+
+def rows(name):
+    lines = (line for line in page(name).splitlines() if line.startswith("| "))
+    return [[cell.strip(" `") for cell in line.strip("|").split("|")] for line in lines]
+
+
+def blocks(language):
+    found = ((path, re.findall(rf"```{language}\n(.*?)```", text, re.S)) for path, text in PAGES.items())
+    return [pytest.param(path, code, id=f"{path.stem}-{n}") for path, codes in found for n, code in enumerate(codes)]
+
+
+def test_the_register_and_operation_tables_are_the_protocols():
+    listed = {(int(row[0]), row[1]) for row in rows("link-protocol") if row[0].isdigit() and row[1].isupper()}
+    assert listed == {(int(member), member.name) for member in (*Register, *Op)}
+    assert {(row[0], int(row[1], 16)) for row in rows("link-protocol") if row[1].startswith("0x")} == {
+        (kind.name, kind.value) for kind in Packet
+    }
+
+
+def test_the_pin_table_is_the_constraints():
+    pins = constraints.load()["pins"]
+    others = [pins[name] for name in ("dir", "sync_out", "sync_in", "sck", "mosi", "miso", "cs_n", "psram_cs_n")]
+    assert [int(row[1]) for row in rows("hardware") if row[1].isdigit()] == pins["ports"] + others
+
+
+def test_the_chip_table_is_the_drivers():
+    listed = {row[0]: (row[1], *map(int, row[2:6]), float(row[7])) for row in rows("chips") if row[2].isdigit()}
+    assert listed == {n: (c.order, c.t0h_ns, c.t1h_ns, c.period_ns, c.reset_us, c.idle_ma) for n, c in CHIPS.items()}
+
+
+@pytest.mark.parametrize(("module", "name"), [(schema, "installation-file"), (rig_file, "virtual-boards")])
+def test_every_key_is_documented(module, name):
+    tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
+    assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", page(name))] == []
+
+
+def test_every_fault_and_action_is_documented():
+    assert set(_MESSAGES) <= {row[0] for row in rows("gen2")}
+    assert {f"/api/{name}" for name in ACTIONS} <= {row[0] for row in rows("web")}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[path]):
+        file = (path.parent / target).resolve() if target else path
+        assert file.exists(), target
+        headings = re.findall(r"^#+ (.*)", PAGES.get(file, ""), re.M)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize(("path", "code"), blocks("python"))
+def test_python_in_the_docs_runs(path, code, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(code, names := {})
+    boards = names["site"].boards.values() if "site" in names else [names["board"]]
+    assert all(board.rig.violations == [] for board in boards)
+
+
+@pytest.mark.parametrize(("path", "code"), blocks("toml"))
+def test_toml_in_the_docs_loads(path, code):
+    if path.stem == "virtual-boards":
+        assert rig_file.RigFile.model_validate(tomllib.loads(code)).strip
+    else:
+        assert load_plan(path, code if "[[board]]" in code else f'{code}[[board]]\nname = "a"').boards
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples_run(path):
+    result = subprocess.run([sys.executable, path], capture_output=True, text=True, timeout=300)
+    assert result.returncode == 0 and result.stdout, result.stderr
