@@ -28,7 +28,7 @@ _MARKS = (
 Place = tuple[str | int, ...]
 #: A word whose letter case does not matter.
 Lowercase = pydantic.BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-Name = Annotated[str, pydantic.AfterValidator(lambda text: normal_name(text)), pydantic.Field(min_length=1)]
+Name = Annotated[str, pydantic.AfterValidator(lambda text: _required_name(text))]
 
 
 class Table(pydantic.BaseModel):
@@ -43,6 +43,12 @@ TableT = TypeVar("TableT", bound=Table)
 def normal_name(name: str) -> str:
     """One spelling for names that look the same: macOS, for one, types accents as two characters."""
     return unicodedata.normalize("NFC", name.strip())
+
+
+def _required_name(text: str) -> str:
+    if not (name := normal_name(text)):
+        raise ValueError("is empty. Give a name.")
+    return name
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -90,7 +96,10 @@ class TomlFile:
         try:
             self.data = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
-            raise Error(f"{path} is not valid TOML: {error}.") from error
+            # The line is quoted as Python would, which shows invisible characters such as no-break spaces.
+            at = re.search(r"at line (\d+)", str(error))
+            line = f" The line is {self.text.split(chr(10))[int(at[1]) - 1][:100]!r}." if at else ""
+            raise Error(f"{path} is not valid TOML: {error}.{line}") from error
 
     def note(self, place: Place, message: str) -> None:
         self.mistakes.append(Mistake(place, message))

@@ -3,6 +3,8 @@
 import codecs
 import json
 import os
+import subprocess
+import sys
 import tomllib
 import unicodedata
 
@@ -67,7 +69,7 @@ def test_matrices(tmp_path, keys, along_the_wire):
 
 
 def test_a_ledmap_over_two_strips(tmp_path):
-    (tmp_path / "ledmap.json").write_text(json.dumps({"n": "x", "map": [3, -1, 0, 1, 4], "width": 3, "height": 2}))
+    (tmp_path / "ledmap.json").write_text(json.dumps({"n": "x", "map": [3.0, -1, 0, 1, 4], "width": 3, "height": 2}))
     layout = [{"name": "wall", "strips": ["s2", "s1"], "ledmap": "ledmap.json", "at": [10, 0]}]
     plan = plan_of(tmp_path, [white(0, 1), white(1, 3), white(2, 2), white(3, 1)], layout=layout, chip=MONO)
     assert dict(zip((o.name for o in plan.outputs), wire(plan), strict=True)) == {
@@ -175,6 +177,8 @@ lisen = "0.0.0.0"
         ("board = [1]", "should be a valid table"),
         ("version = 2\n" + SITE, "Upgrade icepixel"),
         (SITE + "leds = 3", "not valid TOML"),
+        (SITE.replace("port = 3", "port =\xa03"), r"The line is 'port =\xa03'"),
+        (SITE.replace("façade", " "), "name: is empty"),
         (SITE.encode("cp1252"), "1: this is not UTF-8"),
         (SITE.replace("300", '"300"'), "leds: should be a valid integer, not '300'"),
         (SITE.replace("300", "30_000"), "65,535 bytes"),
@@ -227,6 +231,13 @@ def test_check_prints_channels_rate_and_current(tmp_path, capsys):
     # 1,024 × (3 × 15.5 + 0.5) mA; 100 × (3 × 8 + 16.5 + 0.29) mA; 100 × (16.5 + 0.29) mA
     assert [(row[0], row[-2]) for row in rows] == [("1-3072", "48.13"), ("3073-3472", "4.08"), ("3473-3772", "1.68")]
     assert "33.6 frames/s" in result.out and "universes 1 to 8" in result.out and "53.89 A of 10 A" in result.out
+
+
+def test_check_prints_any_name_on_any_terminal(tmp_path):
+    site = plan_of(tmp_path, [plain(0, name="façade\x1b[2J")]).path
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = subprocess.run([sys.executable, "-m", "icepixel", "check", site], env=environment, capture_output=True)
+    assert result.returncode == 0 and rb"fa\xe7ade\x1b[2J" in result.stdout
 
 
 RIG = [gen2(0, 6, fixed_id="110100"), gen2(0, 5, fixed_id="00111"), gen2(4, 4, fixed_id="1001", multi_strip=False)]

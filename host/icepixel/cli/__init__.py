@@ -1,5 +1,6 @@
 """The `icepixel` command."""
 
+import io
 import logging
 import sys
 
@@ -32,6 +33,9 @@ for command in (
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # for terminals that lack µ, or the letters of a name
     logging.basicConfig(format="%(message)s")
     logging.getLogger("icepixel").setLevel(logging.INFO)
     # The driver reports these itself, with the cure.

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,8 @@ from ..errors import Error
 # Names come from files and devices, so nothing that is printed may be taken for markup.
 console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 notices = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 BoardUrl = Annotated[
     str | None,
@@ -73,7 +76,7 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> No
     for heading in headings:
         table.add_column(heading, overflow="fold")
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(_CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(cell)) for cell in row))
     Console(markup=False, emoji=False, highlight=False, width=None if console.is_terminal else 200).print(table)
 
 

@@ -51,7 +51,8 @@ def _matrix(matrix: Matrix, count: int) -> Arranged:
 def _read_json(path: Path) -> Any:
     text = read_text(path)
     try:
-        return json.loads(text)
+        # Spreadsheets and NumPy write whole numbers as 3.0.
+        return json.loads(text, parse_float=lambda digits: int(n) if (n := float(digits)).is_integer() else n)
     except (ValueError, RecursionError) as error:
         raise Error(f"{path.name} is not valid JSON: {error}.") from error
 
@@ -64,7 +65,7 @@ def _ledmap(data: Any, count: int) -> Arranged:
     places: dict[int, int] = {}
     for place, led in enumerate(values):
         if type(led) is not int or not -1 <= led < count:
-            problems.append(f"position {place} has {led!r:.20}, and the LEDs are 0 to {count - 1}")
+            problems.append(f"position {place} has {led!r:.20}, not a whole number from 0 to {count - 1}")
         elif led >= 0 and places.setdefault(led, place) != place:
             problems.append(f"LED {led} is mapped twice, at positions {places[led]} and {place}")
     if problems:

@@ -41,7 +41,7 @@ class Engine:
     def __init__(self, fleet: Fleet) -> None:
         self.fleet = fleet
         self.pipeline = Pipeline(fleet.plan)
-        self.pipeline.place(fleet.placements)
+        self.pipeline.place(fleet.locator.placements)
         #: Any thread may replace this. It applies from the next frame on.
         self.colour = fleet.plan.colour
         #: Pictures that went to the boards, and those that a newer one overtook.
@@ -108,12 +108,12 @@ class Engine:
 
     def rebind(self) -> None:
         self.fleet.rebind()
-        self.pipeline.place(self.fleet.placements)
+        self.pipeline.place(self.fleet.locator.placements)
         self._redraw = self.shown > 0
 
     def mend(self, *, wait_for_heals: bool = False) -> None:
         if self.fleet.mend(wait_for_heals=wait_for_heals):
-            self.pipeline.place(self.fleet.placements)
+            self.pipeline.place(self.fleet.locator.placements)
 
     @property
     def frame_steps(self) -> int:

@@ -12,13 +12,11 @@ from typing import Any, TypeVar
 from icepixel_boards.cache import Progress
 from icepixel_gateware.protocol import STEP_NS, Sync
 
-from ..board.port import StripState
 from ..errors import Error, LinkError
 from ..link.connection import VIRTUAL_SCHEMES, split_url
-from .binding import Sighting, bind
+from .locator import Locator
 from .member import Member, Order
-from .pipeline import Placement
-from .plan import Output, Plan
+from .plan import Plan
 
 _RECONNECT_S = 0.5
 #: Well within the shortest watchdog.
@@ -39,12 +37,9 @@ class Fleet:
             table.name: Member(table, [o for outputs in plan.wiring[table.name].values() for o in outputs])
             for table in plan.boards
         }
-        #: Where each strip of the file is, by name. One that has vanished may still be listed.
-        self.whereabouts: dict[str, tuple[Member, StripState]] = {}
-        self.placements: list[Placement] = []
+        self.locator = Locator(self.members)
         #: The boards that failed since this was last cleared.
         self.casualties: list[str] = []
-        self._sightings: dict[str, Sighting] = {}
         self._retry_at: dict[str, float] = {}
         self._sync_seen: dict[str, tuple[int, int]] = {}
 
@@ -77,10 +72,6 @@ class Fleet:
     @property
     def ready(self) -> list[Member]:
         return [member for member in self.members.values() if member.is_ready]
-
-    @property
-    def searching(self) -> bool:
-        return any(o.table.fixed_id is not None and o.name not in self._sightings for o in self.plan.outputs)
 
     @property
     def frame_steps(self) -> int:
@@ -118,7 +109,7 @@ class Fleet:
         everyone = len(members) == len(self.ready)
         # Followers find out for themselves that a leader has gone, but need not wait for one that is busy.
         synced = everyone and leader is not None and (leader in members or leader.problem is not None)
-        order = Order(pictures, frame_steps, everyone and self._sweep_is_due(), self.searching, synced)
+        order = Order(pictures, frame_steps, everyone and self._sweep_is_due(), self.locator.searching, synced)
         last = [leader] if synced and leader in members and leader is not None else []
         patience_s = _PATIENCE_S + 3 * frame_steps * STEP_NS / 1e9
 
@@ -132,7 +123,9 @@ class Fleet:
         self._keep_in_step()
 
     def idle(self) -> None:
-        self.each(self.ready, partial(Member.idle, sweep=self._sweep_is_due(), searching=self.searching), _PATIENCE_S)
+        self.each(
+            self.ready, partial(Member.idle, sweep=self._sweep_is_due(), searching=self.locator.searching), _PATIENCE_S
+        )
         self._keep_in_step()
 
     def flush(self) -> None:
@@ -178,54 +171,7 @@ class Fleet:
         return changed
 
     def rebind(self) -> None:
-        outputs, ready = self.plan.outputs, self.ready
-        # The roster of a board under repair is in flux, so what was known of it stands.
-        sightings = [s for s in self._sightings.values() if self.members[s.board] not in ready]
-        sightings += [
-            Sighting(member.name, strip.port, strip.fixed_id or "", strip)
-            for member in ready
-            for strip in member.core.roster.present
-            if not strip.declared
-        ]
-        wanted = [output for output in outputs if output.table.fixed_id is not None]
-        found = bind(wanted, sightings, {o: self._sightings[o.name] for o in wanted if o.name in self._sightings})
-        for output in wanted:
-            was, now = self._sightings.get(output.name), found.get(output)
-            if now is None and (was is not None or not self.placements):
-                _log.warning("strip %r does not answer", output.name)
-            elif now is not None and self.placements and (was is None or was[:2] != now[:2]):
-                _log.warning("strip %r answers on board %r, port %d", output.name, now.board, now.port)
-        self._sightings = {output.name: sighting for output, sighting in found.items()}
-
-        whereabouts = {
-            output.name: (member, member.declared[output.table.port])
-            for output in outputs
-            if output.table.fixed_id is None and output.table.port in (member := self.members[output.board]).declared
-        }
-        whereabouts |= {
-            o.name: (self.members[s.board], s.strip) for o, s in found.items() if isinstance(s.strip, StripState)
-        }
-        taken = {strip for _, strip in whereabouts.values()}
-        # A lone strip that has vanished is still drawn on, to show its picture the moment that it has power.
-        names = {output.name for output in outputs}
-        waiting = {name: at for name, at in self.whereabouts.items() if name in names and at[1] not in taken}
-        self.whereabouts = {name: at for name, at in waiting.items() if at[1].id is None} | whereabouts
-
-        bound: dict[Member, dict[StripState, tuple[int, Output]]] = {member: {} for member in self.members.values()}
-        self.placements = []
-        for index, output in enumerate(outputs):
-            if output.name in self.whereabouts:
-                member, strip = self.whereabouts[output.name]
-                bound[member][strip] = index, output
-                addressed = member.core.ports[strip.port].addressed
-                # LEDs beyond a break have had no setup, and may come back.
-                trust_gain = addressed and strip.leds >= output.table.leds
-                self.placements.append(Placement(member.name, addressed, trust_gain, strip.current_ma))
-            else:
-                self.placements.append(Placement(output.board, False, False))
-        for member in ready:
-            member.stale |= member.bound.keys() != bound[member].keys()
-            member.adopt(bound[member])
+        self.locator.update(self.plan.outputs)
 
     def _alone(self, members: Iterable[Member], work: Callable[[Member], T]) -> list[T]:
         """The only board holds nobody up, and is spared the way through another thread."""

@@ -82,7 +82,7 @@ def take_status(engine: Engine) -> SiteStatus:
     fleet, pipeline = engine.fleet, engine.pipeline
     plan = pipeline.plan
     draws = pipeline.currents_ma()
-    whereabouts = fleet.whereabouts
+    whereabouts = fleet.locator.whereabouts
     strips = []
     for output, draw in zip(plan.outputs, draws, strict=True):
         member, strip = whereabouts.get(output.name) or (fleet.members[output.board], None)
