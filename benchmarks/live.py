@@ -2,7 +2,6 @@
 
 import json
 import multiprocessing
-import os
 import re
 import socket
 import subprocess
@@ -127,12 +126,17 @@ def loss():
         report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent)
 
 
-def browse(url, ready, done, rates):
+def modest_chromium(folder):
+    """A launcher that gives Chromium only the CPU time that is left over, as if it were on a phone."""
+    launcher = folder / "chromium"
+    launcher.write_text(f'#!/bin/sh\necho 19 > /proc/self/autogroup\nexec chrt --idle 0 {CHROMIUM} "$@"\n')
+    launcher.chmod(0o755)
+    return launcher
+
+
+def browse(url, modest, ready, done, rates):
     """Three pages, of which the last stops in the debugger with its requests open."""
-    if hasattr(os, "SCHED_IDLE"):
-        # A user's browser is on a phone, so this one gets only the CPU time that is left over.
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    with chromium() as browser:
+    with scratch() as folder, chromium(modest_chromium(folder) if modest else CHROMIUM) as browser:
         tabs = [browser.new_page() for _ in range(3)]
         for tab in tabs:
             tab.goto(url)
@@ -155,16 +159,16 @@ def pages():
     if not CHROMIUM:
         return print("  skipped: Chromium is not installed")
     context = multiprocessing.get_context("spawn")
-    for boards in (1, 8):
+    for boards, modest in ((1, False), (8, True), (8, False)):
         ready, done, drawn = context.Event(), context.Event(), context.Queue()
         with server("ddp", boards) as running, ExitStack() as stack:
-            browser = context.Process(target=browse, args=(running.url, ready, done, drawn))
+            browser = context.Process(target=browse, args=(running.url, modest, ready, done, drawn))
             browser.start()
             stack.callback(browser.join)
             stack.callback(done.set)
             assert ready.wait(60)
             time.sleep(2)
             sent = stream(running, boards, 30)
-        report_loss(f"{boards} board{'s' * (boards > 1)}", running, sent)
+        report_loss(f"{boards} × 15,360 pixels, browser at {'idle' if modest else 'equal'} priority", running, sent)
         figure("  pictures that a page drew", drawn.get(timeout=10) / 30, "a second")
     return None

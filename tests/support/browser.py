@@ -11,9 +11,9 @@ _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--
 
 
 @contextmanager
-def chromium():
+def chromium(executable=CHROMIUM):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[*_OFFLINE, "--no-proxy-server"])
+        browser = playwright.chromium.launch(executable_path=executable, args=[*_OFFLINE, "--no-proxy-server"])
         try:
             yield browser
         finally:

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 import tomllib
 
 import numpy as np
@@ -158,6 +159,11 @@ def test_with_a_token_looking_is_free_and_changing_is_not(tmp_path):
         assert served.request("/", Host="lights.example")[0] == 200
         codes = [served.request("/api/scan", {}, Authorization=f"Bearer {t}")[0] for t in ("", "é", "correct-horse")]
         assert [served.request("/api/scan", {})[0], *codes] == [401, 401, 401, 200]
+
+
+def test_pictures_for_pages_wait_while_the_show_is_short_of_time(served):
+    served.site._engine.strained_until = until = time.monotonic() + 0.2
+    assert served.request("/api/canvas")[0] == 200 and time.monotonic() >= until - 0.01
 
 
 def test_a_client_that_never_reads_holds_up_neither_the_show_nor_other_clients(tmp_path):

@@ -24,6 +24,8 @@ _MARGIN_NS = 8 * _MS
 _SHORTEST_FRAME_STEPS = 1000 * _MS // MAX_RATE_HZ // STEP_NS
 _IDLE_S = 0.03
 _MAX_BUNCHED = 3
+#: The host is short of time if sending a frame takes longer than playing it, unless that is quick anyway.
+_NO_STRAIN_S, _STRAIN_S = 0.02, 0.3
 
 T = TypeVar("T")
 
@@ -48,6 +50,8 @@ class Engine:
         self.shown = self.dropped = self._received = 0
         #: When the latest frames were sent, in seconds.
         self.frame_times: deque[float] = deque(maxlen=64)
+        #: Until then, whatever can wait should leave the CPU to the show.
+        self.strained_until = 0.0
         self._changed = threading.Condition()
         self._pictures: deque[NDArray[np.uint8]] = deque()
         self._arrivals_ns: deque[int] = deque(maxlen=64)
@@ -179,11 +183,13 @@ class Engine:
         while fleet.casualties:
             pipeline.limiter.doubt(pipeline.on_board(fleet.casualties.pop()))
 
-        began = time.process_time_ns()
+        began, began_s = time.process_time_ns(), time.monotonic()
         held = [name for name, member in fleet.members.items() if member not in members]
         pictures = pipeline.render(fleet.now_ns(), steps * STEP_NS, held)
         fleet.draw(members, pictures, steps)
-        self.frame_times.append(time.monotonic())
+        self.frame_times.append(now := time.monotonic())
+        if fleet.is_real_time and now - began_s > max(_NO_STRAIN_S, steps * STEP_NS / 1e9):
+            self.strained_until = now + _STRAIN_S
         # The boards' threads take turns at the interpreter, so the CPU time of all delays the last of them.
         fleet.pace(_MARGIN_NS + (time.process_time_ns() - began if fleet.is_real_time else 0))
 

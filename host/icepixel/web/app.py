@@ -99,18 +99,20 @@ class WebServer:
             "/api/status": lambda request: web.json_response(service.status()),
             "/api/layout": lambda request: web.json_response(service.layout()),
             "/api/positions": lambda request: web.Response(body=service.positions()),
-            "/api/canvas": self._canvas,
             "/metrics": lambda request: web.Response(text=metrics.render(service.status())),
         }
         for path in _STATIC.iterdir():
             readers["/" if path.name == "index.html" else f"/static/{path.name}"] = partial(_static_file, path)
         for route, reader in readers.items():
             app.router.add_get(route, partial(_read, reader))
+        app.router.add_get("/api/canvas", self._canvas)
         for name, action in ACTIONS.items():
             app.router.add_post(f"/api/{name}", partial(self._act, action))
         return app
 
-    def _canvas(self, request: web.Request) -> web.Response:
+    async def _canvas(self, request: web.Request) -> web.Response:
+        # Pages ask again as soon as they have an answer, so this slows them down when the show needs the time.
+        await asyncio.sleep(self._service.strained_for_s)
         number, canvas = self._service.canvas()
         tag = f'"{self._service.layout_version}-{number}"'
         if request.headers.get("If-None-Match") == tag:

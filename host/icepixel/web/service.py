@@ -38,6 +38,11 @@ class Service:
         """What has stopped one of its threads, if anything has."""
         return self.inputs.failure or self.site._engine.ended
 
+    @property
+    def strained_for_s(self) -> float:
+        """How much longer the show wants the CPU to itself."""
+        return max(0.0, self.site._engine.strained_until - time.monotonic())
+
     def canvas(self) -> tuple[int, bytes]:
         """A count of the pictures shown, and the last one."""
         engine = self.site._engine
