@@ -25,7 +25,7 @@ _SHORTEST_FRAME_STEPS = 1000 * _MS // MAX_RATE_HZ // STEP_NS
 _IDLE_S = 0.03
 _MAX_BUNCHED = 3
 #: The host is short of time if sending a frame takes longer than playing it, unless that is quick anyway.
-_NO_STRAIN_S, _STRAIN_S = 0.02, 0.3
+_NO_STRAIN_S, _STRAIN_S = 0.02, 0.1
 
 T = TypeVar("T")
 
