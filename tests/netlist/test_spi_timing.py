@@ -24,7 +24,11 @@ def delays():
     to_buffer = longest(r"INTERCONNECT \S*sck_pad\S*/D_IN_0 \S+")
     buffer = longest(r"IOPATH USER_SIGNAL_TO_GLOBAL_BUFFER GLOBAL_BUFFER_OUTPUT")
     clock = to_buffer + buffer + longest(r"INTERCONNECT \S*sck\S*/GLOBAL_BUFFER_OUTPUT \S+")
-    return clock, longest(r"INTERCONNECT \S*mosi_pad\S*/D_IN_0 \S+"), longest(r"INTERCONNECT \S+ \S*miso_pad\S*/D_OUT_0")
+    return (
+        clock,
+        longest(r"INTERCONNECT \S*mosi_pad\S*/D_IN_0 \S+"),
+        longest(r"INTERCONNECT \S+ \S*miso_pad\S*/D_OUT_0"),
+    )
 
 
 def test_the_read_clock_is_the_fastest_that_leaves_miso_a_quarter_to_spare(delays):
