@@ -59,6 +59,15 @@ def test_a_blank_board_works_once_programmed_and_can_be_programmed_again(bitstre
     assert_shows(board, [strip])
 
 
+@pytest.mark.parametrize("pin_command_ns", [0, 50, 200, 500])
+def test_flashing_works_at_any_speed_of_pin_commands(bitstream, pin_command_ns):
+    link = connection("model", programmed=False)
+    link.virtual.ftdi.pin_command_ns = pin_command_ns
+    assert flash.program(link, bitstream).version
+    assert link.virtual.flash.read(0, len(bitstream)) == bitstream
+    assert link.virtual.rig.violations == []
+
+
 def test_a_damaged_bitstream_does_not_boot(bitstream):
     damaged = bitstream[:5000] + bytes([bitstream[5000] ^ 1]) + bitstream[5001:]
     with pytest.raises(icepixel.Error, match="did not start"):

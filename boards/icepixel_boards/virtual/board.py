@@ -17,6 +17,8 @@ _SCK, _MOSI, _FPGA_CS, _FLASH_CS, _CDONE, _CRESET = 0x01, 0x02, 0x08, 0x10, 0x40
 # 104 KB at the 12 MHz with which the FPGA reads its flash.
 _BOOT_NS = 70_000_000
 _LONGEST_BITSTREAM = 2**17
+# Through 10 kΩ, into an estimated 40 pF.
+_FLASH_CS_RISE_NS = 475
 
 
 class VirtualBoard:
@@ -37,6 +39,8 @@ class VirtualBoard:
         self._outputs = 0
         self._running = False
         self._boots_at: int | None = None
+        #: When the flash sees its /CS high, while that is on its way up.
+        self._flash_cs_rises_at: int | None = None
         self._boot()
 
     def unplug(self) -> None:
@@ -62,26 +66,38 @@ class VirtualBoard:
             self._boot()
             duration_ns = max(0, end - self.fpga.now_ns())
         self.fpga.wait(duration_ns)
+        if self._flash_cs_rises_at is not None and self._flash_cs_rises_at <= self.fpga.now_ns():
+            self._flash_cs_rises_at = None
+            self.flash.deselect()
 
     def set_pins(self, levels: int, outputs: int) -> None:
         self.driven_pins |= outputs
         self._outputs = outputs
         levels = (levels | ~outputs) & 0xFF  # whatever is not driven is pulled up
         changed, self._levels = levels ^ self._levels, levels
-        if changed & _CRESET:
-            self._stop()
-            self._boots_at = self.fpga.now_ns() + _BOOT_NS if levels & _CRESET else None
         if changed & _FPGA_CS:
             self.fpga.select(not levels & _FPGA_CS)
-        if changed & _FLASH_CS:
-            self.flash.deselect() if levels & _FLASH_CS else self.flash.select()
+        if changed & _FLASH_CS and levels & _FLASH_CS:
+            self._flash_cs_rises_at = self.fpga.now_ns() + (0 if outputs & _FLASH_CS else _FLASH_CS_RISE_NS)
+        elif changed & _FLASH_CS:
+            if self._flash_cs_rises_at is None:
+                self.flash.select()
+            else:
+                self._complain("the flash's /CS had no time to rise, so two commands became one")
+            self._flash_cs_rises_at = None
+        if changed & _CRESET:
+            self._stop()
+            # With /CS low, the FPGA waits to be sent a bitstream instead of reading the flash.
+            if levels & _CRESET and not self._flash_selected:
+                self._boots_at = self.fpga.now_ns() + _BOOT_NS
         if self._boots_at is not None and outputs & (_SCK | _MOSI | _FLASH_CS):
             self._complain("the host drove the SPI bus while the FPGA was booting from it")
-        if not levels & (_FLASH_CS | _FPGA_CS):
+        if self._flash_selected and not levels & _FPGA_CS:
             self._complain("the flash and the FPGA were selected together")
 
     def get_pins(self) -> int:
-        return self._levels & ~_CDONE | (_CDONE if self._running else 0)
+        low = (0 if self._running else _CDONE) | (_FLASH_CS if self._flash_selected else 0)
+        return (self._levels | _CDONE) & ~low
 
     def shift(self, data: bytes, sck_hz: float) -> bytes:
         if ~self._outputs & (_SCK | _MOSI):
@@ -89,7 +105,11 @@ class VirtualBoard:
         if sck_hz > self.rig.file.max_sck_mhz * 1e6:
             data = bytes(byte ^ (index % 16 == 15) for index, byte in enumerate(data))
         received = self.fpga.shift(data, sck_hz)
-        return received if self._levels & _FLASH_CS else self.flash.shift(data)
+        return self.flash.shift(data) if self._flash_selected else received
+
+    @property
+    def _flash_selected(self) -> bool:
+        return not self._levels & _FLASH_CS or self._flash_cs_rises_at is not None
 
     def _complain(self, message: str) -> None:
         self.rig.complain(self.fpga.now_ns(), None, message)

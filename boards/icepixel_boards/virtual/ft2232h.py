@@ -10,8 +10,6 @@ ROUND_TRIP_NS = 1_000_000
 FIFO_BYTES = 4096
 _PACKET_BYTES = 512
 _MODEM_STATUS = b"\x32\x60"
-# FTDI gives no figure. Short is the strict choice, since it is also the gap around chip select.
-_SET_PINS_NS = 50
 
 _RESET, _SET_BITMODE = 0x00, 0x0B
 _MPSSE_MODE = 0x02
@@ -36,6 +34,8 @@ class Ft2232h:
         self._wiring = wiring
         self.plugged = True
         self.round_trips = 0
+        #: FTDI gives no figure. Short is the strict choice, since it is also the gap around chip select.
+        self.pin_command_ns = 50
         self._mpsse = False
         self._base_hz, self._divisor = 6e6, 0
         self._unparsed = b""
@@ -114,7 +114,7 @@ class Ft2232h:
             self._wiring.wait(round(1e9 * (arguments[0] + 1) * (self._divisor + 1) / self._base_hz))
         elif opcode == _SET_LOW:
             self._wiring.set_pins(*arguments)
-            self._wiring.wait(_SET_PINS_NS)
+            self._wiring.wait(self.pin_command_ns)
         elif opcode == _GET_LOW:
             self._queue_answer(bytes([self._wiring.get_pins()]))
         elif opcode == _SET_DIVISOR:

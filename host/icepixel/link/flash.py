@@ -13,6 +13,7 @@ Report = Callable[[str, int, int], None]
 _SCK_HZ = 6_000_000
 _JEDEC_IDS = (bytes.fromhex("EF7018"), bytes.fromhex("EF4018"))
 _BLOCK, _PAGE = 65536, 256
+_READ_BYTES = MAX_ANSWER_BYTES - 1
 _WAKE, _SLEEP, _IDENTIFY, _STATUS, _WRITE_ENABLE = b"\xab", b"\xb9", b"\x9f", b"\x05", b"\x06"
 _ERASE_BLOCK, _PROGRAM, _READ = b"\xd8", b"\x02", b"\x03"
 _BUSY = 1
@@ -32,18 +33,11 @@ class _Flash:
         self._sleep = mpsse.connection.sleep
 
     def take_over(self) -> None:
-        commands = Commands()
-        commands.pins(0, Pin.CRESET)
-        commands.read_pins()
-        self._mpsse.run(commands)
+        self._mpsse.pull_low(Pin.CRESET)
         self._sleep(_SETTLE_NS)
         # Eight bytes and then two bits of ones end whichever quad mode other gateware left it in.
-        commands = self._commands(b"\xff" * 8)
-        commands.pins(0, _HELD | Pin.FLASH_CS)
-        commands.write_ones(2)
-        commands.pins(0, _HELD)
-        commands.read_pins()
-        self._mpsse.run(commands)
+        self._send(b"\xff" * 8)
+        self._send(b"", ones=2)
         self._send(_WAKE)
         self._sleep(_MS)
         # An interrupted attempt may have left an erase running. A missing flash reads as all ones.
@@ -57,28 +51,26 @@ class _Flash:
 
     def write(self, image: bytes, report: Report) -> None:
         for address in range(0, len(image), _BLOCK):
-            self._send(_WRITE_ENABLE, _ERASE_BLOCK + address.to_bytes(3))
+            self._send(_WRITE_ENABLE)
+            self._send(_ERASE_BLOCK + address.to_bytes(3))
             self._finish()
             report("Erasing", min(len(image), address + _BLOCK), len(image))
         for address in range(0, len(image), _PAGE):
-            self._send(_WRITE_ENABLE, _PROGRAM + address.to_bytes(3) + image[address : address + _PAGE])
+            self._send(_WRITE_ENABLE)
+            self._send(_PROGRAM + address.to_bytes(3) + image[address : address + _PAGE])
             self._finish()
             report("Writing", min(len(image), address + _PAGE), len(image))
-        for address in range(0, len(image), MAX_ANSWER_BYTES):
-            expected = image[address : address + MAX_ANSWER_BYTES]
+        for address in range(0, len(image), _READ_BYTES):
+            expected = image[address : address + _READ_BYTES]
             if self._send(_READ + address.to_bytes(3), answer=len(expected)) != expected:
                 raise Error(f"The flash reads back wrong near {address:#x}. Try another USB cable or port.")
             report("Verifying", address + len(expected), len(image))
 
     def boot(self) -> None:
-        commands = self._commands(_SLEEP)
-        commands.pins(0, 0)
-        commands.read_pins()
-        self._mpsse.run(commands)
+        self._send(_SLEEP)
+        self._mpsse.pull_low(0)
         self._sleep(_SETTLE_NS)
-        commands = Commands()
-        commands.read_pins()
-        if not self._mpsse.run(commands)[0] & Pin.CDONE:
+        if not self._mpsse.pull_low(0) & Pin.CDONE:
             raise Error("The flash is written, but the FPGA did not start (CDONE is low). Plug the board in again.")
 
     def _finish(self) -> None:
@@ -88,23 +80,20 @@ class _Flash:
             self._sleep(_MS)
         raise Error("The flash stays busy. Plug the board in again, and repeat the command.")
 
-    def _send(self, *transactions: bytes, answer: int = 0) -> bytes:
-        return self._mpsse.run(self._commands(*transactions, answer=answer))
-
-    @staticmethod
-    def _commands(*transactions: bytes, answer: int = 0) -> Commands:
+    def _send(self, data: bytes, *, ones: int = 0, answer: int = 0) -> bytes:
+        """One command a round trip. /CS takes up to 0.5 µs to rise, and FTDI states no time for a pin command."""
         commands = Commands()
         commands.clock(_SCK_HZ)
-        for data in transactions:
-            commands.pins(0, _HELD)
-            commands.pins(0, _HELD | Pin.FLASH_CS)
-            commands.write(data)
-            if answer:
-                commands.read(answer)
-            # Twice, which gives the pull-up time to raise /CS.
-            commands.pins(0, _HELD)
-            commands.pins(0, _HELD)
-        return commands
+        commands.pins(0, _HELD)
+        commands.pins(0, _HELD | Pin.FLASH_CS)
+        commands.write(data)
+        if ones:
+            commands.write_ones(ones)
+        if answer:
+            commands.read(answer)
+        commands.pins(0, _HELD)
+        commands.read_pins()  # there must be an answer to wait for
+        return self._mpsse.run(commands)[:-1]
 
 
 def program(connection: Connection, bitstream: bytes, report: Report = lambda stage, done, total: None) -> Status:

@@ -83,6 +83,13 @@ class Mpsse:
         self._in_step = True
         return answer
 
+    def pull_low(self, pins: int) -> Pin:
+        """Hold those pins low and let go of all others. Returns the pins that are high."""
+        commands = Commands()
+        commands.pins(0, pins)
+        commands.read_pins()
+        return Pin(self.run(commands)[0])
+
     def start_afresh(self) -> None:
         """Distrust whatever the chip's buffers hold."""
         self._in_step = False
