@@ -37,8 +37,12 @@ class VirtualBoard:
         self.driven_pins = 0
         self._levels = 0xFF
         self._outputs = 0
-        self._running = False
+        self._configured = False
         self._boots_at: int | None = None
+        #: Whether the host has driven the bus during this boot, which then never ends.
+        self._boot_spoiled = False
+        #: The round trip that first showed the host that the FPGA was booting.
+        self._boot_seen_at: int | None = None
         #: When the flash sees its /CS high, while that is on its way up.
         self._flash_cs_rises_at: int | None = None
         self._boot()
@@ -56,13 +60,14 @@ class VirtualBoard:
             self.ftdi.plugged = True
 
     def reset_fpga(self) -> None:
-        """A glitch that restarts the gateware, with USB none the wiser."""
+        """Press the reset button. The FPGA boots for 70 ms over the link's wires, with USB none the wiser."""
         with self.fpga.lock:
-            self._boot()
+            self._start_booting()
 
     def wait(self, duration_ns: int) -> None:
-        if self._boots_at is not None and self._boots_at <= (end := self.fpga.now_ns() + duration_ns):
-            self.fpga.wait(max(0, self._boots_at - self.fpga.now_ns()))
+        boots_at = None if self._boot_spoiled else self._boots_at
+        if boots_at is not None and boots_at <= (end := self.fpga.now_ns() + duration_ns):
+            self.fpga.wait(max(0, boots_at - self.fpga.now_ns()))
             self._boot()
             duration_ns = max(0, end - self.fpga.now_ns())
         self.fpga.wait(duration_ns)
@@ -85,23 +90,25 @@ class VirtualBoard:
             else:
                 self._complain("the flash's /CS had no time to rise, so two commands became one")
             self._flash_cs_rises_at = None
-        if changed & _CRESET:
+        # With /CS low, the FPGA would wait to be sent a bitstream instead of reading the flash.
+        if changed & levels & _CRESET and not self._flash_selected:
+            self._start_booting()
+            self._boot_seen_at = 0
+        elif changed & _CRESET:
             self._stop()
-            # With /CS low, the FPGA waits to be sent a bitstream instead of reading the flash.
-            if levels & _CRESET and not self._flash_selected:
-                self._boots_at = self.fpga.now_ns() + _BOOT_NS
-        if self._boots_at is not None and outputs & (_SCK | _MOSI | _FLASH_CS):
-            self._complain("the host drove the SPI bus while the FPGA was booting from it")
+        self._check_bus()
         if self._flash_selected and not levels & _FPGA_CS:
             self._complain("the flash and the FPGA were selected together")
 
     def get_pins(self) -> int:
-        low = (0 if self._running else _CDONE) | (_FLASH_CS if self._flash_selected else 0)
+        self._reveal_boot()
+        low = (0 if self._configured else _CDONE) | (_FLASH_CS if self._flash_selected else 0)
         return (self._levels | _CDONE) & ~low
 
     def shift(self, data: bytes, sck_hz: float) -> bytes:
         if ~self._outputs & (_SCK | _MOSI):
             self._complain("the host clocked data with SCK or MOSI not driven")
+        self._reveal_boot()
         if sck_hz > self.rig.file.max_sck_mhz * 1e6:
             data = bytes(byte ^ (index % 16 == 15) for index, byte in enumerate(data))
         received = self.fpga.shift(data, sck_hz)
@@ -114,17 +121,33 @@ class VirtualBoard:
     def _complain(self, message: str) -> None:
         self.rig.complain(self.fpga.now_ns(), None, message)
 
+    def _check_bus(self) -> None:
+        if self._boots_at is not None and self._outputs & (_SCK | _MOSI | _FLASH_CS):
+            self._boot_spoiled = True
+            # The transfer that runs into a reset could not have known.
+            if self._boot_seen_at is not None and self._boot_seen_at < self.ftdi.round_trips:
+                self._complain("the host drove the SPI bus while the FPGA was booting from it")
+
+    def _reveal_boot(self) -> None:
+        if self._boots_at is not None and self._boot_seen_at is None:
+            self._boot_seen_at = self.ftdi.round_trips
+
     def _stop(self) -> None:
-        self._running, self._boots_at = False, None
+        self._configured, self._boots_at = False, None
         self.fpga.configure(False)
+
+    def _start_booting(self) -> None:
+        self._stop()
+        self._boot_spoiled, self._boot_seen_at = False, None
+        self._boots_at = self.fpga.now_ns() + _BOOT_NS
+        self._check_bus()
 
     def _boot(self) -> None:
         self._boots_at = None
-        self._running = (
-            is_bitstream(self.flash.read(0, _LONGEST_BITSTREAM)) if self.flash.written else self.rig.file.programmed
-        )
+        # A new board comes with other gateware.
+        self._configured = not self.flash.written or is_bitstream(self.flash.read(0, _LONGEST_BITSTREAM))
         self.flash.sleep()
-        self.fpga.configure(self._running)
+        self.fpga.configure(self._configured and (self.flash.written or self.rig.file.programmed))
 
 
 def create(scheme: str, rig_path: Path | None, progress: Progress = lambda step: None) -> VirtualBoard:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..errors import Error, LinkError
+from .boot import is_configured_soon
 from .connection import Connection
 from .mpsse import MAX_ANSWER_BYTES, Commands, Mpsse, Pin
 from .packets import Link, Status
@@ -68,9 +69,7 @@ class _Flash:
 
     def boot(self) -> None:
         self._send(_SLEEP)
-        self._mpsse.pull_low(0)
-        self._sleep(_SETTLE_NS)
-        if not self._mpsse.pull_low(0) & Pin.CDONE:
+        if not is_configured_soon(self._mpsse):
             raise Error("The flash is written, but the FPGA did not start (CDONE is low). Plug the board in again.")
 
     def _finish(self) -> None:

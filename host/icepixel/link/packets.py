@@ -18,6 +18,7 @@ from icepixel_gateware.protocol import (
 )
 
 from ..errors import LinkError, WrongGateware
+from .boot import await_boot
 from .connection import Connection
 from .mpsse import MAX_ANSWER_BYTES, Commands, Mpsse, Pin
 from .usb import Unavailable
@@ -80,6 +81,8 @@ class Link:
         self._trouble = 0
         self._calm, self._calm_needed = 0, _FIRST_CALM
         self._nonce = 0
+        #: Without a good answer to the last transfer, the FPGA may be booting over our wires.
+        self._answered = False
 
     @property
     def read_hz(self) -> int:
@@ -154,9 +157,9 @@ class Link:
             self.write_hz = CLOCKS_HZ[CLOCKS_HZ.index(self.write_hz) - 1]
 
     def _identify(self) -> None:
-        # Other gateware may be driving our chip select, so each probe is short and ends with the pins released.
+        # Other gateware may be driving our chip select, so each probe is short.
         for sck_hz in (6_000_000, 6_000_000, 1_000_000, 1_000_000):
-            answers = self._transfer((), [(Register.MAGIC_LOW, 3)], sck_hz, sck_hz, release=True)
+            answers = self._transfer((), [(Register.MAGIC_LOW, 3)], sck_hz, sck_hz)
             if answers is not None and answers[0].startswith(MAGIC):
                 if (version := int.from_bytes(answers[0][4:], "little")) == VERSION:
                     return
@@ -167,7 +170,7 @@ class Link:
                 )
         self.close()
         raise WrongGateware(
-            f"{self.connection.url} does not answer: it runs other gateware, or none. Run `icepixel program` "
+            f"{self.connection.url} does not answer: CDONE is high, so it runs other gateware. Run `icepixel program` "
             "(or `make program`). If you have, close jumper J29, which v1.0c boards leave open."
         )
 
@@ -186,12 +189,7 @@ class Link:
         return LinkError(f"{self.connection.url} has stopped answering. Check its power; run `icepixel doctor`.")
 
     def _transfer(
-        self,
-        packets: Sequence[bytes],
-        spans: Sequence[Span],
-        write_hz: int,
-        read_hz: int,
-        release: bool = False,
+        self, packets: Sequence[bytes], spans: Sequence[Span], write_hz: int, read_hz: int
     ) -> list[bytes] | None:
         """The answers, or None if one of them was damaged."""
         commands = Commands()
@@ -210,8 +208,8 @@ class Link:
             commands.write(requests[-1])
             commands.read(2 * words + _ANSWER_OVERHEAD)
             commands.pins(_IDLE, _OUTPUTS)
-        if release:
-            commands.pins(0, 0)
+        # The FPGA may be reset at any time, and then needs these wires to boot.
+        commands.pins(0, 0)
 
         received = self._run(commands)
         answers, at = [], 0
@@ -221,17 +219,24 @@ class Link:
             answers.append(received[start : at - CRC_BYTES])
             if received[at - CRC_BYTES : at] != answer_crc(request, answers[-1]):
                 return None
+        self._answered = True
         return answers
 
     def _run(self, commands: Commands) -> bytes:
+        def attempt() -> bytes:
+            if not self._answered:
+                await_boot(self._mpsse)
+            self._answered = False
+            return self._mpsse.run(commands)
+
         for _ in range(_USB_ATTEMPTS - 1):
             try:
-                return self._mpsse.run(commands)
+                return attempt()
             except LinkError as error:
                 self.errors += 1
-                if isinstance(error, Unavailable):
+                if isinstance(error, Unavailable | WrongGateware):
                     raise
-        return self._mpsse.run(commands)
+        return attempt()
 
 
 def _status(data: bytes) -> Status:
