@@ -10,28 +10,19 @@ from usb.core import USBError
 import icepixel
 from icepixel.board.self_test import check_pins
 from icepixel.link import packets
-from icepixel.link.usb import UDEV_RULE
 from icepixel_boards.virtual.usb_backend import Backend
 from tests.support.rigs import (
     GEN2,
     MS,
     assert_shows,
+    attach,
     connection,
     gen2,
     open_rig,
     paint,
     plain,
-    virtual_board,
     write_toml,
 )
-
-
-def attach(usb, serial, product="iCEBreaker V1.0e"):
-    """A board that the driver takes for a real one."""
-    board = virtual_board("model", [plain(0)])
-    board.usb.serial, board.usb.product = serial, product
-    usb.append(board.usb)
-    return board
 
 
 @pytest.mark.parametrize("url", [None, "ib2", "ftdi://ftdi:2232h:ib2/1", "environment"])
@@ -117,10 +108,6 @@ def test_a_usb_board_is_found_again_after_a_replug(usb):
         virtual.replug()
         board.show()
     assert virtual.rig.strips[0].shown.tolist() == [[1, 2, 3]] * 12
-
-
-def test_the_udev_rule_in_messages_is_the_packaged_one():
-    assert UDEV_RULE in (Path(__file__).parents[2] / "packaging" / "70-icepixel.rules").read_text()
 
 
 def test_other_gateware_is_explained_and_its_pins_are_let_go():

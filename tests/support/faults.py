@@ -1,5 +1,6 @@
 """Injects seeded faults into a virtual board's USB and SPI, and Ctrl-C into the driver."""
 
+import binascii
 import errno
 import linecache
 import sys
@@ -11,6 +12,13 @@ from usb.core import USBError, USBTimeoutError
 
 USB_FAULTS = ("write fails", "write is cut", "write is unacknowledged", "read fails", "read is short", "control fails")
 LINK_FAULTS = ("mosi flips", "miso flips", *USB_FAULTS, "ctrl-c in usb")
+
+
+def small_bitstream(random):
+    """One bank of 64 bytes between a CRC reset and a CRC check, and then the wake-up command."""
+    checked = bytes.fromhex("62001F 720010 0101") + random.randbytes(64) + b"\0\0\x22"
+    crc = binascii.crc_hqx(checked, 0xFFFF).to_bytes(2)
+    return random.randbytes(600).replace(b"\x7e", b"\0") + bytes.fromhex("7EAA997E 0105") + checked + crc + b"\x01\x06"
 
 
 class Saboteur:

@@ -34,6 +34,14 @@ def virtual_board(kind, strips=(), trace=None, **keys):
     return VirtualBoard(SimulatedFpga(file, library(), trace) if kind == "sim" else ModelFpga(file, real_time=False))
 
 
+def attach(usb, serial, product="iCEBreaker V1.0e", system="linux"):
+    """A board that the driver takes for a real one."""
+    board = virtual_board("model", [plain(0)])
+    board.usb.serial, board.usb.product, board.usb.system = serial, product, system
+    usb.append(board.usb)
+    return board
+
+
 def connection(kind, strips=(), **keys):
     return VirtualConnection(f"{kind}://", virtual_board(kind, strips, **keys))
 

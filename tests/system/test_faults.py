@@ -1,6 +1,5 @@
 """Seeded faults, over 10,000 in all: no wrong frame is shown, nothing hangs, and the board recovers."""
 
-import binascii
 from contextlib import nullcontext, suppress
 from random import Random
 
@@ -9,7 +8,7 @@ import pytest
 
 import icepixel
 from icepixel.link import flash
-from tests.support.faults import LINK_FAULTS, Saboteur
+from tests.support.faults import LINK_FAULTS, Saboteur, small_bitstream
 from tests.support.rigs import connection, gen2, open_rig, plain, seen_by
 
 RIG = [gen2(0, 3, fixed_id="001"), gen2(0, 4, fixed_id="0110"), gen2(1, 5, fixed_id="10101"), plain(2, 6)]
@@ -67,13 +66,6 @@ def test_link_faults_alone_lose_and_double_no_frame(kind):
             board.show()
     assert [int.from_bytes(latch.pixels[-1].tobytes()) for latch in latches] == list(range(400))
     assert saboteur.done.total() > 20 and board.rig.violations == []
-
-
-def small_bitstream(random):
-    """One bank of 64 bytes between a CRC reset and a CRC check, and then the wake-up command."""
-    checked = bytes.fromhex("62001F 720010 0101") + random.randbytes(64) + b"\0\0\x22"
-    crc = binascii.crc_hqx(checked, 0xFFFF).to_bytes(2)
-    return random.randbytes(600).replace(b"\x7e", b"\0") + bytes.fromhex("7EAA997E 0105") + checked + crc + b"\x01\x06"
 
 
 @pytest.mark.parametrize("seed", range(2))

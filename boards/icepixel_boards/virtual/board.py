@@ -57,6 +57,7 @@ class VirtualBoard:
     def replug(self) -> None:
         with self.fpga.lock:
             self._boot()
+            self.usb.arrive()
             self.ftdi.plugged = True
 
     def reset_fpga(self) -> None:

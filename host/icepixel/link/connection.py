@@ -3,7 +3,7 @@
 import os
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from icepixel_boards.cache import Progress
 
@@ -26,11 +26,11 @@ class Connection:
     def __init__(self, url: str) -> None:
         self.url = url
 
-    def device(self) -> Any:
-        return usb.find(usb.selector(self.url)).device
+    def claim(self) -> usb.Claim:
+        return usb.patiently(lambda: usb.BoardClaim(usb.selector(self.url)))
 
     def now_ns(self) -> int:
-        return time.monotonic_ns()
+        return time.perf_counter_ns()  # before Python 3.13, `monotonic` has steps of 16 ms on Windows
 
     def sleep(self, duration_ns: int) -> None:
         time.sleep(duration_ns / 1e9)
@@ -47,10 +47,10 @@ class VirtualConnection(Connection):
         self.virtual = board
         self.real_time = board.fpga.real_time
 
-    def device(self) -> Any:
+    def claim(self) -> usb.Claim:
         from icepixel_boards.virtual.usb_backend import pyusb_device
 
-        return pyusb_device(self.virtual.usb)
+        return usb.Claim(pyusb_device(self.virtual.usb))
 
     def now_ns(self) -> int:
         return self.virtual.fpga.now_ns()
@@ -87,7 +87,8 @@ def connect(url: str | None, progress: Progress = lambda step: None) -> Connecti
         raise BadValue(f"A board URL is a string such as 'sim://rig.toml', not {url!r}.")
     scheme, rest = split_url(url or os.environ.get("ICEPIXEL_BOARD", ""))
     if scheme is None or scheme == "ftdi":
-        return Connection(usb.find(usb.selector(f"ftdi://{rest}") if scheme else rest).url)
+        wanted = usb.selector(f"ftdi://{rest}") if scheme else rest
+        return Connection(usb.patiently(lambda: usb.find(wanted)).url)
     # Imported late: a program for real boards needs none of it.
     from icepixel_boards.virtual.board import create
 

@@ -1,6 +1,7 @@
 """Writes a bitstream to the board's flash, and boots it."""
 
 from collections.abc import Callable
+from contextlib import closing
 
 from ..errors import Error, LinkError
 from .boot import is_configured_soon
@@ -97,24 +98,18 @@ class _Flash:
 
 def program(connection: Connection, bitstream: bytes, report: Report = lambda stage, done, total: None) -> Status:
     """Erase, write, verify and boot, and return the registers of the gateware that then answers."""
-    mpsse = Mpsse(connection)
-    for attempt in range(1, _ATTEMPTS + 1):
-        # A failure releases CRESET, so each attempt starts from the beginning.
-        try:
-            flash = _Flash(mpsse)
-            flash.take_over()
-            flash.write(bitstream, report)
-            flash.boot()
-            break
-        except Error as error:
-            if attempt == _ATTEMPTS:
-                if isinstance(error, LinkError):
-                    raise LinkError(f"{error} Then run `icepixel program` again.") from error
-                raise
-        finally:
-            mpsse.close()
-    link = Link(connection)
-    try:
-        return link.open()
-    finally:
-        link.close()
+    with closing(Mpsse(connection)) as mpsse:
+        for attempt in range(1, _ATTEMPTS + 1):
+            # A failure may release CRESET, so each attempt starts from the beginning.
+            try:
+                flash = _Flash(mpsse)
+                flash.take_over()
+                flash.write(bitstream, report)
+                flash.boot()
+                break
+            except Error as error:
+                if attempt == _ATTEMPTS:
+                    if isinstance(error, LinkError):
+                        raise LinkError(f"{error} Then run `icepixel program` again.") from error
+                    raise
+        return Link(connection, mpsse).open()

@@ -3,13 +3,12 @@
 import struct
 from contextlib import suppress
 from enum import IntFlag
-from typing import Any
 
 from pyftdi.ftdi import Ftdi
-from usb.util import claim_interface, dispose_resources
 
+from ..errors import LinkError
 from .connection import Connection
-from .usb import USB_ERRORS, explain
+from .usb import USB_ERRORS, Claim, Unavailable, explain
 
 MAX_SCK_HZ = 30_000_000
 #: The chip holds 4,096 bytes of answers, and stalls beyond that while we are still writing.
@@ -17,6 +16,8 @@ MAX_ANSWER_BYTES = 4000
 _MAX_TRANSFER_BYTES = 0x10000
 #: An empty read takes 2 ms. After a write the chip may have 8 KiB left to shift, which is 66 ms at 1 MHz.
 _READ_ATTEMPTS = 48
+#: Not every system says so when a handle's device has gone.
+_FAILURES_PER_HANDLE = 4
 
 
 class Pin(IntFlag):
@@ -60,18 +61,24 @@ class Commands:
 
 
 class Mpsse:
-    """Opens the chip when it is needed, and afresh after anything went wrong."""
+    """Opens the chip when it is needed, and restarts it after anything went wrong.
+
+    The USB handle is kept meanwhile: getting another is slow on macOS, and may fail on Windows.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._claim: Claim | None = None
         self._ftdi: Ftdi | None = None
         self._in_step = False
+        self._failures = 0
 
     def run(self, commands: Commands) -> bytes:
         """One round trip. Raises `LinkError` if USB fails or the answer is short."""
         assert commands.answer_bytes <= MAX_ANSWER_BYTES
+        was_open = self._claim is not None
         try:
-            ftdi = self._ftdi if self._ftdi is not None and self._in_step else self._reopen()
+            ftdi = self._ftdi if self._ftdi is not None and self._in_step else self._restart()
             # An error or Ctrl-C from here on may leave the chip in the middle of a command.
             self._in_step = False
             ftdi.write_data(b"".join([*commands.parts, bytes((Ftdi.SEND_IMMEDIATE,))]))
@@ -79,8 +86,13 @@ class Mpsse:
             if len(answer) != commands.answer_bytes:
                 raise OSError(f"it sent {len(answer)} of {commands.answer_bytes} bytes")
         except USB_ERRORS as error:
-            raise explain(error) from error
-        self._in_step = True
+            problem = explain(error)
+            self._failures += 1
+            if isinstance(problem, Unavailable) or self._failures >= _FAILURES_PER_HANDLE:
+                self.close()
+            # An old handle is dead after a replug, though the board may be back.
+            raise (LinkError(str(problem)) if was_open else problem) from error
+        self._in_step, self._failures = True, 0
         return answer
 
     def pull_low(self, pins: int) -> Pin:
@@ -96,37 +108,30 @@ class Mpsse:
 
     def close(self) -> None:
         """Let go of the chip, which turns all its pins into inputs."""
-        ftdi, self._ftdi = self._ftdi, None
-        if ftdi is not None and (device := ftdi.usb_dev) is not None:
-            # pyftdi would try only once, and a failure could leave the FPGA held in reset.
+        ftdi, claim = self._ftdi, self._claim
+        self._ftdi, self._claim, self._in_step, self._failures = None, None, False, 0
+        try:
+            # A single failure must not leave the FPGA held in reset.
             for _ in range(3):
                 with suppress(*USB_ERRORS):
-                    ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
+                    if ftdi is not None:
+                        ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
                     break
-            with suppress(*USB_ERRORS):
-                ftdi.close(freeze=True)
-            with suppress(*USB_ERRORS):
-                dispose_resources(device)
+        finally:
+            if claim is not None:
+                claim.release()
 
-    def _reopen(self) -> Ftdi:
-        self.close()
-        device = self.connection.device()
-        _claim(device)
-        self._ftdi = ftdi = Ftdi()
-        ftdi.open_mpsse_from_device(device, direction=0, frequency=MAX_SCK_HZ, latency=2)
-        # By default pyftdi would cut a frame into a dozen USB calls.
-        ftdi.write_data_set_chunksize(1 << 18)
-        ftdi.read_data_set_chunksize(8192)
+    def _restart(self) -> Ftdi:
+        self._claim = self._claim or self.connection.claim()
+        if (ftdi := self._ftdi) is None:
+            ftdi = Ftdi()
+            ftdi.open_mpsse_from_device(self._claim.device, direction=0, frequency=MAX_SCK_HZ, latency=2)
+            # By default pyftdi would cut a frame into a dozen USB calls.
+            ftdi.write_data_set_chunksize(1 << 18)
+            ftdi.read_data_set_chunksize(8192)
+            self._ftdi = ftdi
+        else:
+            ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
+            ftdi.purge_buffers()
+            ftdi.set_bitmode(0, Ftdi.BitMode.MPSSE)
         return ftdi
-
-
-def _claim(device: Any) -> None:
-    """pyftdi resets the chip before it claims it, which would upset another program that is using the board."""
-    with suppress(*USB_ERRORS):
-        if device.is_kernel_driver_active(0):
-            device.detach_kernel_driver(0)
-    try:
-        claim_interface(device, 0)
-    except USB_ERRORS:
-        dispose_resources(device)
-        raise

@@ -72,12 +72,12 @@ _STATUS: Span = 0, len(Register)
 class Link:
     """Every packet here is safe to send twice, so anything that fails is simply tried again."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, mpsse: Mpsse | None = None) -> None:
         self.connection = connection
         self.write_hz = CLOCKS_HZ[0]
         #: Transfers that failed or had to be repeated.
         self.errors = 0
-        self._mpsse = Mpsse(connection)
+        self._mpsse = mpsse or Mpsse(connection)
         self._trouble = 0
         self._calm, self._calm_needed = 0, _FIRST_CALM
         self._nonce = 0
@@ -232,10 +232,10 @@ class Link:
         for _ in range(_USB_ATTEMPTS - 1):
             try:
                 return attempt()
-            except LinkError as error:
+            except (Unavailable, WrongGateware):
+                raise
+            except LinkError:
                 self.errors += 1
-                if isinstance(error, Unavailable | WrongGateware):
-                    raise
         return attempt()
 
 
