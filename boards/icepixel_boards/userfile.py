@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 import re
 import tomllib
 import unicodedata
@@ -23,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Between double quotes, TOML makes a tab of the \t in "maps\tree.json".
+_SEPARATORS = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"})
 
 #: Keys and list indexes from the top of a file down to one value.
 Place = tuple[str | int, ...]
@@ -58,6 +61,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if close:
         return f"Did you mean {close[0]!r}?"
     return f"Choose from: {', '.join(choices[:40])}." if choices else "There are none to choose from."
+
+
+def beside(file: Path, written: str) -> Path:
+    """The path that `file` names, relative to its own folder. Windows' backslashes work on every system."""
+    folder = file.absolute().parent
+    if os.path.exists(folder / written):
+        return folder / written
+    return folder / written.translate(_SEPARATORS)
 
 
 def read_text(path: Path) -> str:
@@ -98,8 +109,11 @@ class TomlFile:
         except (ValueError, RecursionError) as error:
             # The line is quoted as Python would, which shows invisible characters such as no-break spaces.
             at = re.search(r"at line (\d+)", str(error))
-            line = f" The line is {self.text.split(chr(10))[int(at[1]) - 1][:100]!r}." if at else ""
-            raise Error(f"{path} is not valid TOML: {error}.{line}") from error
+            line = self.text.split("\n")[int(at[1]) - 1] if at else ""
+            hints = f" The line is {line[:100]!r}." if at else ""
+            if "\\" in line:
+                hints += " Write a path with / in place of \\, or between single quotes."
+            raise Error(f"{path} is not valid TOML: {error}.{hints}") from error
 
     def note(self, place: Place, message: str) -> None:
         self.mistakes.append(Mistake(place, message))

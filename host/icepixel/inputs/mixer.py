@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from icepixel_boards.userfile import beside
+
 from ..errors import Error
 from ..installation import Installation
 from ..installation.engine import fitted
@@ -141,7 +143,7 @@ class Mixer:
 
     def _open_file(self) -> Show:
         plan = self._site._plan
-        return open_show(plan.path.parent / str(self._settings.file), plan, self._settings.file_offset)
+        return open_show(beside(plan.path, str(self._settings.file)), plan, self._settings.file_offset)
 
     def _start_playing(self) -> None:
         self._stop_playing = threading.Event()

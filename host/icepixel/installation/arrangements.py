@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_boards.userfile import read_text
+from icepixel_boards.userfile import beside, read_text
 
 from ..errors import Error
 from .schema import MAX_PIXELS, Arrangement, Matrix
@@ -22,14 +22,14 @@ class Arranged(NamedTuple):
     positions: NDArray[np.float32]
 
 
-def arrange(table: Arrangement, count: int, folder: Path) -> Arranged:
-    """Raises `Error` if the arrangement does not fit that many LEDs."""
+def arrange(table: Arrangement, count: int, file: Path) -> Arranged:
+    """`file` is the one that has the table. Raises `Error` if the arrangement does not fit that many LEDs."""
     if table.matrix is not None:
         return _matrix(table.matrix, count)
     if table.ledmap is not None:
-        return _ledmap(_read_json(folder / table.ledmap), count)
+        return _ledmap(_read_json(beside(file, table.ledmap)), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _points(_read_json(folder / table.points), count))
+        return Arranged(np.arange(count), _points(_read_json(beside(file, table.points)), count))
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 

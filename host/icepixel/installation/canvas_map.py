@@ -83,7 +83,7 @@ def _make_area(
     chains = [_lit_leds(file, member) for member in members]
     count = sum(map(len, chains))
     try:
-        leds, positions = arrange(table, count, file.path.parent)
+        leds, positions = arrange(table, count, file.path)
     except Error as error:
         file.note((*place, kinds[0]), str(error))
         return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from icepixel_boards.userfile import Place, TableT, TomlFile, normal_name, suggest
+from icepixel_boards.userfile import Place, TableT, TomlFile, beside, normal_name, suggest
 
 from ..board.core import check_frame_size
 from ..driver.chips import CHIPS, Chip, find_chip
@@ -112,7 +112,7 @@ def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[
             file.note((*place, "url"), str(error))
             continue
         if scheme in VIRTUAL_SCHEMES and rest:
-            rig = file.path.absolute().parent / rest
+            rig = beside(file.path, rest)
             table = table.model_copy(update={"url": f"{scheme}://{rig}"})
             if not rig.is_file():
                 file.note((*place, "url"), f"there is no rig file {rig}. Paths are relative to this file.")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def _unused(stem: str, taken: set[str]) -> str:
     return name
 
 
+def _seen_from(file: Path, target: str) -> str:
+    with suppress(ValueError):  # on Windows, no relative path leads to another drive
+        target = os.path.relpath(target, file.resolve().parent)
+    return Path(target).as_posix()
+
+
 def record_scan(path: Path, url: str, strips: Sequence[Strip]) -> list[str]:
     """Add what the board at `url` has and the file lacks, and follow moved strips. Returns what changed."""
     plan = load_plan(path) if path.exists() and TomlFile(path).data.keys() & {"board", "strip"} else None
@@ -31,7 +38,7 @@ def record_scan(path: Path, url: str, strips: Sequence[Strip]) -> list[str]:
         name = board or _unused("board", {table.name for table in boards})
         if board is None:
             scheme, rig = identity(url)
-            relative = rig and scheme and Path(os.path.relpath(rig, path.resolve().parent)).as_posix()
+            relative = rig and scheme and _seen_from(path, rig)
             text = add_table(text, "board", {"name": name, "url": f"{scheme}://{relative}" if scheme else url})
             changes.append(f"added board {name!r}")
             for output in outputs:
