@@ -13,7 +13,7 @@ demo: .venv/runtime  ## Scan and animate simulated strips through the real gatew
 	$(BIN)/icepixel demo --out build/demo.gif
 
 test: .venv/dev  ## Run the tests
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/formal
+	PYTHONWARNDEFAULTENCODING=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/formal
 
 bitstream: .venv/runtime  ## Build build/icepixel.bin and build/report.json
 	$(BIN)/icepixel build

@@ -46,7 +46,7 @@ def server(protocol, boards=1, leds=1024):
     with scratch() as folder:
         site = write_site(folder, strips, boards={name: {} for name in names}, input={protocol: ANY_PORT}, web=ANY_PORT)
         command = [sys.executable, "-m", "benchmarks.timed_serve", site]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, encoding="utf-8") as process:
             try:
                 running = Server(protocol, process)
                 with running.socket:
@@ -55,7 +55,7 @@ def server(protocol, boards=1, leds=1024):
             finally:
                 process.terminate()
                 process.communicate()
-        running.boards = json.loads(site.with_suffix(".json").read_text())
+        running.boards = json.loads(site.with_suffix(".json").read_text(encoding="utf-8"))
 
 
 def packets(protocol, number, boards=1, synced=False):
@@ -129,7 +129,9 @@ def loss():
 def modest_chromium(folder):
     """A launcher that gives Chromium only the CPU time that is left over, as if it were on a phone."""
     launcher = folder / "chromium"
-    launcher.write_text(f'#!/bin/sh\necho 19 > /proc/self/autogroup\nexec chrt --idle 0 {CHROMIUM} "$@"\n')
+    launcher.write_text(
+        f'#!/bin/sh\necho 19 > /proc/self/autogroup\nexec chrt --idle 0 {CHROMIUM} "$@"\n', encoding="utf-8"
+    )
     launcher.chmod(0o755)
     return launcher
 

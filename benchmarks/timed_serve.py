@@ -35,7 +35,7 @@ def main(site):
 
     virtual.create = watched
     serve(site)
-    site.with_suffix(".json").write_text(json.dumps(boards))
+    site.with_suffix(".json").write_text(json.dumps(boards), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,11 @@ _YOWASP = {
 }
 
 
+def write_text(path: Path, text: str) -> None:
+    """The same bytes on every system. Yosys, for one, rejects Windows' newlines."""
+    path.write_bytes(text.encode())
+
+
 def run(name: str, command: Sequence[str], folder: Path, env: Mapping[str, str] | None = None) -> None:
     """Run a command in `folder`, with its output in NAME.log there."""
     log = folder / f"{name}.log"
@@ -22,7 +27,7 @@ def run(name: str, command: Sequence[str], folder: Path, env: Mapping[str, str] 
             command, cwd=folder, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
         )
     if result.returncode:
-        ending = "\n".join(log.read_text(errors="replace").splitlines()[-15:])
+        ending = "\n".join(log.read_text(encoding="utf-8", errors="replace").splitlines()[-15:])
         raise Error(f"{name} failed. Its whole output is in {log}, and ends:\n{ending}")
 
 

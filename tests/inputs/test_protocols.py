@@ -42,7 +42,7 @@ PARSERS = {"ddp": ddp_module, "sacn": sacn_module, "artnet": artnet_module, "opc
 )
 def test_captured_packets(tmp_path, samples, file, name, channels, keys):
     bench = Bench(tmp_path, name, channels // 3, **keys)
-    bench.send(*map(bytes.fromhex, (samples / "packets" / f"{file}.hex").read_text().split()))
+    bench.send(*map(bytes.fromhex, (samples / "packets" / f"{file}.hex").read_text(encoding="utf-8").split()))
     assert set(bench.frames) == {ramp(channels)} and bench.refused == []
 
 

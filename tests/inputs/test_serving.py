@@ -191,7 +191,7 @@ def test_a_port_in_use_is_explained(tmp_path):
 def test_serve_says_what_listens_and_stops_cleanly_on_sigterm(tmp_path):
     site = write_site(tmp_path, [plain(0)], input={"ddp": ANY_PORT, "sacn": ANY_PORT}, web=ANY_PORT)
     command = [sys.executable, "-m", "icepixel", "serve", site]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8") as process:
         lines = "".join(process.stdout.readline() for _ in range(5))
         process.send_signal(signal.SIGTERM)
         rest, errors = process.communicate(timeout=30)
@@ -205,5 +205,5 @@ def test_multicast_and_broadcast_in_a_network_namespace(tmp_path, listen):
     if not (shutil.which("ip") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
         pytest.skip("network namespaces are not available")
     command = [*isolate, sys.executable, "-m", "tests.inputs.in_namespace", listen, tmp_path]
-    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=120)
+    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, encoding="utf-8", timeout=120)
     assert result.returncode == 0, result.stderr

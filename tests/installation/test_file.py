@@ -69,7 +69,9 @@ def test_matrices(tmp_path, keys, along_the_wire):
 
 
 def test_a_ledmap_over_two_strips(tmp_path):
-    (tmp_path / "ledmap.json").write_text(json.dumps({"n": "x", "map": [3.0, -1, 0, 1, 4], "width": 3, "height": 2}))
+    (tmp_path / "ledmap.json").write_text(
+        json.dumps({"n": "x", "map": [3.0, -1, 0, 1, 4], "width": 3, "height": 2}), encoding="utf-8"
+    )
     layout = [{"name": "wall", "strips": ["s2", "s1"], "ledmap": "ledmap.json", "at": [10, 0]}]
     plan = plan_of(tmp_path, [white(0, 1), white(1, 3), white(2, 2), white(3, 1)], layout=layout, chip=MONO)
     assert dict(zip((o.name for o in plan.outputs), wire(plan), strict=True)) == {
@@ -83,7 +85,7 @@ def test_a_ledmap_over_two_strips(tmp_path):
 
 def test_points_are_seen_along_their_flattest_axis(tmp_path):
     points = [{"point": [0.5, 7, 0]}, {"point": [0.75, 7, 0]}, None, {"point": [0.75, 7, 0.25]}]
-    (tmp_path / "points.json").write_text(json.dumps(points))
+    (tmp_path / "points.json").write_text(json.dumps(points), encoding="utf-8")
     plan = plan_of(tmp_path, [white(0, 4, points="points.json")], chip=MONO)
     np.testing.assert_array_equal(plan.areas[0].positions, [[0, 0], [1, 0], [np.nan, np.nan], [1, 1]])
     assert wire(plan) == [[1, 2, 3, 4]]
@@ -144,7 +146,7 @@ def mistakes(tmp_path, text):
 
 def test_all_mistakes_come_at_once_with_their_places_before_any_board_is_opened(tmp_path, monkeypatch):
     monkeypatch.setattr("icepixel.installation.member.open", None)
-    (tmp_path / "map.json").write_text('{"map": [0, 1, 0]}')
+    (tmp_path / "map.json").write_text('{"map": [0, 1, 0]}', encoding="utf-8")
     text = """
 [[strip]]
 name = "façade"
@@ -248,7 +250,10 @@ def test_scan_writes_a_working_file(tmp_path, capsys, monkeypatch):
     write_toml(tmp_path / "rig.toml", strip=RIG)
     (tmp_path / "sites").mkdir()
     assert run(capsys, "scan", "--board", "sim://rig.toml", "--write", "sites/new.toml").code == 0
-    assert tomllib.loads((tmp_path / "sites/new.toml").read_text())["board"][0]["url"] == "sim://../rig.toml"
+    assert (
+        tomllib.loads((tmp_path / "sites/new.toml").read_text(encoding="utf-8"))["board"][0]["url"]
+        == "sim://../rig.toml"
+    )
     with icepixel.Installation.load("sites/new.toml") as site:
         paint_canvas(site)
         site.show()
@@ -304,10 +309,10 @@ def test_scan_updates_a_file_and_keeps_everything_in_it(tmp_path, capsys):
 def test_comments_stay_with_their_tables_when_kinds_alternate(tmp_path, capsys):
     text = EXISTING.replace("# Evenings", '# The other wing\n[[board]]\nname = "right"\nurl = "sim://"\n\n# Evenings')
     text = text.replace("[[strip]]\n", '[[strip]]\nboard = "left"\n')
-    (site := tmp_path / "site.toml").write_text(text)
+    (site := tmp_path / "site.toml").write_text(text, encoding="utf-8")
     rig = write_toml(tmp_path / "rig.toml", strip=RIG)
     assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
-    assert site.read_text().startswith(text.replace("port = 7", "port = 0") + "\n[[strip]]\n")
+    assert site.read_text(encoding="utf-8").startswith(text.replace("port = 7", "port = 0") + "\n[[strip]]\n")
 
 
 @pytest.mark.parametrize(
@@ -319,10 +324,12 @@ def test_comments_stay_with_their_tables_when_kinds_alternate(tmp_path, capsys):
     ],
 )
 def test_scan_updates_files_of_other_shapes(tmp_path, capsys, text):
-    (site := tmp_path / "site.toml").write_text(text)
+    (site := tmp_path / "site.toml").write_text(text, encoding="utf-8")
     rig = write_toml(tmp_path / "rig.toml", strip=RIG)
     assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
-    assert [output.table.port for output in load_plan(site).outputs] == [0, 0, 4] and "# To do" in site.read_text()
+    assert [output.table.port for output in load_plan(site).outputs] == [0, 0, 4] and "# To do" in site.read_text(
+        encoding="utf-8"
+    )
 
 
 def test_scanning_a_second_board_adds_it(tmp_path, capsys):
@@ -337,8 +344,8 @@ def test_a_failed_write_leaves_the_file_as_it_was(tmp_path, capsys, monkeypatch)
         raise OSError(28, "No space left on device")
 
     rig = write_toml(tmp_path / "rig.toml", strip=RIG)
-    (site := tmp_path / "site.toml").write_text(EXISTING)
+    (site := tmp_path / "site.toml").write_text(EXISTING, encoding="utf-8")
     monkeypatch.setattr(os, "fsync", full)
     result = run(capsys, "scan", "--board", f"model://{rig}", "--write", site)
     assert result.code == 1 and "No space left" in result.err
-    assert site.read_text() == EXISTING and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]
+    assert site.read_text(encoding="utf-8") == EXISTING and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]

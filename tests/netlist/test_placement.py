@@ -27,7 +27,7 @@ INPUT, TRISTATE = 0b0000_01, 0b1010_01
 
 @pytest.fixture(scope="module")
 def placed():
-    return json.loads((build().folder / "placed.json").read_text())["modules"]["top"]
+    return json.loads((build().folder / "placed.json").read_text(encoding="utf-8"))["modules"]["top"]
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +36,13 @@ def sites(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sites")
     pins = [*PINS, FLASH_CS_PIN]
     ports = {f"pin{pin}": {"direction": "input", "bits": [pin]} for pin in pins}
-    (folder / "pins.json").write_text(json.dumps({"modules": {"top": {"ports": ports, "cells": {}, "netnames": {}}}}))
-    (folder / "pins.pcf").write_text("".join(f"set_io pin{pin} {pin}\n" for pin in pins))
+    (folder / "pins.json").write_text(
+        json.dumps({"modules": {"top": {"ports": ports, "cells": {}, "netnames": {}}}}), encoding="utf-8"
+    )
+    (folder / "pins.pcf").write_text("".join(f"set_io pin{pin} {pin}\n" for pin in pins), encoding="utf-8")
     options = "--up5k --package sg48 --json pins.json --pcf pins.pcf --no-route --write placed.json"
     run_yowasp("nextpnr", options.split(), folder)
-    cells = json.loads((folder / "placed.json").read_text())["modules"]["top"]["cells"]
+    cells = json.loads((folder / "placed.json").read_text(encoding="utf-8"))["modules"]["top"]["cells"]
     return {pin: cells[f"pin{pin}$sb_io"]["attributes"]["NEXTPNR_BEL"] for pin in pins}
 
 

@@ -16,7 +16,7 @@ BOARD = 2  # a guess, for the traces and their load
 
 @pytest.fixture(scope="module")
 def delays():
-    sdf = (build().folder / "top.sdf").read_text()
+    sdf = (build().folder / "top.sdf").read_text(encoding="utf-8")
 
     def longest(pattern):
         return max(map(int, re.findall(pattern + r" \((\d+):", sdf))) / 1000

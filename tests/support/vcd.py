@@ -5,7 +5,7 @@ import numpy as np
 
 class Trace:
     def __init__(self, path):
-        header, _, body = path.read_text().partition("$enddefinitions $end\n")
+        header, _, body = path.read_text(encoding="utf-8").partition("$enddefinitions $end\n")
         assert "$timescale 1ns $end" in header
         names = {line.split()[3]: line.split()[4] for line in header.splitlines() if line.startswith("$var")}
         self._changes = {name: [] for name in names.values()}

@@ -21,7 +21,7 @@ def bitstream():
 
 def test_build_writes_a_bitstream_within_its_budget(tmp_path, capsys):
     assert run(capsys, "build", "--out", tmp_path).code == 0
-    report = json.loads((tmp_path / "report.json").read_text())
+    report = json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))
     assert set(report) == {"logic_cells", "ebr", "spram", "clocks"}
     assert 0 < report["logic_cells"] <= 0.85 * 5280
     assert set(report["clocks"]) == {"sys", "sck"}

@@ -78,7 +78,7 @@ def test_sigrok_decodes_the_same_colours(every_chip):
         port = list(SHEETS).index(chip)
         decoder = ["-P", f"rgb_led_ws281x:din=port{port}", "-A", "rgb_led_ws281x=rgb"]
         command = ["sigrok-cli", "-i", path, "-I", "vcd:downsample=10", *decoder]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
         rows = np.concatenate([picture[port] for picture in pictures])
         assert re.findall(r"#(\w{6})", output) == [np.resize(row, 3).tobytes().hex() for row in rows]
 

@@ -62,12 +62,12 @@ def test_names_stay_text_in_metrics_and_logs(tmp_path, caplog):
 
 
 def test_naming_saves_to_the_file_and_puts_the_strip_on_the_canvas(served):
-    served.file.write_text("# Edited while it runs\n" + served.file.read_text())
+    served.file.write_text("# Edited while it runs\n" + served.file.read_text(encoding="utf-8"), encoding="utf-8")
     assert served.request("/api/setup", {"strip": served.stranger, "gain": 5})[0] == 200
     assert served.request("/api/name", {"strip": served.stranger, "name": " porch "})[0] == 200
     assert served.request("/api/name", {"strip": "s1", "name": "shed"})[0] == 200
     assert served.request("/api/setup", {"strip": "roof", "gain": [1, 2, 3], "pwm_hz": 2500})[0] == 200
-    text = served.file.read_text()
+    text = served.file.read_text(encoding="utf-8")
     roof, shed, porch = tomllib.loads(text)["strip"]
     assert text.startswith("# Edited") and (roof["gain"], roof["pwm_hz"], shed["name"]) == ([1, 2, 3], 2500, "shed")
     assert porch == {"name": "porch", "board": "a", **gen2(0, 3, fixed_id="011", gain=[5, 5, 5])}

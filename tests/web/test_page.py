@@ -131,7 +131,7 @@ def test_the_token_is_asked_for_or_taken_from_the_link(page, tmp_path):
 
 def test_the_web_demo_runs_and_the_page_says_when_it_has_gone(page):
     command = [sys.executable, "-m", "icepixel", "demo", "--web", "--listen", "127.0.0.1:0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
             page.goto(next(match[0] for line in process.stdout if (match := re.search(r"http://\S+", line))))
             expect(page.locator(".unnamed")).to_have_count(2)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..cache import Progress, cached, design_sources
 from ..errors import Error
-from ..tools import run_yowasp
+from ..tools import run_yowasp, write_text
 from . import constraints
 
 STEPS = ("Elaborating", "Synthesizing", "Placing and routing", "Packing")
@@ -27,7 +27,7 @@ class Bitstream:
     @property
     def report(self) -> dict[str, Any]:
         """Resources used, and each clock's required and achieved frequency."""
-        raw = json.loads((self.folder / "nextpnr.json").read_text())
+        raw = json.loads((self.folder / "nextpnr.json").read_bytes())
         report: dict[str, Any] = {name: raw["utilization"][cell]["used"] for name, cell in _CELLS.items()}
         report["clocks"] = {}
         for name, required in constraints.load()["clocks"].items():
@@ -61,7 +61,7 @@ def build(progress: Progress = lambda step: None) -> Bitstream:
         progress(next(steps))
         files = build_files("top")
         for name in ("top.il", "top.pcf"):
-            (folder / name).write_text(str(files[name]))
+            write_text(folder / name, str(files[name]))
         progress(next(steps))
         run_yowasp("yosys", ["-p", "read_rtlil top.il; synth_ice40 -top top -json top.json"], folder)
         progress(next(steps))

@@ -8,6 +8,8 @@ import numpy as np
 import tomlkit
 from PIL import Image
 
+from icepixel_boards.tools import write_text
+
 from ..driver.chips import GEN2_CHIP
 
 _FRAMES, _FRAME_MS = 120, 40
@@ -48,8 +50,8 @@ def write_demo_site(folder: Path, listen: str) -> Path:
     }
     angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     points = ",".join(f'{{"point": [{np.cos(angle):.4f}, {np.sin(angle):.4f}, 0]}}' for angle in angles)
-    (folder / "ring.json").write_text(f"[{points}]")
-    (folder / "rig.toml").write_text(tomlkit.dumps(rig))
-    (folder / "site.toml").write_text(tomlkit.dumps(site))
+    write_text(folder / "ring.json", f"[{points}]")
+    write_text(folder / "rig.toml", tomlkit.dumps(rig))
+    write_text(folder / "site.toml", tomlkit.dumps(site))
     _write_animation(folder / "waves.png")
     return folder / "site.toml"

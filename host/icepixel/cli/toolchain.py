@@ -9,6 +9,7 @@ import typer
 from rich.progress import TaskID
 
 from icepixel_boards.icebreaker import build as builder
+from icepixel_boards.tools import write_text
 
 from ..link import flash
 from ..link.connection import connect
@@ -28,7 +29,7 @@ def build(
     report = bitstream.report
     with writing(out / "icepixel.bin"):
         (out / "icepixel.bin").write_bytes(bitstream.data)
-        (out / "report.json").write_text(json.dumps(report, indent=2) + "\n")
+        write_text(out / "report.json", json.dumps(report, indent=2) + "\n")
     console.print(
         f"{out / 'icepixel.bin'}: {report['logic_cells']} logic cells, {report['ebr']} EBR, {report['spram']} SPRAM"
     )

@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
@@ -11,7 +12,7 @@ from typing import Any
 
 from ...cache import Progress, cached, design_sources
 from ...errors import Error
-from ...tools import run, run_yowasp
+from ...tools import run, run_yowasp, write_text
 
 STEPS = ("Elaborating", "Translating to C++", "Compiling")
 HARNESS = Path(__file__).with_name("harness.cpp")
@@ -25,8 +26,9 @@ class NoCompiler(Error):
 
 def _compiler() -> list[str]:
     for candidate in [os.environ["CXX"]] if os.environ.get("CXX") else ["g++", "clang++", "c++"]:
-        command = shlex.split(candidate)
-        if shutil.which(command[0]):
+        # A Windows path has spaces and backslashes, and is no shell command.
+        command = [candidate] if shutil.which(candidate) else shlex.split(candidate)
+        if command and shutil.which(command[0]):
             return command
     raise NoCompiler(
         "sim:// needs a C++ compiler, and there is none. Install g++ or clang++ (Debian: apt install g++; "
@@ -82,17 +84,20 @@ def compile_verilog(folder: Path, arguments: Sequence[str], progress: Progress =
         "runtime": ("-O1", [root / "include" / "verilated.cpp", root / "include" / "verilated_threads.cpp"]),
     }
     flags = ["-std=c++17", "-fPIC", "-fno-semantic-interposition", "-w", "-I.", "-DVL_TIME_CONTEXT"]
-    flags += [f"-I{root / 'include'}", f"-I{root / 'include' / 'vltstd'}"]
+    flags += [f"-I{HARNESS.parent}", f"-I{root / 'include'}", f"-I{root / 'include' / 'vltstd'}"]
 
     def compile_unit(name: str) -> str:
         level, sources = units[name]
-        (folder / f"{name}.cc").write_text("".join(f'#include "{path.as_posix()}"\n' for path in sources))
+        # By name alone, because a compiler may not read a folder's name in the encoding that we write it in.
+        write_text(folder / f"{name}.cc", "".join(f'#include "{path.name}"\n' for path in sources))
         run(name, [*compiler, *flags, level, "-c", f"{name}.cc"], folder)
         return f"{name}.o"
 
     with ThreadPoolExecutor() as pool:
         objects = list(pool.map(compile_unit, units))
-    run("link", [*compiler, "-shared", "-pthread", *objects, "-o", LIBRARY_NAME], folder)
+    # On Windows, Python does not look along PATH for the compiler's own libraries.
+    static = ["-static"] if sys.platform == "win32" else []
+    run("link", [*compiler, "-shared", "-pthread", *static, *objects, "-o", LIBRARY_NAME], folder)
 
 
 def library(progress: Progress = lambda step: None) -> Path:
@@ -101,7 +106,7 @@ def library(progress: Progress = lambda step: None) -> Path:
     def make(folder: Path) -> None:
         _compiler()
         progress(STEPS[0])
-        (folder / "board.il").write_text(_elaborate())
+        write_text(folder / "board.il", _elaborate())
         progress(STEPS[1])
         # Branches that stay branches simulate a quarter faster than multiplexers do.
         script = "read_rtlil board.il; proc -nomux -norom; memory_collect; write_verilog -noattr board.v"

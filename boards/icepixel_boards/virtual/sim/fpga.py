@@ -1,11 +1,9 @@
 """The compiled gateware as a virtual board's FPGA."""
 
 import ctypes
-import os
 from collections.abc import Iterable
 from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_int64, c_uint32, c_void_p
 from functools import cache
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +12,7 @@ from ...errors import Error
 from ..fpga import Fpga
 from ..leds.symbols import LONGEST_BIT, decode
 from ..rig_file import RigFile
+from .trace import Trace
 
 _FUNCTIONS = {
     "bench_new": (c_void_p,),
@@ -27,7 +26,8 @@ _FUNCTIONS = {
     "board_free": (None, c_void_p, c_void_p),
     "board_faults": (None, c_void_p, c_uint32, c_uint32, c_uint32, c_uint32),
     "board_short": (None, c_void_p, c_uint32),
-    "board_trace": (c_int, c_void_p, c_char_p),
+    "board_trace": (c_uint32, c_void_p),
+    "board_take_trace": (c_char_p, c_void_p),
     "board_configure": (None, c_void_p, c_void_p, c_int),
     "board_select": (None, c_void_p, c_int),
     "board_turn": (c_int, c_void_p),
@@ -43,7 +43,6 @@ _FAULTS = {
 _DIR_FELL = 1
 # Bounds the edges that pile up, and how long Ctrl-C has to wait.
 _LONGEST_RUN_NS = 20_000_000
-_open_traces: set[Path] = set()
 
 
 @cache
@@ -66,7 +65,7 @@ class SimulatedFpga(Fpga):
 
     def __init__(self, file: RigFile, library: Path, trace: Path | None = None) -> None:
         self._native = _load(library)
-        self._trace: Path | None = None
+        self._trace: Trace | None = None
         self._closed_at: int | None = None
         super().__init__(file)
         pins = file.pins
@@ -75,17 +74,11 @@ class SimulatedFpga(Fpga):
         for joined in pins.shorted:
             self._native.board_short(self._board, _mask(joined))
         if trace is not None:
-            self._start_trace(trace.absolute())
-
-    def _start_trace(self, first: Path) -> None:
-        # Boards that are open together get FILE.vcd, FILE-2.vcd and so on.
-        names = (first.with_stem(f"{first.stem}-{number}") if number > 1 else first for number in count(1))
-        path = next(name for name in names if name not in _open_traces)
-        if not self._native.board_trace(self._board, os.fsencode(path)):
-            self.close()
-            raise Error(f"Cannot write the trace {path}. Point ICEPIXEL_TRACE at a writable file.")
-        self._trace = path
-        _open_traces.add(path)
+            try:
+                self._trace = Trace(trace, self._native.board_trace(self._board))
+            except Error:
+                self.close()
+                raise
 
     def _join(self) -> None:
         self._bench: int = self.peers[0]._bench if self.peers else self._native.bench_new()
@@ -100,7 +93,7 @@ class SimulatedFpga(Fpga):
             if len(self.peers) == 1:
                 self._native.bench_free(self._bench)
             if self._trace is not None:
-                _open_traces.discard(self._trace)
+                self._trace.close(self._closed_at)
             super().close()
 
     def now_ns(self) -> int:
@@ -167,6 +160,8 @@ class SimulatedFpga(Fpga):
                 for symbol in decode(np.frombuffer(ctypes.string_at(taken, 8 * size), np.int64)):
                     cable.feed(symbol)
             cable.advance(until.value)
+        if self._trace is not None:
+            self._trace.add(self._native.board_take_trace(self._board))
         faults = self._native.board_take_faults(self._board)
         for bit, message in _FAULTS.items():
             if faults & bit:

@@ -2,8 +2,8 @@
 // and the sync wire. Python gets the edges of each port, and supplies the strips' answers.
 #include <algorithm>
 #include <cstdint>
-#include <cstdio>
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "Vboard.h"
@@ -40,16 +40,13 @@ struct Board {
     uint64_t outputs = ~0ull;
     uint32_t driven = 0, answers = 0, traced = 0, faults = 0;
     int64_t next_answer = NEVER, traced_at = 0;
-    bool selected = false, dir = true, turned = false;
-    FILE *trace = nullptr;
+    bool selected = false, dir = true, turned = false, tracing = false;
+    std::string trace, trace_taken;
 
     void record(int64_t ns, uint32_t lines) {
-        if (trace && lines != traced) {
-            if (ns != traced_at) fprintf(trace, "#%lld\n", (long long)ns);
-            each_bit(lines ^ traced, [&](int bit) {
-                const char change[] = {char('0' + (lines >> bit & 1)), char('A' + bit), '\n'};
-                fwrite(change, 1, sizeof change, trace);
-            });
+        if (tracing && lines != traced) {
+            if (ns != traced_at) trace += '#' + std::to_string(ns) + '\n';
+            each_bit(lines ^ traced, [&](int bit) { trace += {char('0' + (lines >> bit & 1)), char('A' + bit), '\n'}; });
             traced_at = ns;
         }
         traced = lines;
@@ -189,10 +186,6 @@ Board *board_new(Bench *bench) {
 
 void board_free(Bench *bench, Board *board) {
     bench->boards.erase(std::find(bench->boards.begin(), bench->boards.end(), board));
-    if (board->trace) {
-        fprintf(board->trace, "#%lld\n", (long long)(bench->now / 1000 + 1));
-        fclose(board->trace);
-    }
     Verilated::threadContextp(&board->context);
     delete board;
 }
@@ -206,15 +199,17 @@ void board_faults(Board *board, uint32_t pin_low, uint32_t pin_high, uint32_t un
 
 void board_short(Board *board, uint32_t joined) { board->shorts.push_back(joined); }
 
-int board_trace(Board *board, const char *path) {
-    FILE *file = board->trace = fopen(path, "w");
-    if (!file) return 0;
-    fputs("$timescale 1ns $end\n$scope module icepixel $end\n", file);
-    for (int bit = 0; bit < PORTS; bit++) fprintf(file, "$var wire 1 %c port%d $end\n", 'A' + bit, bit);
-    fprintf(file, "$var wire 1 %c dir $end\n$upscope $end\n$enddefinitions $end\n#0\n", 'A' + PORTS);
-    board->traced = DIR | board->line_high;
-    for (int bit = 0; bit <= PORTS; bit++) fprintf(file, "%d%c\n", board->traced >> bit & 1, 'A' + bit);
-    return 1;
+// Returns the levels that the trace starts from.
+uint32_t board_trace(Board *board) {
+    board->tracing = true;
+    return board->traced = DIR | board->line_high;
+}
+
+// The VCD lines since the last call.
+const char *board_take_trace(Board *board) {
+    board->trace_taken.swap(board->trace);
+    board->trace.clear();
+    return board->trace_taken.c_str();
 }
 
 void board_configure(Bench *bench, Board *board, int running) {
