@@ -4,16 +4,19 @@ BIN := .venv/bin
 # Name a board with `make program BOARD=SERIAL`.
 BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
 
-.PHONY: help demo test bitstream program lint formal bench lock
+.PHONY: help demo test test-verilator test-arm64 ship bitstream program lint formal bench lock
 
 help:  ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: .venv/runtime  ## Scan and animate simulated strips through the real gateware
 	$(BIN)/icepixel demo --out build/demo.gif
 
 test: .venv/dev  ## Run the tests
 	PYTHONWARNDEFAULTENCODING=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/formal
+
+test-verilator: .venv/dev  ## Run the waveform and scan tests on the system's Verilator, as a Raspberry Pi would
+	VERILATOR=verilator $(BIN)/pytest -q -n auto --maxprocesses 8 tests/system/test_waveforms.py tests/system/test_scan.py
 
 bitstream: .venv/runtime  ## Build build/icepixel.bin and build/report.json
 	$(BIN)/icepixel build

@@ -24,15 +24,24 @@ def design_sources() -> list[Path]:
     return [path for folder in folders for path in sorted(folder.glob("*.py"))]
 
 
-def cached(kind: str, sources: Iterable[Path], tools: Iterable[str], make: Callable[[Path], None]) -> Path:
-    """The folder that `make` fills, made only if these sources and tools have not made it before."""
+def versions(*packages: str) -> list[str]:
+    return [f"{package} {metadata.version(package)}" for package in packages]
+
+
+def fingerprint(sources: Iterable[Path], tools: Iterable[str]) -> str:
+    """The same on every system, though git may give the sources Windows' newlines."""
     digest = hashlib.sha256()
     for source in sources:
-        digest.update(source.name.encode() + b"\0" + source.read_bytes())
+        digest.update(source.name.encode() + b"\0" + source.read_bytes().replace(b"\r\n", b"\n"))
     for tool in tools:
-        digest.update(f"{tool} {metadata.version(tool)}".encode())
+        digest.update(tool.encode())
+    return digest.hexdigest()[:16]
+
+
+def cached(kind: str, made_from: str, make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills, made only if it has not been made from that fingerprint before."""
     root = Path(os.environ.get("ICEPIXEL_CACHE") or platformdirs.user_cache_dir("icepixel")).absolute()
-    folder = root / f"{kind}-{digest.hexdigest()[:16]}"
+    folder = root / f"{kind}-{made_from}"
     if folder.is_dir():
         return folder
     try:

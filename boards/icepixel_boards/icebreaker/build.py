@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..cache import Progress, cached, design_sources
+from ..cache import Progress, cached, design_sources, fingerprint, versions
 from ..errors import Error
 from ..tools import run_yowasp, write_text
 from . import constraints
@@ -50,6 +50,11 @@ def check_budget(report: dict[str, Any], budget: dict[str, float]) -> None:
         raise Error(f"The design misses {constraints.PATH.name}: {'; '.join(problems)}. Change one of them.")
 
 
+def made_from() -> str:
+    """The fingerprint of the installed gateware, constraints and tools."""
+    return fingerprint([*design_sources(), constraints.PATH], versions(*_TOOLS))
+
+
 def build(progress: Progress = lambda step: None) -> Bitstream:
     """The bitstream of the installed gateware, from the cache if it has been built before."""
     settings = constraints.load()
@@ -71,6 +76,6 @@ def build(progress: Progress = lambda step: None) -> Bitstream:
         progress(next(steps))
         run_yowasp("icepack", ["top.asc", "top.bin"], folder)
 
-    bitstream = Bitstream(cached("bitstream", [*design_sources(), constraints.PATH], _TOOLS, make))
+    bitstream = Bitstream(cached("bitstream", made_from(), make))
     check_budget(bitstream.report, settings["budget"])
     return bitstream

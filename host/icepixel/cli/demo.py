@@ -25,14 +25,14 @@ _REAL_LEDS = 60
 
 
 def _open(url: str | None) -> Board:
-    from icepixel_boards.virtual.sim.compile import NoCompiler
+    from icepixel_boards.virtual.sim.toolchain import NoCompiler
 
     try:
         return open_board(url or "sim://")
-    except NoCompiler:
+    except NoCompiler as error:
         if url is not None:
             raise
-        console.print("There is no C++ compiler for sim://, so this runs on model://, a model of the gateware.")
+        console.print(f"{error}\nSo this runs on model://, a model of the gateware.")
         return open_board("model://")
 
 
