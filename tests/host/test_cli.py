@@ -1,6 +1,8 @@
 """The commands that work on one board."""
 
 import json
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +23,11 @@ def use_rig(monkeypatch):
         return board
 
     return use
+
+
+def test_the_version_is_the_projects(capsys):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert run(capsys, "--version") == (0, f"icepixel {project['version']}\n", "")
 
 
 def test_demo_scans_animates_and_saves_what_was_shown(tmp_path, capsys):
