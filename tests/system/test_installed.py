@@ -38,5 +38,7 @@ def test_demo_and_build_work_from_an_installed_package(tmp_path, source):
     scripts = tmp_path / "env" / "bin"
     shell(scripts / "pip", "install", "--quiet", "--no-compile", "--constraint", ROOT / "requirements.lock", target)
     assert "no timing violation" in shell(scripts / "icepixel", "demo", cwd=tmp_path)
+    assert "is running" in shell(scripts / "icepixel", "program", "--board", "model://", cwd=tmp_path)
+    assert shell(scripts / "python", "-c", "from icepixel_boards.icebreaker import shipped; print(len(shipped.load()))")
     assert "logic cells" in shell(scripts / "icepixel", "build", cwd=tmp_path)
     assert (tmp_path / "demo.gif").exists() and (tmp_path / "build" / "icepixel.bin").exists()

@@ -1,11 +1,13 @@
 """Building and flashing."""
 
 import json
+from importlib import metadata
 
 import pytest
 
 import icepixel
 from icepixel.link import flash
+from icepixel_boards.icebreaker import shipped
 from icepixel_boards.icebreaker.build import build, check_budget
 from icepixel_boards.virtual import board as virtual
 from tests.support.cli import run
@@ -17,6 +19,21 @@ FLASH_CS, CRESET = 0x10, 0x80
 @pytest.fixture(scope="module")
 def bitstream():
     return build().data
+
+
+def test_the_shipped_bitstream_is_the_one_that_the_sources_build(bitstream):
+    assert shipped.load() == bitstream, "run `make ship`, and commit what it changes"
+
+
+@pytest.mark.parametrize("change", ["tool", "bitstream", "label"])
+def test_the_shipped_bitstream_is_not_used_with_another_tool_or_when_damaged(change, tmp_path, monkeypatch):
+    if change == "tool":
+        monkeypatch.setattr(metadata, "version", lambda name, real=metadata.version: real(name) + "1" * ("pnr" in name))
+    else:
+        name = f"_{change.upper()}"
+        (tmp_path / "cut").write_bytes(getattr(shipped, name).read_bytes()[:-9])
+        monkeypatch.setattr(shipped, name, tmp_path / "cut")
+    assert shipped.load() is None
 
 
 def test_build_writes_a_bitstream_within_its_budget(tmp_path, capsys):

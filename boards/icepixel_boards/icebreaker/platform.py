@@ -50,4 +50,5 @@ def build_files(name: str) -> dict[str, str | bytes]:
         attributes = Attrs(IO_STANDARD="SB_LVCMOS", PULLUP=int(pad in _PULLED_UP))
         clock = [Clock(settings["clocks"]["sck"] * 1e6)] if pad == "sck" else []
         platform.add_resources([Resource(pad, 0, Pins(pins, dir=direction), attributes, *clock)])
-    return dict(platform.prepare(_Chip(), name, debug_verilog=False).files)
+    # Without the sources' paths, the bitstream is the same wherever it is built.
+    return dict(platform.prepare(_Chip(), name, debug_verilog=False, emit_src=False).files)

@@ -9,6 +9,7 @@ import typer
 from rich.progress import TaskID
 
 from icepixel_boards.icebreaker import build as builder
+from icepixel_boards.icebreaker import shipped
 from icepixel_boards.tools import write_text
 
 from ..link import flash
@@ -38,12 +39,12 @@ def build(
 
 
 def program(board: BoardUrl = None) -> None:
-    """Write the bitstream to the board's flash, verify it and start it."""
+    """Write the bitstream to the board's flash, verify it and start it. Changed gateware is built first."""
     # A missing board should not have to wait for the build.
     with simulator_progress() as report_step:
         connection = connect(board, report_step)
     with closing(connection):
-        data = _bitstream().data
+        data = shipped.load() or _bitstream().data
         tasks: dict[str, TaskID] = {}
         with progress_bar() as bar:
 
