@@ -18,8 +18,14 @@ test: .venv/dev  ## Run the tests
 test-verilator: .venv/dev  ## Run the waveform and scan tests on the system's Verilator, as a Raspberry Pi would
 	VERILATOR=verilator $(BIN)/pytest -q -n auto --maxprocesses 8 tests/system/test_waveforms.py tests/system/test_scan.py
 
+test-arm64: .venv/dev  ## Install and use the package in Debian's arm64 Python, under qemu-user
+	tests/hosts/arm64/run $(BIN)/python
+
 bitstream: .venv/runtime  ## Build build/icepixel.bin and build/report.json
 	$(BIN)/icepixel build
+
+ship: .venv/runtime  ## Renew the bitstream in the package, after a change to the gateware or its tools
+	$(BIN)/python -m icepixel_boards.icebreaker.shipped
 
 program: .venv/runtime  ## Flash the attached iCEBreaker
 	$(BIN)/icepixel program $(BOARD_OPTION)
