@@ -9,8 +9,9 @@ from random import Random
 from icepixel_gateware.protocol import PORTS
 
 from .leds.cable import Cable
+from .leds.gen2_strip import Gen2Traits, VirtualGen2Strip
 from .leds.sheets import SHEETS
-from .leds.strips import Gen2Traits, Surroundings, VirtualGen2Strip, VirtualStrip
+from .leds.strips import Surroundings, VirtualStrip
 from .rig_file import RigFile, StripEntry
 
 # A show with the wrong chip breaks the rules in every frame, for as long as it runs.

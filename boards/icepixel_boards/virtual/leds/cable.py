@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from .gen2_strip import VirtualGen2Strip
 from .readers import SET_ID, US, Command, Gen2Reader, Message, PlainReader
 from .sheets import Sheet
-from .strips import VirtualGen2Strip, VirtualStrip
+from .strips import VirtualStrip
 from .symbols import Symbol, Times
 
 #: A strip does not notice an answer that began less than this before its own.
