@@ -134,3 +134,81 @@ def test_a_strip_with_an_id_takes_data_only_while_it_is_selected():
     assert frames == [0, 0, 1, 2, 2, 3] and bench.complaints == ""
     bench.strip.power_cycle()
     assert bench.strip.id == 0 and not bench.strip.shown.any()
+
+
+REQUEST = 20, 10, 50, 0
+ID_MODE = b"\xdf\x3f\x1f"
+
+
+def pulse_widths(edges):
+    return np.diff(edges)[::2].round(2).tolist()
+
+
+@pytest.mark.parametrize(("rest_us", "answers"), [(363, 0), (365, 1)])
+def test_a_strip_may_be_deaf_after_its_feedback(rest_us, answers):
+    bench = Bench(gen2(0, 1, deaf_after_feedback_us=364))
+    last_fall_us = bench.ask(*REQUEST, listen_us=100)[-1]
+    bench.now += round(1000 * (last_fall_us + rest_us - 101))
+    assert len(bench.ask(*command(0x11))) == 2 * answers and bench.complaints == ""
+
+
+def test_a_strip_may_know_only_the_wide_request():
+    bench = Bench(gen2(0, 3, short_request=False))
+    assert [len(bench.ask(first, 10, 50, 0)) for first in (12, 20)] == [0, 6]
+
+
+@pytest.mark.parametrize("lasts", [True, False])
+@pytest.mark.parametrize("use", ["frame", "setup", "request"])
+def test_a_selection_may_end_with_its_first_use(use, lasts):
+    bench = Bench(gen2(0, 1, selection_lasts=lasts))
+    bench.ask(*command(0x13))
+    bench.send(*command(0x43))
+    if use == "request":
+        assert len(bench.ask(*REQUEST)) == 2
+    else:
+        bench.send(*[20, 300] * (use == "setup"), *bits(ID_MODE))
+        assert bench.strip.frames if use == "frame" else bench.strip.setup_words[0] == 0xDF3F1F
+    assert len(bench.ask(*REQUEST)) == 2 * lasts
+
+
+def test_a_strip_with_id_0_may_listen_whatever_is_selected():
+    bench = Bench(gen2(0, id_0_always_listens=True), gen2(0))
+    bench.send(*command(0x45, 40), *bits(PIXEL))
+    assert [strip.frames for strip in bench.rig.strips] == [1, 0]
+
+
+def test_an_awake_led_may_swallow_the_wake_pulse():
+    bench = Bench(gen2(0, 4, forwards_wake_pulse=False))
+    bench.send(*bits(bytes(3) + PIXEL + bytes(6) + b"\x5a"), 1, 1000)
+    assert bench.strip.asleep.tolist() == [False, False, True, True]
+    bench.send(*bits(PIXEL * 4, rest=1000))
+    assert not bench.strip.asleep.any() and bench.strip.shown.any(axis=1).tolist() == [True, True, False, False]
+    bench.send(*bits(PIXEL * 4))
+    assert bench.strip.shown.all() and bench.complaints == ""
+
+
+@pytest.mark.parametrize(("first", "complaint"), [(bits(PIXEL * 2), "1 ms to wake"), ([20, 1100], "missed their mark")])
+def test_what_follows_a_message_that_woke_leds_is_noticed(first, complaint):
+    bench = Bench(gen2(0, 2, forwards_wake_pulse=False))
+    bench.send(*bits(PIXEL + bytes(3) + b"\x5a"), *first, *bits(ID_MODE * 2))
+    assert complaint in bench.complaints
+
+
+@pytest.mark.parametrize(
+    ("keys", "readings"),
+    [
+        ({}, [[40, 10, 10]] * 3),
+        ({"reports_fixed_id": False}, [[20, 20, 20]] * 3),
+        ({"misread_every": 2}, [[10, 10, 10], [40, 10, 10], [40, 40, 10]]),
+        ({"late_fall_us": 4.5}, [[44.5, 14.5, 14.5]] * 3),
+    ],
+)
+def test_readings_of_a_fixed_id(keys, readings):
+    bench = Bench(gen2(0, 3, fixed_id="100", **keys))
+    bench.send(20, 300, *bits(ID_MODE * 3))
+    assert [pulse_widths(bench.ask(*REQUEST)) for _ in range(3)] == readings
+
+
+def test_only_gen2_strips_take_those_keys():
+    with pytest.raises(ValueError, match="Remove late_fall_us, short_request"):
+        Bench(plain(0, short_request=False, late_fall_us=1))

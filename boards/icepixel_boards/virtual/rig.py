@@ -12,7 +12,7 @@ from .leds.cable import Cable
 from .leds.gen2_strip import Gen2Traits, VirtualGen2Strip
 from .leds.sheets import SHEETS
 from .leds.strips import Surroundings, VirtualStrip
-from .rig_file import RigFile, StripEntry
+from .rig_file import Gen2Keys, RigFile, StripEntry
 
 # A show with the wrong chip breaks the rules in every frame, for as long as it runs.
 _MAX_VIOLATIONS = 10_000
@@ -80,8 +80,5 @@ class Rig:
         if not sheet.gen2:
             return VirtualStrip(*common)
         fixed_id = entry.fixed_id or "".join(random.choices("01", k=entry.leds))
-        earliest, latest = entry.reply_delay_us
-        traits = Gen2Traits(
-            fixed_id, entry.current_ma, entry.clock_error, (earliest, latest), entry.multi_strip, random
-        )
-        return VirtualGen2Strip(*common, traits)
+        traits = {key: getattr(entry, key) for key in Gen2Keys.model_fields} | {"fixed_id": fixed_id}
+        return VirtualGen2Strip(*common, Gen2Traits(**traits, random=random))

@@ -11,7 +11,6 @@ from ..userfile import Lowercase, Table, TomlFile, suggest
 from .leds.sheets import SHEETS
 
 FORMAT_VERSION = 1
-_GEN2_KEYS = {"fixed_id", "current_ma", "clock_error", "reply_delay_us", "multi_strip"}
 
 
 def _known_chip(name: str) -> str:
@@ -24,22 +23,33 @@ Port = Annotated[int, Field(ge=0, lt=PORTS)]
 Delay = Annotated[float, Field(ge=8, le=10_000)]
 
 
-class StripEntry(Table):
-    port: Port
-    chip: Annotated[str, Lowercase, AfterValidator(_known_chip)]
-    leds: int = Field(ge=1, le=100_000)
-    order: Annotated[str, Lowercase] | None = None
-    dead_after: int | None = Field(default=None, ge=0)
+class Gen2Keys(Table):
     fixed_id: str | None = None
     current_ma: Literal[5, 12] = 12
     clock_error: float = Field(default=0, ge=-0.5, le=0.5)
     reply_delay_us: list[Delay] = Field(default=[10, 60], min_length=2, max_length=2)
     multi_strip: bool = True
+    deaf_after_feedback_us: float = Field(default=0, ge=0, le=1000)
+    short_request: bool = True
+    selection_lasts: bool = True
+    id_0_always_listens: bool = False
+    forwards_wake_pulse: bool = True
+    reports_fixed_id: bool = True
+    misread_every: int | None = Field(default=None, ge=1)
+    late_fall_us: float = Field(default=0, ge=0, le=8)
+
+
+class StripEntry(Gen2Keys):
+    port: Port
+    chip: Annotated[str, Lowercase, AfterValidator(_known_chip)]
+    leds: int = Field(ge=1, le=100_000)
+    order: Annotated[str, Lowercase] | None = None
+    dead_after: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         sheet = SHEETS[self.chip]
-        if not sheet.gen2 and (keys := _GEN2_KEYS & self.model_fields_set):
+        if not sheet.gen2 and (keys := self.model_fields_set.intersection(Gen2Keys.model_fields)):
             raise ValueError(f"{self.chip} is not a Gen2 chip. Remove {', '.join(sorted(keys))}.")
         if self.order is not None and sorted(self.order.upper()) != sorted(sheet.order):
             raise ValueError(f"order must use the letters {sheet.order}, not {self.order!r}.")
