@@ -2,27 +2,27 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from icepixel_gateware.protocol import MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Listen
+from icepixel_gateware.protocol import ID_WIDTHS, MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Listen
 
 from ..driver.job import Job, Listening, Segment, frame_jobs, make_job
 from ..driver.queue import JobQueue
 from ..driver.script import Script, low
 from .registers import FEEDBACK_SLOTS, Snapshot
-from .symbols import RESET_STEPS, Command, command, feedback_request, select
+from .symbols import ANSWER_REST_STEPS, FEEDBACK_REST_STEPS, RESET_STEPS, Command, command, feedback_request, select
 
-# The latest answer starts at 115 µs and lasts 93, and the quiet that ends the listen follows.
-_ID_LIMIT_STEPS = (115 + 93) * STEPS_PER_US + QUIET_STEPS
+# An answer may start as late as a listen waits, and ends it with as much quiet.
+_ID_LIMIT_STEPS = QUIET_STEPS + ID_WIDTHS.stop + QUIET_STEPS
 # A slow strip sends a pulse every 96 µs.
 _FEEDBACK_LIMIT_STEPS = MAX_PULSES * 96 * STEPS_PER_US + 2 * QUIET_STEPS
 
 
 class Dialogue:
-    """Collects the jobs, with a reset after every symbol. Mappings are by port."""
+    """Collects the jobs, with a rest after every symbol. Mappings are by port."""
 
     def __init__(self) -> None:
         self._jobs: list[Job] = []
         self._slots: set[int] = set()
-        #: What a reset still lacks after the quiet that ended the last listen.
+        #: What the rest still lacks after the quiet that ended the last listen.
         self._owed_steps = 0
 
     def send(self, segments: Mapping[int, Sequence[Segment]]) -> None:
@@ -84,7 +84,8 @@ class Dialogue:
         rest = low(self._owed_steps)
         self._jobs.append(make_job({port: rest + script for port, script in scripts.items()}, listening))
         self._slots.add(listening.slot)
-        self._owed_steps = RESET_STEPS - QUIET_STEPS
+        rest_steps = FEEDBACK_REST_STEPS if listening.kind == Listen.FEEDBACK else ANSWER_REST_STEPS
+        self._owed_steps = rest_steps - QUIET_STEPS
 
     def _rest(self) -> None:
         if self._owed_steps:

@@ -13,10 +13,15 @@ IDS = range(1, 16)
 BROADCAST = 0
 #: More than the Gen2 chip needs: a WS2812B-V5 on the port would join symbols that are any closer.
 RESET_STEPS = 300 * STEPS_PER_US
+#: The quiet after a listen's last edge. Nuvoton's firmware leaves 335 µs after Check_ID and 410 after feedback,
+#: which may keep a strip deaf for 364 µs of a clock that is 20 % slow.
+ANSWER_REST_STEPS = 340 * STEPS_PER_US
+FEEDBACK_REST_STEPS = 460 * STEPS_PER_US
+WAKE_STEPS = 1000 * STEPS_PER_US
 SLEEP_BYTE = b"\x5a"
 SETUP_MARK = Segment(high_us(20), RESET_STEPS)
 #: To an LED that is awake the pulse is a lone bit, which shows nothing.
-WAKE = Segment(high_us(1), 1000 * STEPS_PER_US)
+WAKE = Segment(high_us(1), WAKE_STEPS)
 
 
 class Command(IntEnum):

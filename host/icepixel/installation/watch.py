@@ -12,9 +12,9 @@ from ..gen2.symbols import IDS, Command
 
 _MS = 1_000_000
 _SHORTEST_INTERVAL_NS = 250 * _MS
-#: Sweeps are this many times their worst-case length apart, which keeps their cost under 2 %.
-#: On a sync wire the leader also waits out the worst case of its followers.
-_SPACING, _SYNCED_SPACING = 54, 68
+#: Sweeps are this many times their worst-case length apart, which keeps their cost under 2 %: even the latest
+#: answers are over well before the listen's limit. On a sync wire the leader waits out its followers' limits.
+_SPACING, _SYNCED_SPACING = 43, 66
 #: How often the slow cures are tried, for whatever a sweep cannot see.
 _RETRY_NS = 10_000 * _MS
 _KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
