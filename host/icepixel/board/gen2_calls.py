@@ -63,20 +63,30 @@ class Gen2Calls:
     ) -> dict[int, Answer]:
         """Ask the strip with that ID for its feedback, or with None whichever is selected.
 
-        The request starts with 12 µs if an ID is given and with 20 otherwise, unless `request_us` says which.
+        The request starts with 20 µs, unless `request_us` says otherwise. With an ID, 12 µs is tried first, since a
+        part without ID commands on the same wire would answer the 20 too.
         """
         numbers = port_numbers(ports)
-        slot = FEEDBACK_SLOTS + (0 if id is None else whole_number("id", id, IDS[0], IDS[-1]))
+        strip_id = 0 if id is None else whole_number("id", id, IDS[0], IDS[-1])
+        slot = FEEDBACK_SLOTS + strip_id
         if request_us not in (None, 12, 20):
             raise BadValue(f"request_us must be 12 or 20, not {request_us!r}.")
 
-        def speak(dialogue: Dialogue) -> None:
-            if id is not None:
-                dialogue.tell(Command.SPECIFY_ID, dict.fromkeys(numbers, id))
-            dialogue.request_feedback(numbers, request_us or (20 if id is None else 12), slot)
+        def read(chosen: list[int], first_pulse_us: int) -> dict[int, Answer]:
+            def speak(dialogue: Dialogue) -> None:
+                dialogue.select(strip_id, chosen)
+                dialogue.request_feedback(chosen, slot, first_pulse_us=first_pulse_us)
 
-        heard = self._hold(numbers, speak)
-        return {port: heard.answer(slot, port) for port in numbers}
+            heard = self._hold(chosen, speak)
+            return {port: heard.answer(slot, port) for port in chosen}
+
+        if request_us or not strip_id:
+            return read(numbers, request_us or 20)
+        answers = read(numbers, 12)
+        silent = [port for port in numbers if answers[port].silent]
+        if silent and (there := [port for port, answer in self.check_id(silent, strip_id).items() if answer.answered]):
+            answers |= read(there, 20)
+        return answers
 
     def pulse_classes(self, port: int, count: int) -> list[PulseClass]:
         """The class of each of the first `count` pulses of that port's last `feedback`, up to 1,024."""

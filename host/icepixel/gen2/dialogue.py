@@ -1,6 +1,6 @@
 """A series of Gen2 symbols and listens on many ports at once, as jobs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from icepixel_gateware.protocol import ID_WIDTHS, MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Listen
 
@@ -8,7 +8,8 @@ from ..driver.job import Job, Listening, Segment, frame_jobs, make_job
 from ..driver.queue import JobQueue
 from ..driver.script import Script, low
 from .registers import FEEDBACK_SLOTS, Snapshot
-from .symbols import ANSWER_REST_STEPS, FEEDBACK_REST_STEPS, RESET_STEPS, Command, command, feedback_request, select
+from .setup import Setup
+from .symbols import ANSWER_REST_STEPS, FEEDBACK_REST_STEPS, RESET_STEPS, Command, command, feedback_request
 
 # An answer may start as late as a listen waits, and ends it with as much quiet.
 _ID_LIMIT_STEPS = QUIET_STEPS + ID_WIDTHS.stop + QUIET_STEPS
@@ -48,23 +49,21 @@ class Dialogue:
         """Listen without asking anything, into slot 0."""
         self._listen({}, Listening(kind, frozenset(ports), 0, _ID_LIMIT_STEPS))
 
-    def request_feedback(self, ports: Iterable[int], first_pulse_us: int, slot: int, class_row: int = 0) -> None:
+    def request_feedback(self, ports: Iterable[int], slot: int, class_row: int = 0, first_pulse_us: int = 20) -> None:
         scripts = dict.fromkeys(ports, feedback_request(first_pulse_us))
         self._listen(scripts, Listening(Listen.FEEDBACK, frozenset(scripts), slot, _FEEDBACK_LIMIT_STEPS, class_row))
 
-    def read_strip(
-        self,
-        strip_id: int,
-        ports: Iterable[int],
-        slot: int,
-        class_row: int = 0,
-        first: Mapping[int, Sequence[Segment]] | None = None,
-    ) -> None:
-        """Select that strip on each port, send it `first`, and ask for its feedback. ID 0 has no ID commands."""
-        ports = list(ports)
-        selection = [select(strip_id)] if strip_id else []
-        self.send({port: segments for port in ports if (segments := [*selection, *(first or {}).get(port, ())])})
-        self.request_feedback(ports, 12 if strip_id else 20, slot, class_row)
+    def select(self, strip_id: int, ports: Iterable[int]) -> None:
+        """It may last for only one frame, setup or request. ID 0 is a part without ID commands, which needs none."""
+        self.tell(Command.SPECIFY_ID, dict.fromkeys(ports if strip_id else (), strip_id))
+
+    def set_up(self, strip_id: int, setups: Mapping[int, Setup]) -> None:
+        self.select(strip_id, setups)
+        self.send({port: setup.segments() for port, setup in setups.items()})
+
+    def read_strip(self, strip_id: int, ports: Collection[int], slot: int, class_row: int = 0) -> None:
+        self.select(strip_id, ports)
+        self.request_feedback(ports, slot, class_row)
 
     def jobs(self) -> list[Job]:
         self._rest()

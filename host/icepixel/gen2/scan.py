@@ -51,8 +51,9 @@ def read_feedback(
     """Each strip's feedback, after sending it its entry of `setups`."""
     dialogue, turns = Dialogue(), _by_id(addresses)
     for strip_id, ports in turns.items():
-        first = {port: setups[port, strip_id].segments() for port in ports} if setups else None
-        dialogue.read_strip(strip_id, ports, FEEDBACK_SLOTS + strip_id, first=first)
+        if setups:
+            dialogue.set_up(strip_id, {port: setups[port, strip_id] for port in ports})
+        dialogue.read_strip(strip_id, ports, FEEDBACK_SLOTS + strip_id)
     if not turns:
         return {}
     heard = dialogue.run(queue)
@@ -70,8 +71,8 @@ def _read_fixed_ids(queue: JobQueue, setups: Mapping[Address, Setup]) -> dict[Ad
             needed = rows_for(max(len(setups[port, strip_id].words) for port in ports))
             if rows + needed > CLASS_ROWS:
                 break
-            first = {port: setups[port, strip_id].changed(report_fixed_id=True).segments() for port in ports}
-            dialogue.read_strip(strip_id, ports, FEEDBACK_SLOTS + strip_id, rows, first)
+            dialogue.set_up(strip_id, {port: setups[port, strip_id].changed(report_fixed_id=True) for port in ports})
+            dialogue.read_strip(strip_id, ports, FEEDBACK_SLOTS + strip_id, rows)
             placed += [(port, strip_id, rows) for port in ports]
             rows += needed
             del waiting[0]
@@ -91,7 +92,7 @@ def _find_parts_without_ids(queue: JobQueue, enumeration: Enumeration) -> list[A
     dialogue = Dialogue()
     dialogue.tell(Command.CLEAN_ID, borrowed)
     dialogue.tell(Command.SPECIFY_ID, unused)
-    dialogue.request_feedback(ids, 20, FEEDBACK_SLOTS)
+    dialogue.request_feedback(ids, FEEDBACK_SLOTS)
     if borrowed:
         dialogue.ask(Command.SET_ID, borrowed, 0)
     heard = dialogue.run(queue)
