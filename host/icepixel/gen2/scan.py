@@ -92,9 +92,10 @@ def _find_parts_without_ids(queue: JobQueue, enumeration: Enumeration) -> list[A
     dialogue = Dialogue()
     dialogue.tell(Command.CLEAN_ID, borrowed)
     dialogue.tell(Command.SPECIFY_ID, unused)
-    dialogue.request_feedback(ids, FEEDBACK_SLOTS)
     if borrowed:
+        # Given back before the request, which a strip with ID 0 may answer whatever is selected.
         dialogue.ask(Command.SET_ID, borrowed, 0)
+    dialogue.request_feedback(ids, FEEDBACK_SLOTS)
     heard = dialogue.run(queue)
     answering = [port for port in ids if not heard.answer(FEEDBACK_SLOTS, port).silent]
     for port in answering:
