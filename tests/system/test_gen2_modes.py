@@ -42,7 +42,8 @@ def test_setup_is_a_20_us_mark_a_reset_and_one_word_for_each_led(traced):
         traced.mark()
         strip.configure(gain=[(1, 2, 3), (31, 0, 16)], pwm_hz=[1250, 10_000], update_at_once=[1, 0], pwm_sync=[0, 1])
         assert board.rig.strips[0].setup_words.tolist() == strip.setup_words.tolist() == [0x028103, 0x801F30]
-    mark, words = traced.bursts
+    broadcast, mark, words = traced.bursts
+    assert to_bytes(broadcast[1:]).hex() == "40"
     assert widths(mark).tolist() == [20 * US] and gap(mark, words) > 250 * US
     assert to_bytes(words).hex() == "028103801f30"
     assert board.rig.strips[0].frames == 0

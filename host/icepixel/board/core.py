@@ -100,7 +100,7 @@ class Core:
         strip = StripState(number, chip, leds, declared=True)
         others = sum(max((other.byte_count for other in each.strips), default=0) for each in self.ports)
         check_frame_size(strip.byte_count, others + strip.byte_count)
-        port.strips, port.addressed = [strip], False
+        port.strips, port.addressed, port.has_ids = [strip], False, False
         port.forget()
         return strip
 

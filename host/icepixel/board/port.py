@@ -9,7 +9,7 @@ from ..driver.chips import Chip
 from ..driver.job import Segment
 from ..driver.script import Script, data, zeros
 from ..gen2.setup import Setup
-from ..gen2.symbols import BROADCAST, SLEEP_BYTE, WAKE, address, select
+from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, address, select
 
 
 @dataclass(eq=False)
@@ -55,6 +55,8 @@ class Port:
         self.strips: list[StripState] = []
         #: Whether its strips get their data by ID. Otherwise they all take whatever comes.
         self.addressed = False
+        #: Whether a scan has given its strips IDs. Even a lone one then takes only what it is selected for.
+        self.has_ids = False
         #: Set where more strips are expected, which must not take another's data when they get power.
         self.shared = False
         self.forget()
@@ -70,8 +72,8 @@ class Port:
             strip.setup_due = strip.setup is not None
 
     def interrupt(self) -> None:
-        """Someone else is sending commands, which end the selection and wake the sleepers."""
-        self._broadcasting = False
+        """Someone else is sending commands, which may set IDs and wake the sleepers."""
+        self._ids_cleaned = False
         #: The payloads that were sent last, if they put LEDs to sleep.
         self._asleep_on: list[bytes | None] | None = None
         for strip in self.strips:
@@ -110,12 +112,13 @@ class Port:
         if not self.is_gen2:
             return segments
         segments += self.waking()
-        if not (self.addressed or self._broadcasting):
-            segments.append(select(BROADCAST))
+        if not (self._selects or self._ids_cleaned):
+            # Strips with ID 0 need no selection, which might last for only one frame.
+            segments.append(CLEAN_ALL)
         for strip in self.reachable:
             if strip.setup_due and strip.setup is not None:
-                if self.addressed:
-                    segments.append(select(strip.id))
+                if self._selects:
+                    segments.append(select(strip.id if self.addressed else BROADCAST))
                 segments += strip.setup.segments()
         return segments
 
@@ -147,7 +150,7 @@ class Port:
 
     def sent(self) -> None:
         """The preamble is queued, and on a port with sleepers the picture too."""
-        self._rested, self._broadcasting = True, not self.addressed
+        self._rested = self._ids_cleaned = True
         sleepers = self._true_sleepers() if self.has_sleepers else []
         self._awake = not sleepers
         self._asleep_on = [strip.payload() for strip in self.reachable] if sleepers else None
@@ -155,6 +158,10 @@ class Port:
             strip.setup_due, strip.asleep = False, None
         for strip in sleepers:
             strip.asleep = np.frombuffer(strip.payload() or b"", np.uint8).reshape(strip.leds, -1).max(axis=1) == 0
+
+    @property
+    def _selects(self) -> bool:
+        return self.addressed or self.has_ids
 
     def _true_sleepers(self) -> list[StripState]:
         """Any edge wakes them all, so only the strips that get the very last frame can sleep."""
@@ -165,6 +172,6 @@ class Port:
 
     def _frame(self, strip: StripState, payload: bytes, to_all: bool = False) -> Segment:
         script = data(strip.chip, payload)
-        if self.addressed:
-            script = address(BROADCAST if to_all else strip.id) + script
+        if self._selects:
+            script = address(strip.id if self.addressed and not to_all else BROADCAST) + script
         return Segment(script, strip.chip.reset_steps)

@@ -58,11 +58,11 @@ class Roster:
         for number in numbers:
             port = self._ports[number]
             here_now = [strip for strip in staying if strip.port == number]
-            # A strip that is alone needs no ID to be drawn on, so it shows its picture as soon as it has power.
+            # A strip that is alone is drawn on by broadcast, so it shows its picture as soon as it has power.
             waiting = port.strips if partial and not here_now and not port.addressed else []
             port.addressed = len(here_now) > 1 or port.shared or (partial and port.addressed)
             port.addressed &= all(strip.id for strip in here_now)
-            port.strips = here_now or waiting
+            port.strips, port.has_ids = here_now or waiting, any(strip.id for strip in here_now)
             for strip in port.strips:
                 strip.setup_due |= strip.setup is not None and (number, strip.id) not in result.kept
             faults += _twins(number, port.strips)

@@ -36,6 +36,9 @@ def command(code: Command, strip_id: int) -> Script:
     return high_us(40) + low(10 * STEPS_PER_US - BITS_LEAD_STEPS) + data(GEN2_CHIP, bytes([code << 4 | strip_id]))
 
 
+CLEAN_ALL = Segment(command(Command.CLEAN_ID, BROADCAST), RESET_STEPS)
+
+
 @cache
 def select(strip_id: int) -> Segment:
     return Segment(command(Command.SPECIFY_ID, strip_id), RESET_STEPS)
