@@ -79,17 +79,19 @@ def test_sleep_is_zeros_and_5a_and_wake_is_a_pulse_and_a_millisecond(traced):
         strip.wake()
         assert not seen.asleep.any() and not strip.asleep.any()
     np.testing.assert_array_equal(seen.shown, strip.pixels)
-    sent = [burst for burst in traced.bursts if len(burst) != 9]  # without Specify_ID
+    sent = [burst for burst in traced.bursts if len(burst) != 9]  # without Clean_ID
     assert [to_bytes(burst).hex() if len(burst) > 1 else "wake" for burst in sent] == [
         "0201030000000000005a",
         "wake",
+        "080709000000000000",  # for sleepers that the pulse did not reach
         "0807090000000000005a",
         "wake",
         "080709020103ffffff",
+        "080709020103ffffff",
     ]
-    for pulse, following in zip(traced.bursts, traced.bursts[1:], strict=False):
-        if len(pulse) == 1:
-            assert widths(pulse)[0] < 5 * US and gap(pulse, following) >= 1000 * US
+    for pulse, waking_frame, following in (sent[1:4], sent[4:]):
+        assert widths(pulse)[0] < 5 * US
+        assert min(gap(pulse, waking_frame), gap(waking_frame, following)) >= 1000 * US
 
 
 def test_a_sleeper_is_put_back_after_its_siblings_frames_setup_and_scans(kind):

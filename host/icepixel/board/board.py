@@ -118,9 +118,9 @@ class Board:
     def flush(self) -> None:
         """Return once all that is queued has latched."""
         with self._core.queue.lock:
-            self._core.run(self._core.queue.drain)
+            self._core.run(self._core.flush)
             # Noticing the watchdog at the end of that has queued the picture again.
-            self._core.run(self._core.queue.drain)
+            self._core.run(self._core.flush)
 
     def scan(self, ports: int | Iterable[int] | None = None) -> list[Strip]:
         """Find the Gen2 strips, ordered by port and fixed ID. This listens, so it needs the two-way adapter.

@@ -84,7 +84,7 @@ class Core:
             if self.closed:
                 return
             try:
-                self.run(self.queue.drain)
+                self.run(self.flush)
                 if self._watchdog_ms:
                     self.run(lambda: self.set_watchdog(0))
             finally:
@@ -128,7 +128,14 @@ class Core:
     def settle(self, numbers: Iterable[int]) -> None:
         """Send the setups that are due and put sleepers back, without drawing where there is no need."""
         active, preamble = self.prepare(numbers)
-        self.submit(active, preamble + self.picture_jobs(n for n in active if self.ports[n].has_sleepers))
+        needy = (n for n in active if self.ports[n].has_sleepers or self.ports[n].owes_frame)
+        self.submit(active, preamble + self.picture_jobs(needy))
+
+    def flush(self) -> None:
+        """Return once every LED shows what it was last given."""
+        if owing := [number for number, port in enumerate(self.ports) if port.owes_frame]:
+            self.draw(owing)
+        self.queue.drain()
 
     def wake(self, numbers: Collection[int]) -> None:
         """Get those ports ready for a dialogue."""

@@ -1,5 +1,6 @@
 """What the driver knows of one port and its strips, and what it must therefore send."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,9 @@ from numpy.typing import NDArray
 
 from ..driver.chips import Chip
 from ..driver.job import Segment
-from ..driver.script import Script, data, zeros
+from ..driver.script import Script, data, low, zeros
 from ..gen2.setup import Setup
-from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, address, select
+from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, WAKE_STEPS, WAKING_MARK, address, select
 
 
 @dataclass(eq=False)
@@ -35,6 +36,8 @@ class StripState:
     #: The LEDs that should sleep, if any, and those that do.
     sleepers: NDArray[np.bool_] | None = None
     asleep: NDArray[np.bool_] | None = None
+    #: Whether it has ever had sleepers behind an LED that was awake, which may swallow the wake pulse.
+    hides_sleepers: bool = False
 
     @property
     def byte_count(self) -> int:
@@ -46,6 +49,10 @@ class StripState:
             return self.picture
         pixels = np.frombuffer(self.picture or bytes(self.byte_count), np.uint8).reshape(-1, 3)
         return (pixels[: self.leds] * ~self.sleepers[:, None]).tobytes()
+
+    def black_leds(self) -> NDArray[np.bool_]:
+        """Those that the sleep byte would put to sleep."""
+        return np.asarray(np.frombuffer(self.payload() or b"", np.uint8).reshape(self.leds, -1).max(axis=1) == 0)
 
 
 class Port:
@@ -64,6 +71,10 @@ class Port:
     def forget(self) -> None:
         """Assume nothing about the state of the LEDs."""
         self._rested = self._awake = False
+        #: An earlier program may have hidden sleepers in a strip that no scan has woken. They miss the first frame.
+        self._inherited = any(strip.declared and strip.chip.gen2 for strip in self.strips)
+        #: Whether that first frame was the last thing sent. It is repeated unless another follows.
+        self.owes_frame = False
         self.interrupt()
         self.doubt_setups()
 
@@ -101,7 +112,8 @@ class Port:
         )
 
     def waking(self) -> list[Segment]:
-        return [] if self._awake else [WAKE]
+        """What must come before a dialogue."""
+        return self._wake_pulse() + self._waking_frames(strip for strip in self.reachable if self._hides(strip))
 
     def woken(self) -> None:
         self._awake = True
@@ -111,15 +123,20 @@ class Port:
         segments = [] if self._rested else [Segment(Script(), max(s.chip.reset_steps for s in self.strips))]
         if not self.is_gen2:
             return segments
-        segments += self.waking()
+        segments += self._wake_pulse()
         if not (self._selects or self._ids_cleaned):
             # Strips with ID 0 need no selection, which might last for only one frame.
             segments.append(CLEAN_ALL)
+        # Hidden sleepers miss what wakes them, so whatever comes first goes out twice.
         for strip in self.reachable:
             if strip.setup_due and strip.setup is not None:
                 if self._selects:
                     segments.append(select(strip.id if self.addressed else BROADCAST))
+                if self._hides(strip) or self._inherited:
+                    segments.append(WAKING_MARK)
                 segments += strip.setup.segments()
+            elif self._hides(strip) or (self._inherited and self.has_sleepers):
+                segments += self._waking_frames([strip])
         return segments
 
     def picture(self) -> list[Segment]:
@@ -139,29 +156,49 @@ class Port:
     def darkness(self) -> Script:
         """Turns every LED off, whatever state the port is in."""
         longest = max(self.strips, key=lambda strip: strip.byte_count)
-        script = Script()
-        for segment in (WAKE, select(BROADCAST)) if self.is_gen2 else ():
-            script += segment.with_rest()
-        return script + zeros(longest.chip, longest.byte_count)
+        black = zeros(longest.chip, longest.byte_count)
+        if not self.is_gen2:
+            return black
+        black = select(BROADCAST).with_rest() + black
+        waking_frame = black + low(WAKE_STEPS) if self.has_sleepers else Script()
+        return WAKE.with_rest() + waking_frame + black
 
     def sending(self) -> None:
         if self.has_sleepers:
             self._awake, self._asleep_on = False, None
+            for strip in self._true_sleepers():
+                black = strip.black_leds()
+                strip.hides_sleepers |= bool((black[1:] > black[:-1]).any())
 
     def sent(self) -> None:
         """The preamble is queued, and on a port with sleepers the picture too."""
         self._rested = self._ids_cleaned = True
+        roused = self.has_sleepers or any(strip.setup_due for strip in self.reachable)
+        self.owes_frame = self._inherited and not roused and any(strip.picture for strip in self.reachable)
+        self._inherited &= not (roused or self.owes_frame)
         sleepers = self._true_sleepers() if self.has_sleepers else []
         self._awake = not sleepers
         self._asleep_on = [strip.payload() for strip in self.reachable] if sleepers else None
         for strip in self.reachable:
             strip.setup_due, strip.asleep = False, None
         for strip in sleepers:
-            strip.asleep = np.frombuffer(strip.payload() or b"", np.uint8).reshape(strip.leds, -1).max(axis=1) == 0
+            strip.asleep = strip.black_leds()
 
     @property
     def _selects(self) -> bool:
         return self.addressed or self.has_ids
+
+    def _hides(self, strip: StripState) -> bool:
+        return strip.hides_sleepers and not self._awake
+
+    def _wake_pulse(self) -> list[Segment]:
+        if not self._awake:
+            return [WAKE]
+        return [Segment(Script(), WAKE_STEPS)] if self.owes_frame else []
+
+    def _waking_frames(self, strips: Iterable[StripState]) -> list[Segment]:
+        frames = (self._frame(strip, strip.payload() or bytes(strip.byte_count)) for strip in strips)
+        return [Segment(frame.script, max(frame.rest_steps, WAKE_STEPS)) for frame in frames]
 
     def _true_sleepers(self) -> list[StripState]:
         """Any edge wakes them all, so only the strips that get the very last frame can sleep."""

@@ -169,6 +169,7 @@ class Strip(Pixels):
         def send() -> None:
             self._state.sleepers = sleepers if sleepers.any() else None
             self._core.ports[self.port].interrupt()
+            self._core.update_blackout()
             self._core.draw([self.port])
             self._core.queue.drain()
 

@@ -28,7 +28,7 @@ class Dialogue:
 
     def send(self, segments: Mapping[int, Sequence[Segment]]) -> None:
         if segments:
-            self._rest()
+            self._pay_rest()
         self._jobs += frame_jobs(segments)
 
     def tell(self, code: Command, ids: Mapping[int, int]) -> None:
@@ -65,8 +65,12 @@ class Dialogue:
         self.select(strip_id, ports)
         self.request_feedback(ports, slot, class_row)
 
+    def rest(self, steps: int) -> None:
+        """Make the quiet after the last listen that long, counted from its last edge."""
+        self._owed_steps = steps - QUIET_STEPS
+
     def jobs(self) -> list[Job]:
-        self._rest()
+        self._pay_rest()
         return self._jobs
 
     def run(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
@@ -83,10 +87,9 @@ class Dialogue:
         rest = low(self._owed_steps)
         self._jobs.append(make_job({port: rest + script for port, script in scripts.items()}, listening))
         self._slots.add(listening.slot)
-        rest_steps = FEEDBACK_REST_STEPS if listening.kind == Listen.FEEDBACK else ANSWER_REST_STEPS
-        self._owed_steps = rest_steps - QUIET_STEPS
+        self.rest(FEEDBACK_REST_STEPS if listening.kind == Listen.FEEDBACK else ANSWER_REST_STEPS)
 
-    def _rest(self) -> None:
+    def _pay_rest(self) -> None:
         if self._owed_steps:
             self._jobs.append(make_job({0: low(self._owed_steps)}))
             self._owed_steps = 0

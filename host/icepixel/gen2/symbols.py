@@ -20,8 +20,10 @@ FEEDBACK_REST_STEPS = 460 * STEPS_PER_US
 WAKE_STEPS = 1000 * STEPS_PER_US
 SLEEP_BYTE = b"\x5a"
 SETUP_MARK = Segment(high_us(20), RESET_STEPS)
-#: To an LED that is awake the pulse is a lone bit, which shows nothing.
+#: To an LED that is awake the pulse is a lone bit, which shows nothing, and which it may not pass on.
 WAKE = Segment(high_us(1), WAKE_STEPS)
+#: Every LED passes this on. Only another mark may follow it.
+WAKING_MARK = Segment(SETUP_MARK.script, WAKE_STEPS)
 
 
 class Command(IntEnum):
