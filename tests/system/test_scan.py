@@ -73,7 +73,11 @@ def test_random_rigs_are_scanned_right(kind, seed, longest):
     with open_rig(kind, random_rig(Random(seed), longest), seed=seed) as board:
         strips = board.scan()
         # Reporting a port as unresolved would be allowed, but none of these rigs should need it.
-        assert {fault.kind for fault in board.faults} <= {"duplicate_fixed_id"}
+        assert {fault.kind for fault in board.faults} <= {"duplicate_fixed_id", "unsure_fixed_id"}
+        # At 5 mA, an ID of zeros has the pulses of a strip that does not report its ID.
+        assert {(f.port, n) for f in board.faults if f.kind == "unsure_fixed_id" for n in f.ids} == {
+            (seen.port, seen.id) for seen in board.rig.strips if seen.current_ma == 5 and "1" not in seen.fixed_id
+        }
         assert identities(strips) == expected(board.rig)
         paint(strips)
         board.show()

@@ -11,7 +11,8 @@ from ..driver.job import Job, frame_jobs, make_job
 from ..driver.queue import JobQueue, Restarted
 from ..driver.script import low
 from ..errors import BadValue, Error
-from ..gen2.scan import read_feedback, scan
+from ..gen2.feedback import read_feedback
+from ..gen2.scan import scan
 from ..link.connection import Connection
 from ..link.packets import Link
 from .port import Port, StripState
@@ -149,17 +150,15 @@ class Core:
     def scan(self, numbers: Collection[int], *, partial: bool = False, distrust: Collection[int] = ()) -> None:
         """Update the roster. The strips that were read then need `draw`, for their setup.
 
-        A `partial` scan reads only the strips that it does not know by their dynamic ID, and
+        A `partial` scan reads only the strips that it does not know by dynamic and fixed ID, and
         all those on the ports of `distrust`.
         """
         strips = [strip for number in numbers for strip in self.ports[number].strips]
         setups = {(s.port, s.id): s.setup for s in strips if s.id is not None and s.setup is not None}
-        trusted = (
-            {n: {s.id for s in self.ports[n].strips if s.id} for n in numbers if n not in distrust} if partial else None
-        )
+        known = {n: {s.id for s in self.ports[n].strips if s.id and s.fixed_id} for n in numbers if n not in distrust}
         self._half_scanned.update(numbers)
         self.wake(numbers)
-        self.roster.update(numbers, scan(self.queue, numbers, setups, trusted), partial=partial)
+        self.roster.update(numbers, scan(self.queue, numbers, setups, known if partial else None), partial=partial)
         self._half_scanned.difference_update(numbers)
         self.update_blackout()
 

@@ -24,7 +24,9 @@ class StripState:
     declared: bool = False
     #: None while it has no dynamic ID that we know of; 0 for a part without ID commands.
     id: int | None = None
+    #: None until a scan has been able to read it. One that is not confirmed may be wrong.
     fixed_id: str | None = None
+    fixed_id_confirmed: bool = False
     current_ma: int | None = None
     #: Whether an installation draws on it, and if so how many LEDs that expects. A broken chain has fewer.
     on_canvas: bool = False

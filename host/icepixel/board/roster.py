@@ -21,7 +21,7 @@ class Roster:
     def present(self) -> list[StripState]:
         """The scanned strips that answer, by port and fixed ID."""
         strips = [strip for port in self._ports for strip in port.strips if strip.id is not None]
-        return sorted(strips, key=lambda strip: (strip.port, strip.fixed_id, strip.leds, strip.id))
+        return sorted(strips, key=lambda strip: (strip.port, strip.fixed_id or "", strip.leds, strip.id))
 
     def update(self, numbers: Collection[int], result: ScanResult, *, partial: bool) -> None:
         """Take in a scan of those ports. After a `partial` one, strips that are missing keep their place."""
@@ -65,7 +65,7 @@ class Roster:
             port.strips, port.has_ids = here_now or waiting, any(strip.id for strip in here_now)
             for strip in port.strips:
                 strip.setup_due |= strip.setup is not None and (number, strip.id) not in result.kept
-            faults += _twins(number, port.strips)
+            faults += _twins(number, port.strips) + _unsure(number, port.strips)
         self._absent = [strip for strip in known if strip not in self._ports[strip.port].strips]
         others = [fault for fault in self.faults if fault.port not in numbers]
         self.faults = sorted(others + faults, key=lambda fault: fault.port)
@@ -76,12 +76,8 @@ class Roster:
 
 
 def _identify(strip: StripState, found: Found) -> None:
-    strip.port, strip.id, strip.fixed_id, strip.current_ma = (
-        found.port,
-        found.id,
-        found.fixed_id,
-        found.current_ma,
-    )
+    strip.port, strip.id, strip.current_ma = found.port, found.id, found.current_ma
+    strip.fixed_id, strip.fixed_id_confirmed = found.fixed_id or strip.fixed_id, found.confirmed
     strip.setup = strip.setup or Setup.default(strip.leds, strip.chip.order)
 
 
@@ -103,12 +99,27 @@ def _match(known: Sequence[StripState], found: Sequence[Found]) -> dict[Found, S
     pair(lambda strip: (strip.port, strip.id), only_unique=False)
     pair(lambda strip: strip.port, only_unique=False)
     pair(lambda strip: None, only_unique=True)
+
+    # Where a fixed ID is missing, the only strip of that length on the port must not lose its setup and picture.
+    rest = [one for one in found if one not in matched]
+    spare = set(known) - set(matched.values())
+    for one in rest:
+        alike = [strip for strip in spare if (strip.port, strip.leds) == (one.port, one.leds)]
+        if sum((other.port, other.leds) == (one.port, one.leds) for other in rest) > 1:
+            alike = [strip for strip in alike if strip.id == one.id]
+        if len(alike) == 1 and not (one.fixed_id and alike[0].fixed_id):
+            matched[one] = alike[0]
     return matched
+
+
+def _unsure(number: int, strips: Sequence[StripState]) -> list[Fault]:
+    ids = sorted(strip.id for strip in strips if strip.id is not None and not strip.fixed_id_confirmed)
+    return [Fault(number, "unsure_fixed_id", tuple(ids))] if ids else []
 
 
 def _twins(number: int, strips: Sequence[StripState]) -> list[Fault]:
     ids = defaultdict(list)
     for strip in strips:
-        if strip.id:
+        if strip.id and strip.fixed_id:
             ids[strip.fixed_id].append(strip.id)
     return [Fault(number, "duplicate_fixed_id", tuple(sorted(same))) for same in ids.values() if len(same) > 1]

@@ -42,7 +42,7 @@ class Strip(Pixels):
 
     @property
     def fixed_id(self) -> str | None:
-        """One digit for each LED, first LED first. None until a scan has read it."""
+        """One digit for each LED, first LED first. None until a scan has been able to read it."""
         return self._state.fixed_id
 
     @property
@@ -131,7 +131,7 @@ class Strip(Pixels):
     def count_leds(self) -> int:
         """How many LEDs of a scanned strip answer now. The board pauses for 80 µs an LED."""
         state = self._gen2("feedback", must_answer=False)
-        if state.fixed_id is None:
+        if state.current_ma is None:
             raise Error("Only a strip that scan() has found can be asked for its LEDs. Call board.scan() first.")
         return self._core.run(lambda: self._core.count_leds([state]))[state]
 

@@ -21,7 +21,7 @@ def print_scan(strips: Sequence[Strip], faults: Sequence[Fault]) -> None:
         return fixed_id if len(fixed_id) <= _SHOWN_DIGITS else fixed_id[: _SHOWN_DIGITS - 3] + "..."
 
     if strips:
-        rows = [(s.port, s.id, len(s), f"{s.current_ma} mA", shortened(s.fixed_id or "")) for s in strips]
+        rows = [(s.port, s.id, len(s), f"{s.current_ma} mA", shortened(s.fixed_id or "unknown")) for s in strips]
         print_table(("Port", "ID", "LEDs", "Current", "Fixed ID"), rows)
     else:
         console.print("No Gen2 strip answered. Plain strips never do.")
@@ -57,5 +57,5 @@ def scan(
     else:
         print_scan(strips, faults)
     if write is not None:
-        changes = record_scan(write, opened.url, strips)
+        changes = record_scan(write, opened.url, [strip for strip in strips if strip.fixed_id])
         notices.print(f"{write}: {'; '.join(changes) or 'already up to date'}.")

@@ -15,6 +15,8 @@ _MESSAGES = {
     "needs_own_port": "a part without ID commands shares this wire. Give it a port to itself.",
     "duplicate_fixed_id": "these strips have the same fixed ID, and may swap places after a power cycle. "
     "Move one to another port.",
+    "unsure_fixed_id": "a fixed ID could not be confirmed, so its strip may be taken for another after a power "
+    "cycle. Run `icepixel doctor --gen2` to see why.",
     "declared": "the strips here are not the one declared with board.strip(), which stays in use. "
     "Leave that call out to use what the scan finds.",
 }

@@ -55,12 +55,13 @@ class Watch:
     def begin(self, numbers: Collection[int], searching: bool) -> list[Job]:
         """The jobs of a sweep of those ports. While `searching`, it looks for strips that are not known, too."""
         core, now = self._core, self._core.connection.now_ns()
-        troubled = {fault.port for fault in core.roster.faults if fault.kind != "duplicate_fixed_id"}
+        faults = [fault for fault in core.roster.faults if fault.kind != "duplicate_fixed_id"]
+        troubled = {fault.port for fault in faults if fault.kind != "unsure_fixed_id"}
         # Any edge would wake sleepers.
         numbers = [number for number in numbers if not core.ports[number].has_sleepers]
         if retrying := now >= self._retry_ns:
             self._retry_ns = now + _RETRY_NS
-            self._retry(numbers, troubled, searching)
+            self._retry(numbers, {fault.port for fault in faults}, searching)
 
         known = {number: {strip.id for strip in core.ports[number].strips if strip.id} for number in numbers}
         open_ports = [number for number in numbers if searching and number not in troubled]
