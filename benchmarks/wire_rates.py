@@ -25,7 +25,8 @@ def frame_rates():
                     paint(strips, frame)
                     board.show()
             starts = [frame[0, 0] for frame in Trace(folder / "t.vcd").frames(0, 8 * strips[0].pixels.size)]
-        rate, limit = 1e9 / np.diff(starts).mean(), 1e6 / (leds * pixel_us + reset_us)
+        # A Gen2 strip's first frame is followed by the time that LEDs take to wake.
+        rate, limit = 1e9 / np.diff(starts[1:]).mean(), 1e6 / (leds * pixel_us + reset_us)
         figure(f"{leds} × {chip}", rate, "frames/s", least=least, note=f"{rate / limit:.2%} of {limit:.2f}")
 
 
