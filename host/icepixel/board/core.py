@@ -13,6 +13,7 @@ from ..driver.script import low
 from ..errors import BadValue, Error
 from ..gen2.feedback import read_feedback
 from ..gen2.scan import scan
+from ..gen2.survey import Survey
 from ..link.connection import Connection
 from ..link.packets import Link
 from .port import Port, StripState
@@ -161,6 +162,11 @@ class Core:
         self.roster.update(numbers, scan(self.queue, numbers, setups, known if partial else None), partial=partial)
         self._half_scanned.difference_update(numbers)
         self.update_blackout()
+
+    def survey(self, numbers: Collection[int]) -> Survey:
+        """Find out how the strips behave. Their ports then need `scan`, since IDs, setups and pictures have changed."""
+        self.wake(numbers)
+        return Survey(self.queue, numbers)
 
     def count_leds(self, strips: Collection[StripState]) -> dict[StripState, int]:
         """How many LEDs of each scanned strip answer now."""

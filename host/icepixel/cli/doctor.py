@@ -3,56 +3,89 @@
 import platform
 from collections.abc import Iterator
 from importlib import metadata
+from itertools import groupby
+from typing import Annotated
 
 import typer
 
+from icepixel_gateware.protocol import PORTS
+
 from ..board import Board
+from ..board.core import Core
 from ..board.self_test import check_pins
 from ..errors import Error
 from ..link.packets import CLOCKS_HZ
 from .common import BoardUrl, console, open_board
+from .gen2_report import Finding, describe_port
 
 _TEST_PACKETS = 16
 
 
-def _examine(board: Board) -> Iterator[tuple[bool, str]]:
-    """Each finding, and whether all is well with it."""
+def _verdict(well: bool) -> str:
+    return "ok" if well else "FAIL"
+
+
+def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
     status, core = board.status(), board._core
-    yield True, f"USB access: {board.url}"
-    yield True, f"gateware version {status.gateware_version}"
+    yield "ok", f"USB access: {board.url}"
+    yield "ok", f"gateware version {status.gateware_version}"
     yield (
-        status.write_hz == CLOCKS_HZ[0],
+        _verdict(status.write_hz == CLOCKS_HZ[0]),
         f"link: writes at {status.write_hz / 1e6:g} MHz, reads at {status.read_hz / 1e6:g}",
     )
     for sck_hz in CLOCKS_HZ:
         errors = core.queue.link.count_errors(sck_hz, _TEST_PACKETS)
         yield (
-            not errors,
+            _verdict(not errors),
             f"link at {sck_hz / 1e6:2g} MHz: {errors} of {_TEST_PACKETS} packets of 2 KB damaged",
         )
     faults = core.run(lambda: check_pins(core))
     unadapted = [str(fault.ports[0]) for fault in faults if fault.kind == "unadapted"]
     broken = [fault for fault in faults if fault.kind != "unadapted"]
-    yield from ((False, fault.message) for fault in broken)
+    yield from (("FAIL", fault.message) for fault in broken)
     if not broken:
-        yield True, "pins: none is stuck or shorted"
+        yield "ok", "pins: none is stuck or shorted"
     if unadapted:
-        yield True, f"no two-way adapter on ports {', '.join(unadapted)}: plain strips only, and do not scan"
+        yield "ok", f"no two-way adapter on ports {', '.join(unadapted)}: plain strips only, and do not scan"
     else:
-        yield True, "every port has its pull-down"
+        yield "ok", "every port has its pull-down"
+    if gen2:
+        unfit = {port for fault in faults for port in fault.ports}
+        yield from _examine_gen2(board, core, [port for port in range(PORTS) if port not in unfit])
 
 
-def doctor(board: BoardUrl = None) -> None:
-    """Check USB access, the gateware, the link and the port pins, without listening to any strip."""
+def _examine_gen2(board: Board, core: Core, ports: list[int]) -> Iterator[Finding]:
+    if not ports:
+        yield "FAIL", "Gen2: no port has a working two-way adapter, so nothing was listened to"
+        return
+    strips = core.run(lambda: core.survey(ports)).strips.values()
+    for port, here in groupby(strips, lambda strip: strip.port):
+        yield from describe_port(port, list(here))
+    found = board.scan(ports)
+    yield _verdict(bool(found)), f"Gen2 strips that a scan finds: {len(found)}"
+    for fault in board.faults:
+        yield "note" if fault.kind == "duplicate_fixed_id" else "FAIL", f"{fault.kind}: {fault.message}"
+    if found:
+        yield "ok", "sleep and wake, gain and PWM sync need eyes: see docs/bring-up.md"
+
+
+def doctor(
+    board: BoardUrl = None,
+    gen2: Annotated[
+        bool,
+        typer.Option("--gen2", help="Also listen, and report how the Gen2 strips behave. This turns them off."),
+    ] = False,
+) -> None:
+    """Check USB access, the gateware, the link and the port pins. Only --gen2 listens to strips."""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("icepixel", "pyftdi", "pyusb", "numpy"))
     console.print(f"icepixel doctor (paste all of this into a bug report)\n{versions}")
     console.print(f"Python {platform.python_version()} on {platform.platform()}")
     healthy = True
     try:
         with open_board(board) as opened:
-            for well, finding in _examine(opened):
-                healthy &= well
-                console.print(f"{'ok  ' if well else 'FAIL'} {finding}")
+            for verdict, finding in _examine(opened, gen2):
+                healthy &= verdict != "FAIL"
+                console.print(f"{verdict:4} {finding}")
     except Error as error:
         healthy = False
         console.print(f"FAIL {error}")
