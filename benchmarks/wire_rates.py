@@ -1,8 +1,11 @@
 """Figures in device time, from the real gateware. They do not depend on the host."""
 
+from functools import partial
+
 import numpy as np
 
-from tests.support.rigs import GEN2, MS, gen2, open_rig, paint, plain
+from icepixel.board.core import Core
+from tests.support.rigs import GEN2, MS, connection, gen2, open_rig, paint, plain
 from tests.support.sites import all_shown, load_site, paint_canvas
 from tests.support.vcd import Trace
 
@@ -64,6 +67,15 @@ def gen2_figures(lengths):
     return cost, healed / MS, (np.diff([latch.start_ns for latch in latches]).max() - np.median(gaps)) / MS
 
 
+def doctor_time(rig):
+    core = Core(connection("model", rig))
+    began = core.connection.now_ns()
+    for step in (core.survey, core.scan, core.draw):
+        core.run(partial(step, range(15)))
+    core.close()
+    return (core.connection.now_ns() - began) / 1e9
+
+
 def gen2_times():
     """Scanning and healing on sim://, in device time"""
     times = []
@@ -77,3 +89,6 @@ def gen2_times():
         cost, healed, pause = gen2_figures(lengths)
         figure(f"{name}: watching costs", cost, "%", most=2)
         figure(f"{name}: picture back after", healed, "ms", most=1000, note=f"the others pause {pause:.0f} ms")
+    for count, leds in ((1, 12), (225, 12), (15, 1024)):
+        seconds = doctor_time([gen2(number % 15, leds) for number in range(count)])
+        figure(f"doctor --gen2 on model://, {count} × {leds} LEDs", seconds, "s", most=6)
