@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 
-from icepixel.installation.pipeline import Pipeline
+from icepixel.render.pipeline import Pipeline
 from tests.support.rigs import gen2, plain
 from tests.support.sites import load_site, plan_of
 

@@ -10,8 +10,8 @@ import pytest
 
 from icepixel.driver.chips import CHIPS
 from icepixel.gen2.faults import _MESSAGES
-from icepixel.installation import schema
-from icepixel.installation.loader import load_plan
+from icepixel.plan import schema
+from icepixel.plan.loader import load_plan
 from icepixel.web.actions import ACTIONS
 from icepixel_boards.icebreaker import constraints
 from icepixel_boards.userfile import Table

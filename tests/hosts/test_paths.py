@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import icepixel
-from icepixel.installation.loader import load_plan
+from icepixel.plan.loader import load_plan
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.serving import ANY_PORT, serving

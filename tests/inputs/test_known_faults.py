@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from icepixel.installation.pipeline import Pipeline
+from icepixel.render.pipeline import Pipeline
 from tests.support.rigs import MS, assert_shows, gen2, open_rig, paint, plain
 from tests.support.senders import ARTPOLL, artdmx, ddp, ddp_frame, in_universes, ramp, sacn
 from tests.support.serving import ANY_PORT, Bench, serving

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.installation.binding import Sighting, bind
+from icepixel.plan.binding import Sighting, bind
 from tests.support.rigs import MS, gen2, plain, virtual_board, write_toml
 from tests.support.sites import all_shown, load_site, named, paint_canvas, plan_of, wait_until, write_site
 from tests.support.vcd import Trace
@@ -211,7 +211,7 @@ def test_strips_that_are_swapped_with_their_power_on_while_the_board_is_away(tmp
 
 
 def test_a_strip_that_is_moved_behind_another_with_its_id_is_found(tmp_path, monkeypatch):
-    monkeypatch.setattr("icepixel.installation.watch._RETRY_NS", 500 * MS)
+    monkeypatch.setattr("icepixel.fleet.watch._RETRY_NS", 500 * MS)
     with load_site(tmp_path, [identified(0, 1), identified(1, 2)]) as site:
         rig = site.boards["a"].rig
         assert rig.strips[0].id == rig.strips[1].id
@@ -345,6 +345,6 @@ def test_a_long_job_on_one_board_does_not_starve_anothers_watchdog(tmp_path, mon
             before = ftdi.round_trips
             fed.append(wait_until(lambda: ftdi.round_trips > before + 1, 10))
 
-        monkeypatch.setattr("icepixel.installation.member.Member.check_health", take_long)
+        monkeypatch.setattr("icepixel.fleet.member.Member.check_health", take_long)
         site.check_health()
     assert fed == [True]

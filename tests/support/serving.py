@@ -8,8 +8,8 @@ from contextlib import closing, contextmanager
 
 from icepixel.inputs.receiver import Refused
 from icepixel.inputs.server import _RECEIVERS
+from icepixel.show.service import Service
 from icepixel.web.app import WebServer
-from icepixel.web.service import Service
 from tests.support.rigs import plain
 from tests.support.sites import all_shown, load_site, plan_of, wait_until
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import icepixel
-from icepixel.installation.loader import load_plan
+from icepixel.plan.loader import load_plan
 from tests.support.rigs import write_toml
 
 _RIG_KEYS = ("port", "chip", "leds", "fixed_id")

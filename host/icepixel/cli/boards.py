@@ -11,7 +11,7 @@ from icepixel_gateware.protocol import PORTS
 from ..board.core import MAX_FRAME_BYTES
 from ..driver.chips import find_chip
 from ..link import usb
-from ..patterns import TEST_PATTERNS, from_rgb
+from ..show.patterns import TEST_PATTERNS, from_rgb
 from .common import BoardUrl, console, open_board, print_table
 
 _MEANINGS = {

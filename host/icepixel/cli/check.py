@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ..installation import dither
-from ..installation.loader import load_plan
-from ..installation.plan import Output, Plan
+from ..plan.loader import load_plan
+from ..plan.plan import Output, Plan
+from ..render import dither
 from .common import console, print_table
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The installation file.")]

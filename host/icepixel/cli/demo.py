@@ -13,7 +13,7 @@ from icepixel_gateware.protocol import PORTS
 from ..board import Board, Strip
 from ..errors import Error
 from ..link.connection import VIRTUAL_SCHEMES, split_url
-from ..patterns import TEST_PATTERNS, Pattern, from_rgb, rainbow, to_rgb
+from ..show.patterns import TEST_PATTERNS, Pattern, from_rgb, rainbow, to_rgb
 from .common import console, open_board
 from .demo_site import write_demo_site
 from .pictures import Rows, as_text, save_gif

@@ -10,7 +10,7 @@ import typer
 
 from ..board import Strip
 from ..gen2.faults import Fault
-from ..installation.recording import record_scan
+from ..plan.recording import record_scan
 from .common import BoardUrl, console, notices, open_board, print_table
 
 _SHOWN_DIGITS = 40

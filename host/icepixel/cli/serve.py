@@ -13,15 +13,15 @@ import typer
 
 from ..errors import Error
 from ..installation import Installation
-from ..installation.loader import load_plan
-from ..installation.schema import Web
+from ..plan.loader import load_plan
+from ..plan.schema import Web
 from .check import SiteFile
 from .common import console, progress_bar, simulator_progress
 
 if TYPE_CHECKING:
-    from ..inputs.player import Canvas
+    from ..show.player import Canvas
+    from ..show.service import Service
     from ..web.app import WebServer
-    from ..web.service import Service
 
 
 @contextmanager
@@ -69,8 +69,8 @@ def _announce(service: "Service", server: "WebServer | None") -> None:
 
 def serve(site: SiteFile) -> None:
     """Show what DDP, sACN, Art-Net and OPC senders send, and serve the status and the commissioning page."""
+    from ..show.service import Service
     from ..web.app import WebServer
-    from ..web.service import Service
 
     with _stop_signal() as stop, ExitStack() as stack:
         service = stack.enter_context(closing(Service(stack.enter_context(_load(site, missing_ok=True)))))
@@ -103,7 +103,7 @@ def play(
     offset: Annotated[int, typer.Option(min=0, help="How many of a sequence's channels come before the canvas.")] = 0,
 ) -> None:
     """Play a sequence or an animated image from disk."""
-    from ..inputs import player
+    from ..show import player
 
     start_s = _seconds(start)
     with closing(player.open_show(file, load_plan(site), offset)) as show, _stop_signal() as stop:

@@ -1,1 +1,1 @@
-"""Where shows come from: the network protocols, and files."""
+"""Where shows come from: one network protocol a file. They hand up frames, and know no mixer."""

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..installation.schema import Colour
+from ..plan.schema import Colour
 from .receiver import Receiver, Refused, Reply, Sender
 
 _HEADER = struct.Struct(">BBH")

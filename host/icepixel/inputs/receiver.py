@@ -1,11 +1,12 @@
 """What the protocols have in common. Receivers know no sockets, and are told the time."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol
 
-from ..installation.plan import Plan
-from ..installation.schema import Input
+from ..plan.plan import Plan
+from ..plan.schema import Input
 from .assembler import Assembler
 
 #: An IP address and a port, and for IPv6 two more numbers.
@@ -27,6 +28,11 @@ class Refused(Exception):
 
 
 class Sink(Protocol):
+    """Takes the frames. Whoever calls it holds `lock`."""
+
+    lock: threading.RLock
+
+    def tick(self, now: float) -> None: ...
     def offer(self, receiver: "Receiver", canvas: bytearray, now: float) -> None: ...
     def release(self, receiver: "Receiver", now: float) -> None: ...
     def set_colour(self, receiver: "Receiver", changes: dict[str, Any]) -> None: ...

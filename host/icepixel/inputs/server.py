@@ -14,13 +14,12 @@ from functools import lru_cache, partial
 from itertools import count
 from typing import Any
 
-from ..installation.plan import Plan
-from ..installation.schema import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
+from ..plan.plan import Plan
+from ..plan.schema import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
 from . import opc, sockets
 from .artnet import ArtnetReceiver
 from .ddp import DdpReceiver
-from .mixer import Mixer
-from .receiver import Receiver, Refused, Sender
+from .receiver import Receiver, Refused, Sender, Sink
 from .sacn import SacnReceiver, multicast_group
 
 _RECEIVERS: dict[str, tuple[Any, Input]] = {
@@ -52,8 +51,8 @@ class _Connection:
 class InputServer:
     """Listens for the inputs that the file names, or for all four on loopback if it names none."""
 
-    def __init__(self, plan: Plan, mixer: Mixer) -> None:
-        self._mixer = mixer
+    def __init__(self, plan: Plan, sink: Sink) -> None:
+        self._sink = sink
         self.receivers: dict[str, Receiver] = {}
         self.addresses: dict[str, Address] = {}
         #: Dropped packets by input and reason, and all packets by input.
@@ -77,7 +76,7 @@ class InputServer:
         named = {name: settings for name in _RECEIVERS if (settings := getattr(plan.inputs, name)) is not None}
         for name, (kind, default) in _RECEIVERS.items():
             if name in named or not named:
-                receiver = kind(named.get(name, default), plan, mixer)
+                receiver = kind(named.get(name, default), plan, sink)
                 address = parse_address(receiver.settings.listen, DEFAULT_PORTS[name])
                 try:
                     self._listen(receiver, address, plan.channels)
@@ -90,7 +89,7 @@ class InputServer:
         self._thread.start()
 
     def replan(self, plan: Plan) -> None:
-        """The caller holds the mixer's lock."""
+        """The caller holds the sink's lock."""
         for receiver in self.receivers.values():
             receiver.replan(plan)
 
@@ -138,7 +137,7 @@ class InputServer:
             while not self._stopping:
                 deadlines = [next_tick, *(r.deadline for r in self.receivers.values() if r.deadline is not None)]
                 ready = self._selector.select(max(0, min(deadlines) - time.monotonic()))
-                with self._mixer.lock:
+                with self._sink.lock:
                     # Sockets for sync packets are opened last, so the data sent before them is read first.
                     for _, sock, handle in sorted(key.data for key, _ in ready):
                         if sock.fileno() >= 0:
@@ -149,7 +148,7 @@ class InputServer:
                             receiver.tick(now)
                     if now >= next_tick:
                         next_tick = now + _TICK_S
-                        self._mixer.tick(now)
+                        self._sink.tick(now)
                         self._follow_groups()
         except BaseException as error:
             self.failure = error

@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 
 from ..errors import Error
-from ..installation.schema import Address
+from ..plan.schema import Address
 
 _SO_RCVBUFFORCE = 33
 #: Linux charges about this much for each byte of a typical packet.

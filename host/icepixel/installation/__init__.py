@@ -1,4 +1,4 @@
-"""Many boards as one canvas: the installation file, colour, power, and the engine that keeps it all running."""
+"""Many boards as one canvas: the loop that joins the plan, the rendering and the fleet."""
 
 from .installation import Installation
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from icepixel_gateware.protocol import STEP_NS
 
 from ..errors import Error
-from .dither import MAX_RATE_HZ
-from .fleet import Fleet
-from .pipeline import Pipeline
-from .plan import Plan
+from ..fleet.fleet import Fleet
+from ..plan.plan import Plan
+from ..render.dither import MAX_RATE_HZ
+from ..render.pipeline import Pipeline
 
 _MS = 1_000_000
 #: How much earlier than strictly needed a frame is sent, for the whims of the host's scheduler.

@@ -15,12 +15,12 @@ from icepixel_boards.userfile import TomlFile, normal_name, suggest
 from ..board import Board
 from ..driver.pixels import CheckedArray, Pixels
 from ..errors import BadValue, Error
+from ..fleet.fleet import Fleet
+from ..fleet.member import Member
+from ..plan.loader import load_plan
+from ..plan.plan import Plan
+from ..plan.schema import Colour
 from .engine import Engine, fitted
-from .fleet import Fleet
-from .loader import load_plan
-from .member import Member
-from .plan import Plan
-from .schema import Colour
 from .status import SiteStatus, StripStatus, take_status
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from icepixel_gateware.protocol import STEP_NS, Sync
 
 from ..board.port import StripState
+from ..fleet.member import Member
+from ..plan.plan import Output
 from .engine import Engine
-from .member import Member
-from .plan import Output
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from icepixel_boards.userfile import Name, Table, suggest
 
 from ..board import Strip
 from ..errors import BadValue
-from ..inputs.player import Canvas
-from ..installation.editing import add_strip, change_strip
-from ..installation.plan import Output
-from ..installation.schema import Fraction, Gain, PwmRate
-from ..patterns import TEST_LEVEL, TEST_PATTERNS
-from .service import Service
+from ..plan.editing import add_strip, change_strip
+from ..plan.plan import Output
+from ..plan.schema import Fraction, Gain, PwmRate
+from ..show.patterns import TEST_LEVEL, TEST_PATTERNS
+from ..show.player import Canvas
+from ..show.service import Service
 
 
 class Unnamed(Table):

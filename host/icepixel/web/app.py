@@ -15,11 +15,11 @@ from aiohttp import web
 
 from ..errors import Error
 from ..inputs import sockets
-from ..installation.schema import DEFAULT_PORTS, Address, Web, parse_address
+from ..plan.schema import DEFAULT_PORTS, Address, Web, parse_address
+from ..show.service import Service
 from . import metrics
 from .actions import ACTIONS, Action
 from .guard import Forbidden, Guard
-from .service import Service
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Plan
+from ..plan.plan import Plan
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.installation.loader import load_plan
-from icepixel.installation.pipeline import Pipeline
+from icepixel.plan.loader import load_plan
+from icepixel.render.pipeline import Pipeline
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.sites import all_shown, paint_canvas, plan_of
@@ -145,7 +145,7 @@ def mistakes(tmp_path, text):
 
 
 def test_all_mistakes_come_at_once_with_their_places_before_any_board_is_opened(tmp_path, monkeypatch):
-    monkeypatch.setattr("icepixel.installation.member.open", None)
+    monkeypatch.setattr("icepixel.fleet.member.open", None)
     (tmp_path / "map.json").write_text('{"map": [0, 1, 0]}', encoding="utf-8")
     text = """
 [[strip]]

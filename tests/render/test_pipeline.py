@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icepixel.installation.pipeline import Pipeline, Placement
+from icepixel.render.pipeline import Pipeline, Placement
 from tests.support.rigs import GEN2, MS, gen2, plain
 from tests.support.sites import load_site, plan_of, wait_until
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.mixer import Mixer
 from ..inputs.server import InputServer
 from ..installation import Installation
-from ..installation.editing import Edit, edit_file
-from ..installation.loader import load_plan
-from ..installation.plan import Output, Plan
+from ..plan.editing import Edit, edit_file
+from ..plan.loader import load_plan
+from ..plan.plan import Output, Plan
+from .mixer import Mixer
 
 
 class Service:

@@ -13,11 +13,11 @@ import numpy as np
 from icepixel_boards.userfile import beside
 
 from ..errors import Error
+from ..inputs.receiver import Receiver
 from ..installation import Installation
 from ..installation.engine import fitted
-from ..patterns import TEST_PATTERNS, from_rgb
+from .patterns import TEST_PATTERNS, from_rgb
 from .player import Canvas, Show, open_show, play
-from .receiver import Receiver
 
 #: Turns a strip on or off, on the canvas or by itself. None ends the blinking.
 Blinker = Callable[[Canvas, bool | None], None]

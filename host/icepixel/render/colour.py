@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Output
-from .schema import Colour
+from ..plan.plan import Output
+from ..plan.schema import Colour
 
 Levels = NDArray[np.uint16]
 

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from ..board.port import StripState
-from .binding import Sighting, bind
+from ..plan.binding import Sighting, bind
+from ..plan.plan import Output
+from ..render.pipeline import Placement
 from .member import Member
-from .pipeline import Placement
-from .plan import Output
 
 _log = logging.getLogger("icepixel")
 

@@ -204,6 +204,6 @@ def test_multicast_and_broadcast_in_a_network_namespace(tmp_path, listen):
     isolate = ["unshare", "--user", "--map-root-user", "--net"]
     if not (shutil.which("ip") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
         pytest.skip("network namespaces are not available")
-    command = [*isolate, sys.executable, "-m", "tests.inputs.in_namespace", listen, tmp_path]
+    command = [*isolate, sys.executable, "-m", "tests.show.in_namespace", listen, tmp_path]
     result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, encoding="utf-8", timeout=120)
     assert result.returncode == 0, result.stderr

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Output
+from ..plan.plan import Output
 
 #: Dithering and interpolation go no faster, so that the host can keep the rate that they count on.
 MAX_RATE_HZ = 500

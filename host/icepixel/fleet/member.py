@@ -15,8 +15,8 @@ from ..board.port import StripState
 from ..driver.job import Job, make_job
 from ..driver.script import low
 from ..gen2.setup import Setup
-from .plan import Output
-from .schema import BoardTable
+from ..plan.plan import Output
+from ..plan.schema import BoardTable
 from .watch import Watch
 
 _ROLES = {None: Sync.NONE, "leader": Sync.LEAD, "follower": Sync.FOLLOW}

@@ -14,9 +14,9 @@ from icepixel_gateware.protocol import STEP_NS, Sync
 
 from ..errors import Error, LinkError
 from ..link.connection import VIRTUAL_SCHEMES, split_url
+from ..plan.plan import Plan
 from .locator import Locator
 from .member import Member, Order
-from .plan import Plan
 
 _RECONNECT_S = 0.5
 #: Well within the shortest watchdog.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..plan.plan import Output, Plan
+from ..plan.schema import Colour
 from . import dither
 from .colour import FULL, Block, Levels, curves
-from .plan import Output, Plan
 from .power import Floats, Limiter
-from .schema import Colour
 
 _BLOCK_BYTES = 48_000
 #: The part that the Gen2 chip's currents are for. Weaker ones get no credit, since no sheet gives their maximum.

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
 from ..errors import Error
-from ..installation.plan import Plan
-from ..patterns import from_rgb
+from ..plan.plan import Plan
 from .fseq import MAGICS, Fseq
+from .patterns import from_rgb
 
 Canvas = NDArray[np.uint8]
 

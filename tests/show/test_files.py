@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import icepixel
-from icepixel.inputs.fseq import BadSequence, Fseq
-from icepixel.inputs.player import open_show, play
+from icepixel.show.fseq import BadSequence, Fseq
+from icepixel.show.player import open_show, play
 from icepixel_boards.virtual import board as virtual
 from tests.support.cli import run
 from tests.support.rigs import plain

@@ -1,0 +1,1 @@
+"""From files to a checked plan, and back. Nothing here talks to a board."""

@@ -1,0 +1,1 @@
+"""The running server: the mixer, file players and patterns."""
