@@ -5,19 +5,16 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from icepixel_boards.userfile import beside
-
-from ..errors import Error
 from ..inputs.receiver import Receiver
 from ..installation import Installation
 from ..installation.engine import fitted
+from .idle import loop_idle_file, open_idle_file
 from .patterns import TEST_PATTERNS, from_rgb
-from .player import Canvas, Show, open_show, play
+from .player import Canvas
 
 #: Turns a strip on or off, on the canvas or by itself. None ends the blinking.
 Blinker = Callable[[Canvas, bool | None], None]
@@ -51,7 +48,7 @@ class Mixer:
         self._player: threading.Thread | None = None
         self._stop_playing = threading.Event()
         if self._settings.when_idle == "play":
-            self._open_file().close()  # so that a bad one stops the start, instead of being logged
+            open_idle_file(site._plan).close()  # so that a bad one stops the start, instead of being logged
             self._start_playing()
 
     @property
@@ -141,25 +138,17 @@ class Mixer:
             self._blink[0](np.asarray(self._site.canvas), None)
             self._blink = None
 
-    def _open_file(self) -> Show:
-        plan = self._site._plan
-        return open_show(beside(plan.path, str(self._settings.file)), plan, self._settings.file_offset)
-
     def _start_playing(self) -> None:
         self._stop_playing = threading.Event()
         self._player = threading.Thread(target=self._play, args=[self._stop_playing], name="icepixel-file", daemon=True)
         self._player.start()
 
     def _play(self, stop: threading.Event) -> None:
-        def show(canvas: Canvas, position_s: float) -> None:
+        def show(canvas: Canvas) -> None:
             with self.lock:
                 if not stop.is_set():
                     self.frames_in["file"] += 1
                     self._picture = canvas.copy()
                     self.refresh(time.monotonic())
 
-        try:
-            with closing(self._open_file()) as file:
-                play(file, show, stop, loop=True)
-        except Error as error:
-            _log.warning("%s", error)
+        loop_idle_file(self._site._plan, show, stop)
