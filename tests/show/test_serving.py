@@ -1,12 +1,17 @@
 """The inputs on real sockets, down to the virtual LEDs."""
 
 import asyncio
+import fcntl
+import json
+import os
 import re
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
+import urllib.request
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -178,6 +183,57 @@ def test_playing_a_file_while_there_is_no_input(tmp_path):
         )
         served.wait_for_leds([1, 2, 3])
         assert served.status()["active_input"] == "file"
+
+
+@pytest.mark.parametrize("how", ["overwritten slowly", "renamed into place", "removed for a while", "never missed"])
+def test_the_idle_file_may_be_replaced_while_it_loops(tmp_path, how, caplog):
+    def sequence(value):
+        return struct.pack("<4sHBBHIIB", b"PSEQ", 32, 0, 2, 32, 3000, 20, 25).ljust(32, b"\0") + bytes([value]) * 60_000
+
+    (idle := tmp_path / "idle.fseq").write_bytes(sequence(1))
+    inputs = {"ddp": ANY_PORT, "when_idle": "play", "file": "idle.fseq", "timeout_s": 0.05}
+    with serving(tmp_path, [plain(0, 1000)], input=inputs) as served:
+        served.wait_for_leds([1] * 3000)
+        if how == "overwritten slowly":
+            idle.write_bytes(b"")
+            wait_until(lambda: "idle.fseq" in caplog.text)
+        elif how != "renamed into place":
+            idle.unlink()
+        if how == "removed for a while":
+            served.send("ddp", ddp(0, b"ddp"))  # when that stops, the file is opened again
+            wait_until(lambda: "Cannot read" in caplog.text)
+        (tmp_path / "new").write_bytes(sequence(2))
+        (tmp_path / "new").replace(idle)
+        served.wait_for_leds([2] * 3000)
+        assert served.status()["active_input"] == "file"
+
+
+@pytest.mark.parametrize("trouble", ["full disk", "closed pipe", "stalled pipe"])
+def test_serve_runs_on_when_its_output_cannot_be_written(tmp_path, trouble):
+    with socket.socket() as probe:
+        probe.bind((HOST, 0))
+        port = probe.getsockname()[1]
+    site = write_site(tmp_path, [plain(0)], input={"ddp": ANY_PORT}, web={"listen": f"{HOST}:{port}"})
+    reading, writing = os.pipe()
+    if trouble == "stalled pipe":
+        os.write(writing, bytes(fcntl.fcntl(writing, fcntl.F_GETPIPE_SZ)))
+    else:
+        os.close(reading)
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def blacks_out():
+        with suppress(OSError), opener.open(f"http://{HOST}:{port}/api/blackout", b'{"on": true}', 5) as answer:
+            return json.load(answer)["frames"]["shown"] > 1
+
+    with open("/dev/full", "wb") as full:
+        output = full if trouble == "full disk" else writing
+        with subprocess.Popen([sys.executable, "-m", "icepixel", "serve", site], stdout=output, stderr=output) as serve:
+            try:
+                wait_until(blacks_out)
+                serve.terminate()
+                assert serve.wait(30) == 0
+            finally:
+                serve.kill()
 
 
 def test_a_port_in_use_is_explained(tmp_path):

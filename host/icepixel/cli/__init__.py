@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+from contextlib import suppress
 from importlib import metadata
 from typing import Annotated
 
@@ -34,6 +35,14 @@ for command in (
     app.command()(command)
 
 
+class _ToStderr(logging.Handler):
+    """Unlike a `StreamHandler`, it follows `sys.stderr` when that is replaced."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError, AttributeError):
+            sys.stderr.write(f"{self.format(record)}\n")
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         print(f"icepixel {metadata.version('icepixel')}")
@@ -51,7 +60,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # for terminals that lack µ, or the letters of a name
-    logging.basicConfig(format="%(message)s")
+    logging.basicConfig(format="%(message)s", handlers=[_ToStderr()])
     logging.getLogger("icepixel").setLevel(logging.INFO)
     # The driver reports these itself, with the cure.
     logging.getLogger("pyftdi").setLevel(logging.CRITICAL)

@@ -17,6 +17,7 @@ from ..plan.loader import load_plan
 from ..plan.schema import Web
 from .check import SiteFile
 from .common import console, progress_bar, simulator_progress
+from .output import unstoppable_output
 
 if TYPE_CHECKING:
     from ..show.player import Canvas
@@ -67,6 +68,7 @@ def _announce(service: "Service", server: "WebServer | None") -> None:
         )
 
 
+@unstoppable_output()
 def serve(site: SiteFile) -> None:
     """Show what DDP, sACN, Art-Net and OPC senders send, and serve the status and the commissioning page."""
     from ..show.service import Service
@@ -95,6 +97,7 @@ def _seconds(text: str) -> float:
         raise Error(f"--start takes seconds, or minutes and seconds as in 1:30; not {text!r}.") from None
 
 
+@unstoppable_output()
 def play(
     site: SiteFile,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An FSEQ sequence, or a GIF, PNG or WebP animation.")],
