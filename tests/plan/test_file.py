@@ -349,3 +349,20 @@ def test_a_failed_write_leaves_the_file_as_it_was(tmp_path, capsys, monkeypatch)
     result = run(capsys, "scan", "--board", f"model://{rig}", "--write", site)
     assert result.code == 1 and "No space left" in result.err
     assert site.read_text(encoding="utf-8") == EXISTING and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to another user")
+@pytest.mark.parametrize("may_give_away", [True, False])
+def test_saving_keeps_the_owner_and_the_mode(tmp_path, capsys, monkeypatch, may_give_away):
+    def refuse(*arguments):
+        raise PermissionError(1, "Operation not permitted")
+
+    rig = write_toml(tmp_path / "rig.toml", strip=RIG)
+    (site := tmp_path / "site.toml").write_text(EXISTING, encoding="utf-16")  # longer than what replaces it
+    os.chown(site, 1234, 4321)
+    site.chmod(0o660)
+    if not may_give_away:
+        monkeypatch.setattr(os, "chown", refuse)
+    assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
+    assert (site.stat().st_uid, site.stat().st_gid, site.stat().st_mode & 0o777) == (1234, 4321, 0o660)
+    assert len(load_plan(site).outputs) == 4 and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]

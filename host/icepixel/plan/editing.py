@@ -1,9 +1,6 @@
 """Changes an installation file, and leaves the rest of its text exactly as it is."""
 
-import os
 import re
-import shutil
-import tempfile
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -18,6 +15,7 @@ from ..board import Strip
 from ..errors import Error
 from .loader import load_plan
 from .plan import Plan
+from .saving import save_text
 from .schema import FORMAT_VERSION
 
 #: From a file's text to its new text.
@@ -28,29 +26,8 @@ def edit_file(path: Path, edit: Edit) -> Plan:
     """Apply `edit` to the file, or to a new one. If the result has a mistake, the file stays as it is."""
     exists = path.exists()
     plan = load_plan(path, edit(TomlFile(path).text if exists else f"version = {FORMAT_VERSION}\n"))
-    if exists and plan.text == read_text(path):
-        return plan
-    target = path.resolve()  # a link stays a link
-    temporary = None
-    try:
-        # It becomes UTF-8, as TOML demands, but keeps its kind of line ending.
-        newline = "\r\n" if exists and b"\r" in target.read_bytes() else "\n"
-        handle, temporary = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
-        with open(handle, "w", encoding="utf-8", newline=newline) as file:
-            file.write(plan.text)
-            file.flush()
-            os.fsync(file.fileno())
-        if exists:
-            shutil.copymode(target, temporary)
-        else:
-            os.chmod(temporary, 0o644)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise Error(f"Cannot write {path}: {error.strerror}. It is unchanged.") from error
-    finally:
-        if temporary is not None:
-            with suppress(FileNotFoundError):
-                os.unlink(temporary)
+    if not exists or plan.text != read_text(path):
+        save_text(path, plan.text)
     return plan
 
 
