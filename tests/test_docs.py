@@ -14,8 +14,8 @@ from icepixel.plan import schema
 from icepixel.plan.loader import load_plan
 from icepixel.web.actions import ACTIONS
 from icepixel_boards.icebreaker import constraints
-from icepixel_boards.userfile import Table
 from icepixel_boards.virtual import rig_file
+from icepixel_common.userfile import Table
 from icepixel_gateware.protocol import Op, Packet, Register
 
 ROOT = Path(__file__).parent.parent

@@ -11,8 +11,7 @@ import platformdirs
 from filelock import FileLock
 
 import icepixel_gateware
-
-from .errors import Error
+from icepixel_common.errors import Error
 
 #: Called with the name of each step of a build as it begins.
 Progress = Callable[[str], None]

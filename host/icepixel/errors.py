@@ -1,6 +1,6 @@
 """Kinds of `Error` that a program may want to tell apart."""
 
-from icepixel_boards.errors import Error
+from icepixel_common.errors import Error
 
 __all__ = ["BadIndex", "BadValue", "Error", "LinkError", "WrongGateware", "whole_number"]
 

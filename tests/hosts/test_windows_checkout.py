@@ -12,7 +12,7 @@ from icepixel_boards.icebreaker import shipped
 from tests.support.vcd import Trace
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("gateware", "boards", "host")
+PACKAGES = ("common", "gateware", "boards", "host")
 
 
 @pytest.fixture

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from icepixel_common.errors import Error
+
 from ..cache import Progress, cached, design_sources, fingerprint, versions
-from ..errors import Error
 from ..tools import run_yowasp, write_text
 from . import constraints
 

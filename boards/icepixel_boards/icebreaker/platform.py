@@ -6,9 +6,9 @@ from amaranth import Const, Elaboratable, Instance, Module
 from amaranth.build import Attrs, Clock, Pins, Resource
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
+from icepixel_common.errors import Error
 from icepixel_gateware.protocol import CLOCK_HZ
 
-from ..errors import Error
 from . import constraints
 from .top import PADS, Top
 

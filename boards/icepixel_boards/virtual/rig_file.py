@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from icepixel_common.userfile import Lowercase, Table, TomlFile, suggest
 from icepixel_gateware.protocol import PORTS
 
-from ..userfile import Lowercase, Table, TomlFile, suggest
 from .leds.sheets import SHEETS
 
 FORMAT_VERSION = 1

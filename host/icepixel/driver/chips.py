@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 
-from icepixel_boards.userfile import suggest
+from icepixel_common.userfile import suggest
 from icepixel_gateware.protocol import CLOCK_HZ, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS, STEPS_PER_US
 
 from ..errors import BadValue

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from icepixel_boards.cache import Progress
-from icepixel_boards.userfile import TomlFile, normal_name, suggest
+from icepixel_common.userfile import TomlFile, normal_name, suggest
 
 from ..board import Board
 from ..driver.pixels import CheckedArray, Pixels

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_boards.userfile import beside, read_text
+from icepixel_common.userfile import beside, read_text
 
 from ..errors import Error
 from .schema import MAX_PIXELS, Arrangement, Matrix

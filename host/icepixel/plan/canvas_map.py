@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_boards.userfile import Place, TomlFile, suggest
+from icepixel_common.userfile import Place, TomlFile, suggest
 
 from ..driver.chips import Chip
 from ..errors import Error

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomlkit
 
-from icepixel_boards.userfile import TomlFile, lines_of_places, normal_name, read_text
+from icepixel_common.userfile import TomlFile, lines_of_places, normal_name, read_text
 
 from ..board import Strip
 from ..errors import Error

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from icepixel_boards.userfile import Place, TableT, TomlFile, beside, normal_name, suggest
+from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name, suggest
 
 from ..board.core import check_frame_size
 from ..driver.chips import CHIPS, Chip, find_chip

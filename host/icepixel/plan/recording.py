@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from icepixel_boards.userfile import TomlFile
+from icepixel_common.userfile import TomlFile
 
 from ..board import Strip
 from ..link.connection import identity

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from icepixel_boards.userfile import Lowercase, Name, Table
+from icepixel_common.userfile import Lowercase, Name, Table
 from icepixel_gateware.protocol import PORTS
 
 from ..board.board import MAX_WATCHDOG_S

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from icepixel_boards.userfile import beside
+from icepixel_common.userfile import beside
 
 from ..errors import Error
 from ..plan.plan import Plan

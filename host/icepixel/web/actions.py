@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from icepixel_boards.userfile import Name, Table, suggest
+from icepixel_common.userfile import Name, Table, suggest
 
 from ..board import Strip
 from ..errors import BadValue

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import Error
+from icepixel_common.errors import Error
+
 from ..fpga import Fpga
 from ..leds.symbols import LONGEST_BIT, decode
 from ..rig_file import RigFile

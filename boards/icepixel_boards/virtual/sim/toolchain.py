@@ -10,7 +10,7 @@ from importlib import metadata, resources, util
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import Error
+from icepixel_common.errors import Error
 
 _OLDEST_VERILATOR = 5
 

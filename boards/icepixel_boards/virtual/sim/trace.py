@@ -3,9 +3,8 @@
 from itertools import count
 from pathlib import Path
 
+from icepixel_common.errors import Error
 from icepixel_gateware.protocol import PORTS
-
-from ...errors import Error
 
 _WIRES = [*(f"port{port}" for port in range(PORTS)), "dir"]
 _open_paths: set[Path] = set()

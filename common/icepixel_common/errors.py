@@ -1,4 +1,4 @@
-"""The base of every error that a user can cause. It lives here so that both upper packages can raise it."""
+"""The base of every error that a user can cause."""
 
 
 class Error(Exception):
