@@ -31,7 +31,7 @@ def far_side(board):
 
         return run
 
-    ftdi, connection = board.virtual.ftdi, board._core.connection
+    ftdi, connection = board.virtual.ftdi, board._session.connection
     ftdi.write, ftdi.read, connection.sleep = timed(ftdi.write), timed(ftdi.read), timed(connection.sleep)
     yield spent
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from icepixel.board.core import Core
+from icepixel.board.session import BoardSession
 from tests.support.rigs import GEN2, MS, connection, gen2, open_rig, paint, plain
 from tests.support.sites import all_shown, load_site, paint_canvas
 from tests.support.vcd import Trace
@@ -57,8 +57,8 @@ def gen2_figures(lengths):
         cost = 100 * (1 - np.median(gaps) / gaps[first:second].mean())
 
         # The worst moment is just after a sweep.
-        sweeps = (core := site.boards["a"]._core).dialogues
-        show_for(site, 1000 * MS, lambda: core.dialogues > sweeps)
+        sweeps = (session := site.boards["a"]._session).dialogues
+        show_for(site, 1000 * MS, lambda: session.dialogues > sweeps)
         site.flush()
         latches = witness.record()
         victim.power_cycle()
@@ -68,12 +68,12 @@ def gen2_figures(lengths):
 
 
 def doctor_time(rig):
-    core = Core(connection("model", rig))
-    began = core.connection.now_ns()
-    for step in (core.survey, core.scan, core.draw):
-        core.run(partial(step, range(15)))
-    core.close()
-    return (core.connection.now_ns() - began) / 1e9
+    session = BoardSession(connection("model", rig))
+    began = session.connection.now_ns()
+    for step in (session.survey, session.scan, session.draw):
+        session.run(partial(step, range(15)))
+    session.close()
+    return (session.connection.now_ns() - began) / 1e9
 
 
 def gen2_times():

@@ -104,7 +104,7 @@ def test_a_usb_board_is_found_again_after_a_replug(usb):
         virtual.unplug()
         with pytest.raises(icepixel.LinkError):
             board.status()
-        assert board._core.queue.link.errors == 1  # no futile retries, which would hold up other boards
+        assert board._session.queue.link.errors == 1  # no futile retries, which would hold up other boards
         virtual.replug()
         board.show()
     assert virtual.rig.strips[0].shown.tolist() == [[1, 2, 3]] * 12
@@ -266,7 +266,7 @@ def test_an_unplugged_board_raises_and_then_restores_itself(kind):
             with pytest.raises(icepixel.LinkError, match="USB cable"):
                 board.show()
                 board.flush()
-        assert len(board._core.queue._entries) < 10
+        assert len(board._session.queue._entries) < 10
         board.virtual.replug()
         paint(strips)
         board.show()
@@ -303,7 +303,7 @@ def test_the_watchdog_turns_everything_off_and_the_picture_returns_with_the_host
         assert board.status().watchdog_trips == 1
         board.flush()
         assert_shows(board, strips)
-        board._core.connection.close = lambda: None
+        board._session.connection.close = lambda: None
     board.virtual.wait(50 * MS)
     assert_shows(board, strips)  # closing has turned it off
 
@@ -313,7 +313,7 @@ def test_the_self_test_finds_faulty_pins_without_listening(kind, tmp_path):
     with open_rig(kind, [gen2(0), plain(3)], pins=pins) as board:
         for cable in board.rig.cables:
             cable.release = None  # turning DIR would call it
-        faults = board._core.run(lambda: check_pins(board._core))
+        faults = board._session.run(lambda: check_pins(board._session))
     assert [(fault.kind, *fault.ports) for fault in faults] == [
         ("stuck_high", 2),
         ("stuck_low", 1),

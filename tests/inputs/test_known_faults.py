@@ -133,7 +133,7 @@ def test_a_sender_faster_than_the_wire_builds_no_lag(tmp_path):
         queued = []
         for value in range(1, 91):
             served.send("ddp", *ddp_frame(bytes([value]) * 3072))
-            board._core.connection.sleep(10 * MS)
+            board._session.connection.sleep(10 * MS)
             queued.append(board.status().queued_jobs)
         served.wait_for_leds(bytes([90]) * 3072)
         frames = served.status()["frames"]
@@ -180,6 +180,6 @@ def test_readback_at_full_load_raises_no_alarm_and_skips_no_frame(tmp_path):
             site.canvas[-1] = value
             site.show()
         site.flush()
-        status, sweeps = site.status(), site.boards["a"]._core.dialogues
+        status, sweeps = site.status(), site.boards["a"]._session.dialogues
     assert [latch.pixels[-1, 2] for latch in latches] == list(range(1, 21))
     assert {strip.health for strip in status.strips} == {"ok"} and status.boards[0].heals == 0 and sweeps >= 3

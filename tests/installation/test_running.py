@@ -329,11 +329,11 @@ def test_the_watchdog_is_armed_and_fed_and_closing_disarms_it(tmp_path):
         paint_canvas(site)
         site.show()
         site.flush()
-        with board._core.queue.lock:  # the host hangs
+        with board._session.queue.lock:  # the host hangs
             board.virtual.wait(110 * MS)
             assert not all_shown(site).any()
         wait_until(lambda: shows_canvas(site))
-    assert board._core.queue.status.watchdog_ms == 0
+    assert board._session.queue.status.watchdog_ms == 0
 
 
 def test_a_long_job_on_one_board_does_not_starve_anothers_watchdog(tmp_path, monkeypatch):

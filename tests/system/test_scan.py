@@ -153,7 +153,7 @@ def test_a_gen2_strip_works_as_a_plain_one_whatever_an_earlier_program_left():
     first = open_rig("sim", [gen2(0), gen2(0), gen2(1)])
     first.scan()[2].sleep()
     first.gen2.specify_id(0, 9)
-    with icepixel.Board(first._core.connection) as board:
+    with icepixel.Board(first._session.connection) as board:
         strips = [board.strip(port, GEN2, 12) for port in (0, 1)]
         paint(strips)
         board.show()
@@ -197,7 +197,7 @@ def test_a_scan_leaves_an_earlier_programs_picture_and_default_setup():
     first.show()
     first.flush()
     before = [seen.shown for seen in first.rig.strips]
-    with icepixel.Board(first._core.connection) as board:
+    with icepixel.Board(first._session.connection) as board:
         board.scan()
     np.testing.assert_array_equal([seen.shown for seen in board.rig.strips], before)
     assert {word for seen in board.rig.strips for word in seen.setup_words} == {0xDF1F1F}
@@ -250,7 +250,7 @@ def test_an_id_that_a_stray_strip_may_have_joined_starts_its_checks_anew():
     with open_rig("model", [gen2(0, reply_delay_us=[delay, delay]) for delay in (20, 30, 40, 40)]) as board:
         for seen, strip_id in zip(board.rig.strips, (1, 1, 1, 2), strict=True):
             seen.win(strip_id)
-        enumeration = Enumeration(board._core.queue, [], {})
+        enumeration = Enumeration(board._session.queue, [], {})
         enumeration.ids, enumeration._passed = {0: {1, 2}}, {(0, 1): [], (0, 2): [10, 60, 20, 50]}
         enumeration._check({0: [1, 2]})
         assert [seen.id for seen in board.rig.strips[2:]] == [2, 2]
@@ -263,7 +263,7 @@ def test_a_scan_that_is_interrupted_is_finished_before_anything_is_drawn(reads):
         strips = board.scan()
         for seen in board.rig.strips:
             seen.power_cycle()
-        link = board._core.queue.link
+        link = board._session.queue.link
         with mock.patch.object(link, "read", wraps=link.read) as read, pytest.raises(KeyboardInterrupt):
             read.side_effect = [mock.DEFAULT] * reads + [KeyboardInterrupt]
             board.scan()
@@ -277,7 +277,7 @@ def test_a_scan_that_is_interrupted_is_finished_before_anything_is_drawn(reads):
 def test_registers_that_a_reset_has_wiped_are_not_taken_for_silence(kind):
     with open_rig(kind, [gen2(0)]) as board:
         (strip,) = board.scan()
-        link, resets = board._core.queue.link, [board.virtual.reset_fpga]
+        link, resets = board._session.queue.link, [board.virtual.reset_fpga]
 
         def reset_once(spans):
             while resets:

@@ -12,9 +12,9 @@ from ..driver.chips import Chip, find_chip
 from ..errors import BadValue, Error, LinkError, whole_number
 from ..gen2.faults import Fault
 from ..link.connection import Connection, connect
-from .core import Core
 from .gen2_calls import Gen2Calls, port_numbers
 from .port import StripState
+from .session import BoardSession
 from .strip import Strip
 
 if TYPE_CHECKING:
@@ -50,13 +50,13 @@ class Board:
     def __init__(self, connection: Connection) -> None:
         """Use `icepixel.open` instead."""
         try:
-            self._core = Core(connection)
+            self._session = BoardSession(connection)
         except BaseException:
             connection.close()
             raise
         self._strips: dict[StripState, Strip] = {}
         #: The Gen2 commands, and the enumeration registers.
-        self.gen2 = Gen2Calls(self._core)
+        self.gen2 = Gen2Calls(self._session)
 
     def __enter__(self) -> Self:
         return self
@@ -71,25 +71,25 @@ class Board:
 
     @property
     def url(self) -> str:
-        return self._core.connection.url
+        return self._session.connection.url
 
     @property
     def strips(self) -> list[Strip]:
         """Every strip in use, declared or found, by port."""
-        with self._core.queue.lock:
-            return [self._strip(state) for port in self._core.ports for state in port.strips]
+        with self._session.queue.lock:
+            return [self._strip(state) for port in self._session.ports for state in port.strips]
 
     @property
     def faults(self) -> list[Fault]:
         """What the last scan of each port found wrong."""
-        return list(self._core.roster.faults)
+        return list(self._session.roster.faults)
 
     @property
     def virtual(self) -> "VirtualBoard":
         """A virtual board's hardware: `flash`, `unplug()`, `replug()` and `reset_fpga()`."""
-        if self._core.connection.virtual is None:
+        if self._session.connection.virtual is None:
             raise Error(f"{self.url} is a real board. Only sim:// and model:// have a rig.")
-        return self._core.connection.virtual
+        return self._session.connection.virtual
 
     @property
     def rig(self) -> "Rig":
@@ -103,41 +103,41 @@ class Board:
             find_chip(chip, order),
             whole_number("leds", leds, 1, 2**63),
         )
-        state = self._core.run(lambda: self._core.declare(*arguments))
-        self._core.run(self._core.update_blackout)
+        state = self._session.run(lambda: self._session.declare(*arguments))
+        self._session.run(self._session.update_blackout)
         return self._strip(state)
 
     def show(self) -> None:
         """Queue one frame for all ports. It waits only while the queue is full."""
-        with self._core.queue.lock:
+        with self._session.queue.lock:
             for strip in self.strips:
                 strip._latch()
-            self._core.run(lambda: self._core.draw(batch=True))
-            self._core.frames += 1
+            self._session.run(lambda: self._session.draw(batch=True))
+            self._session.frames += 1
 
     def flush(self) -> None:
         """Return once all that is queued has latched."""
-        with self._core.queue.lock:
-            self._core.run(self._core.flush)
+        with self._session.queue.lock:
+            self._session.run(self._session.flush)
             # Noticing the watchdog at the end of that has queued the picture again.
-            self._core.run(self._core.flush)
+            self._session.run(self._session.flush)
 
     def scan(self, ports: int | Iterable[int] | None = None) -> list[Strip]:
         """Find the Gen2 strips, ordered by port and fixed ID. This listens, so it needs the two-way adapter.
 
         Ports declared with another chip are left alone. What was wrong with a port is then in `faults`.
         """
-        core = self._core
+        session = self._session
         chosen = range(PORTS) if ports is None else port_numbers(ports)
 
         def scan() -> list[Strip]:
-            numbers = [n for n in chosen if core.ports[n].is_gen2 or not core.ports[n].strips]
-            core.scan(numbers)
-            core.draw(numbers)
-            core.queue.drain()
-            return [self._strip(state) for state in core.roster.present if state.port in numbers]
+            numbers = [n for n in chosen if session.ports[n].is_gen2 or not session.ports[n].strips]
+            session.scan(numbers)
+            session.draw(numbers)
+            session.queue.drain()
+            return [self._strip(state) for state in session.roster.present if state.port in numbers]
 
-        return core.run(scan)
+        return session.run(scan)
 
     def set_watchdog(self, timeout_s: float | None) -> None:
         """Have the board turn all LEDs off once the host has been silent for that long. None, or closing, ends it."""
@@ -147,19 +147,19 @@ class Board:
             raise BadValue(
                 f"timeout_s must be {MIN_WATCHDOG_S} to {MAX_WATCHDOG_S} seconds, or None; not {timeout_s!r}."
             )
-        self._core.run(lambda: self._core.set_watchdog(round(1000 * (timeout_s or 0))))
+        self._session.run(lambda: self._session.set_watchdog(round(1000 * (timeout_s or 0))))
 
     def status(self) -> BoardStatus:
         """Read the board's counters. Like any transfer, this feeds the watchdog."""
-        core, link = self._core, self._core.queue.link
-        status = core.run(core.queue.poll)
+        session, link = self._session, self._session.queue.link
+        status = session.run(session.queue.poll)
         return BoardStatus(
             gateware_version=status.version,
             write_hz=link.write_hz,
             read_hz=link.read_hz,
-            frames=core.frames,
+            frames=session.frames,
             link_errors=link.errors,
-            restarts=core.restarts,
+            restarts=session.restarts,
             corrupt_packets=status.corrupt,
             cut_packets=status.cut,
             refused_packets=status.refused,
@@ -169,11 +169,11 @@ class Board:
 
     def close(self) -> None:
         """Flush, and let go of the board. The LEDs stay as they are."""
-        self._core.close()
+        self._session.close()
 
     def _strip(self, state: StripState) -> Strip:
         if state not in self._strips:
-            self._strips[state] = Strip(self._core, state, self.show)
+            self._strips[state] = Strip(self._session, state, self.show)
         return self._strips[state]
 
 

@@ -9,7 +9,7 @@ from ..errors import BadValue, whole_number
 from ..gen2.dialogue import Dialogue
 from ..gen2.registers import FEEDBACK_SLOTS, Answer, Snapshot
 from ..gen2.symbols import BROADCAST, IDS, Command
-from .core import Core
+from .session import BoardSession
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Gen2Calls:
     Setting and cleaning IDs by hand takes them from the strips of an earlier scan: scan again afterwards.
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, session: BoardSession) -> None:
+        self._session = session
 
     def set_id(self, ports: int | Iterable[int], id: int) -> dict[int, Answer]:
         """Offer an ID to the strips that have none. Returns what each port heard."""
@@ -91,12 +91,12 @@ class Gen2Calls:
     def pulse_classes(self, port: int, count: int) -> list[PulseClass]:
         """The class of each of the first `count` pulses of that port's last `feedback`, up to 1,024."""
         (number,) = port_numbers([port])
-        heard = self._core.run(lambda: Snapshot(self._core.queue, (), CLASS_ROWS))
+        heard = self._session.run(lambda: Snapshot(self._session.queue, (), CLASS_ROWS))
         return list(map(PulseClass, heard.classes(number, 0, whole_number("count", count, 0, 2**16)).tolist()))
 
     def registers(self) -> list[EnumerationEntry]:
         """The enumeration registers, for every port and ID that holds an answer or a fault. Sends nothing to LEDs."""
-        heard = self._core.run(lambda: Snapshot(self._core.queue, range(SLOTS)))
+        heard = self._session.run(lambda: Snapshot(self._session.queue, range(SLOTS)))
         entries = [
             EnumerationEntry(port, n, heard.answer(n, port), heard.answer(FEEDBACK_SLOTS + n, port))
             for port in range(PORTS)
@@ -115,13 +115,13 @@ class Gen2Calls:
 
     def _hold(self, numbers: list[int], speak: Callable[[Dialogue], None]) -> Snapshot:
         def converse() -> Snapshot:
-            core = self._core
-            core.wake(numbers)
+            session = self._session
+            session.wake(numbers)
             dialogue = Dialogue()
             speak(dialogue)
-            heard = dialogue.run(core.queue)
-            core.settle(number for number in numbers if core.ports[number].has_sleepers)
-            core.queue.drain()
+            heard = dialogue.run(session.queue)
+            session.settle(number for number in numbers if session.ports[number].has_sleepers)
+            session.queue.drain()
             return heard
 
-        return self._core.run(converse)
+        return self._session.run(converse)

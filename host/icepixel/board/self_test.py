@@ -10,7 +10,7 @@ from ..driver.job import make_job
 from ..driver.script import high_us, low_us
 from ..errors import LinkError
 from ..gen2.dialogue import Dialogue
-from .core import Core
+from .session import BoardSession
 
 _MESSAGES = {
     "stuck_high": "reads high while driven low. Look for a short to 3.3 V.",
@@ -32,32 +32,32 @@ class PinFault:
         return f"{noun} {' and '.join(map(str, self.ports))} {_MESSAGES[self.kind]}"
 
 
-def _read_pins(core: Core, high: Collection[int]) -> frozenset[int]:
+def _read_pins(session: BoardSession, high: Collection[int]) -> frozenset[int]:
     """The pins that read high while those ports are driven high. A strip takes that for one bit."""
     hold = make_job(dict.fromkeys(high, high_us(2000)) or {0: low_us(2000)})
     for _ in range(10):
-        core.queue.drain()
-        core.queue.submit([hold, make_job({0: low_us(1000)})])
+        session.queue.drain()
+        session.queue.submit([hold, make_job({0: low_us(1000)})])
         # The status comes in the same transfer as the jobs, unless that had to be repeated.
-        if core.queue.holds(hold):
-            return frozenset(port for port in _ALL if core.queue.status.pins >> port & 1)
+        if session.queue.holds(hold):
+            return frozenset(port for port in _ALL if session.queue.status.pins >> port & 1)
     raise LinkError("The link is too unreliable for the self-test. Try another USB cable.")
 
 
-def check_pins(core: Core) -> list[PinFault]:
-    core.wake(_ALL)
-    stuck_high = _read_pins(core, ())
-    stuck_low = _ALL - _read_pins(core, _ALL)
-    alone = {port: _read_pins(core, [port]) - stuck_high for port in _ALL - stuck_high - stuck_low}
+def check_pins(session: BoardSession) -> list[PinFault]:
+    session.wake(_ALL)
+    stuck_high = _read_pins(session, ())
+    stuck_low = _ALL - _read_pins(session, _ALL)
+    alone = {port: _read_pins(session, [port]) - stuck_high for port in _ALL - stuck_high - stuck_low}
     # Either driver may win a short: the other pin follows, or this one stays low.
     pairs = {tuple(sorted((port, other))) for port, high in alone.items() for other in high - {port}}
     held_down = sorted(port for port, high in alone.items() if port not in high)
-    pairs |= {pair for pair in combinations(held_down, 2) if _read_pins(core, pair) >= set(pair)}
+    pairs |= {pair for pair in combinations(held_down, 2) if _read_pins(session, pair) >= set(pair)}
     in_no_pair = tuple(port for port in held_down if not any(port in pair for pair in pairs))
 
     dialogue = Dialogue()
     dialogue.overhear(_ALL - stuck_high, Listen.FLOAT)
-    heard = dialogue.run(core.queue)
+    heard = dialogue.run(session.queue)
     return [
         *(PinFault("stuck_high", (port,)) for port in sorted(stuck_high)),
         *(PinFault("stuck_low", (port,)) for port in sorted(stuck_low)),

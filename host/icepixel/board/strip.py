@@ -11,16 +11,16 @@ from ..driver.chips import Chip
 from ..driver.pixels import Pixels, wire_bytes
 from ..errors import BadIndex, BadValue, Error
 from ..gen2.setup import Setup
-from .core import Core
 from .port import StripState
+from .session import BoardSession
 
 
 class Strip(Pixels):
     """Comes from `Board.strip` or `Board.scan`. Changes to its pixels appear with the next `show`."""
 
-    def __init__(self, core: Core, state: StripState, show: Callable[[], None]) -> None:
+    def __init__(self, session: BoardSession, state: StripState, show: Callable[[], None]) -> None:
         super().__init__(np.zeros((state.leds, len(state.chip.colours)), np.uint8))
-        self._core, self._state, self._show = core, state, show
+        self._session, self._state, self._show = session, state, show
         self._brightness = 1.0
 
     def __repr__(self) -> str:
@@ -98,10 +98,10 @@ class Strip(Pixels):
 
         def send() -> None:
             state.setup, state.setup_due = setup, True
-            self._core.settle([state.port])
-            self._core.queue.drain()
+            self._session.settle([state.port])
+            self._session.queue.drain()
 
-        self._core.run(send)
+        self._session.run(send)
 
     @property
     def setup_words(self) -> NDArray[np.uint32]:
@@ -133,7 +133,7 @@ class Strip(Pixels):
         state = self._gen2("feedback", must_answer=False)
         if state.current_ma is None:
             raise Error("Only a strip that scan() has found can be asked for its LEDs. Call board.scan() first.")
-        return self._core.run(lambda: self._core.count_leds([state]))[state]
+        return self._session.run(lambda: self._session.count_leds([state]))[state]
 
     def _latch(self) -> None:
         """Make the present pixels the picture that the strip should show."""
@@ -168,9 +168,9 @@ class Strip(Pixels):
     def _set_sleepers(self, sleepers: NDArray[np.bool_]) -> None:
         def send() -> None:
             self._state.sleepers = sleepers if sleepers.any() else None
-            self._core.ports[self.port].interrupt()
-            self._core.update_blackout()
-            self._core.draw([self.port])
-            self._core.queue.drain()
+            self._session.ports[self.port].interrupt()
+            self._session.update_blackout()
+            self._session.draw([self.port])
+            self._session.queue.drain()
 
-        self._core.run(send)
+        self._session.run(send)

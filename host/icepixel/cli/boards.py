@@ -8,7 +8,7 @@ import typer
 
 from icepixel_gateware.protocol import PORTS
 
-from ..board.core import MAX_FRAME_BYTES
+from ..board.session import MAX_FRAME_BYTES
 from ..driver.chips import find_chip
 from ..link import usb
 from ..show.patterns import TEST_PATTERNS, from_rgb

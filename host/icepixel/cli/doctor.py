@@ -11,8 +11,8 @@ import typer
 from icepixel_gateware.protocol import PORTS
 
 from ..board import Board
-from ..board.core import Core
 from ..board.self_test import check_pins
+from ..board.session import BoardSession
 from ..errors import Error
 from ..link.packets import CLOCKS_HZ
 from .common import BoardUrl, console, open_board
@@ -26,7 +26,7 @@ def _verdict(well: bool) -> str:
 
 
 def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
-    status, core = board.status(), board._core
+    status, session = board.status(), board._session
     yield "ok", f"USB access: {board.url}"
     yield "ok", f"gateware version {status.gateware_version}"
     yield (
@@ -34,12 +34,12 @@ def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
         f"link: writes at {status.write_hz / 1e6:g} MHz, reads at {status.read_hz / 1e6:g}",
     )
     for sck_hz in CLOCKS_HZ:
-        errors = core.queue.link.count_errors(sck_hz, _TEST_PACKETS)
+        errors = session.queue.link.count_errors(sck_hz, _TEST_PACKETS)
         yield (
             _verdict(not errors),
             f"link at {sck_hz / 1e6:2g} MHz: {errors} of {_TEST_PACKETS} packets of 2 KB damaged",
         )
-    faults = core.run(lambda: check_pins(core))
+    faults = session.run(lambda: check_pins(session))
     unadapted = [str(fault.ports[0]) for fault in faults if fault.kind == "unadapted"]
     broken = [fault for fault in faults if fault.kind != "unadapted"]
     yield from (("FAIL", fault.message) for fault in broken)
@@ -51,14 +51,14 @@ def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
         yield "ok", "every port has its pull-down"
     if gen2:
         unfit = {port for fault in faults for port in fault.ports}
-        yield from _examine_gen2(board, core, [port for port in range(PORTS) if port not in unfit])
+        yield from _examine_gen2(board, session, [port for port in range(PORTS) if port not in unfit])
 
 
-def _examine_gen2(board: Board, core: Core, ports: list[int]) -> Iterator[Finding]:
+def _examine_gen2(board: Board, session: BoardSession, ports: list[int]) -> Iterator[Finding]:
     if not ports:
         yield "FAIL", "Gen2: no port has a working two-way adapter, so nothing was listened to"
         return
-    strips = core.run(lambda: core.survey(ports)).strips.values()
+    strips = session.run(lambda: session.survey(ports)).strips.values()
     for port, here in groupby(strips, lambda strip: strip.port):
         yield from describe_port(port, list(here))
     found = board.scan(ports)

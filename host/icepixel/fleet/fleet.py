@@ -80,13 +80,13 @@ class Fleet:
     @property
     def is_real_time(self) -> bool:
         """False if a board is simulated, and so slower than the clock."""
-        return all(member.core.connection.real_time for member in self.members.values() if member.board is not None)
+        return all(member.session.connection.real_time for member in self.members.values() if member.board is not None)
 
     def now_ns(self) -> int:
         """The time that the picture goes by: the first board's if that is simulated."""
         first = next(iter(self.members.values()))
-        simulated = first.board is not None and not first.core.connection.real_time
-        return first.core.connection.now_ns() if simulated else time.monotonic_ns()
+        simulated = first.board is not None and not first.session.connection.real_time
+        return first.session.connection.now_ns() if simulated else time.monotonic_ns()
 
     def each(self, members: Iterable[Member], work: Callable[[Member], T], patience_s: float | None = None) -> list[T]:
         """Do `work` on all at once. Returns the results of those that did it."""
@@ -140,7 +140,7 @@ class Fleet:
         for member in ready:
             # In slices, for the sake of a watchdog.
             while member.is_ready and (spare_ns := member.backlog_ns() - lead_ns) > 0:
-                member.core.connection.sleep(min(spare_ns, _FEED_NS))
+                member.session.connection.sleep(min(spare_ns, _FEED_NS))
                 if spare_ns > _FEED_NS:
                     self.each(self.ready, Member.poll, _PATIENCE_S)
         if not ready:
@@ -158,7 +158,7 @@ class Fleet:
         for member in self.members.values():
             if member.repair is None:
                 continue
-            if member.problem is None and (wait_for_heals or not self.ready or not member.core.connection.real_time):
+            if member.problem is None and (wait_for_heals or not self.ready or not member.session.connection.real_time):
                 self._wait({member: member.repair})
             if member.repair.done():
                 repair, member.repair = member.repair, None
@@ -199,7 +199,7 @@ class Fleet:
         synced = [member for member in self.ready if member.role != Sync.NONE]
         slipped = False
         for member in synced:
-            status = member.core.queue.status
+            status = member.session.queue.status
             missed, alone = self._sync_seen.get(member.name, (status.sync_missed, 0))
             self._sync_seen[member.name] = status.sync_missed, status.alone
             if member.role == Sync.FOLLOW:

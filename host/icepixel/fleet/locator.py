@@ -58,7 +58,7 @@ class Locator:
             Sighting(member.name, strip.port, strip.fixed_id or "", strip)
             for member in self._members.values()
             if member.is_ready
-            for strip in member.core.roster.present
+            for strip in member.session.roster.present
             if not strip.declared
         ]
         found = bind(wanted, sightings, {o: self._sightings[o.name] for o in wanted if o.name in self._sightings})
@@ -76,6 +76,6 @@ class Locator:
         if output.name not in self.whereabouts:
             return Placement(output.board, addressed=False, trust_gain=False)
         member, strip = self.whereabouts[output.name]
-        addressed = member.core.ports[strip.port].addressed
+        addressed = member.session.ports[strip.port].addressed
         # LEDs beyond a break have had no setup, and may come back.
         return Placement(member.name, addressed, addressed and strip.leds >= output.table.leds, strip.current_ma)

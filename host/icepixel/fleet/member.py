@@ -10,8 +10,8 @@ from icepixel_boards.cache import Progress
 from icepixel_gateware.protocol import PORTS, Sync
 
 from ..board import Board, open
-from ..board.core import Core
 from ..board.port import StripState
+from ..board.session import BoardSession
 from ..driver.job import Job, make_job
 from ..driver.script import low
 from ..gen2.setup import Setup
@@ -69,9 +69,9 @@ class Member:
         self._thread = ThreadPoolExecutor(1, f"icepixel-{table.name}")
 
     @property
-    def core(self) -> Core:
+    def session(self) -> BoardSession:
         assert self.board is not None
-        return self.board._core
+        return self.board._session
 
     @property
     def is_ready(self) -> bool:
@@ -84,7 +84,7 @@ class Member:
     @property
     def scannable(self) -> list[int]:
         """The ports that no plain strip has."""
-        ports = self.core.ports
+        ports = self.session.ports
         return [n for n in range(PORTS) if self.listens and not any(strip.declared for strip in ports[n].strips)]
 
     def start(self, work: Callable[..., T], *arguments: Any) -> "Future[T]":
@@ -94,9 +94,9 @@ class Member:
         """Open the board, or find it again. It may be called until it succeeds."""
         if self.board is None:
             self.board = open(self.table.url, progress=progress)
-            self.watch = Watch(self.core, synced=self.role != Sync.NONE)
+            self.watch = Watch(self.session, synced=self.role != Sync.NONE)
         for number in self._shared_ports:
-            self.core.ports[number].shared = True
+            self.session.ports[number].shared = True
         for output in self._plain:
             if (port := output.table.port) not in self.declared:
                 self.declared[port] = self.board.strip(port, output.chip, output.table.leds)._state
@@ -107,19 +107,19 @@ class Member:
 
     def scan(self) -> None:
         if self.listens:
-            self.core.run(lambda: self.core.scan(self.scannable))
+            self.session.run(lambda: self.session.scan(self.scannable))
         self.answering = {}
 
     def heal(self) -> None:
         assert self.watch is not None
         suspects, shuffled = self.watch.suspects, self.watch.shuffled
-        self.core.run(lambda: self.core.scan(suspects, partial=True, distrust=shuffled))
+        self.session.run(lambda: self.session.scan(suspects, partial=True, distrust=shuffled))
         self.watch.suspects, self.watch.shuffled = set(), set()
         self.heals += 1
 
     def check_health(self) -> None:
         assert self.watch is not None
-        self.answering = self.core.run(lambda: self.core.count_leds(self.core.roster.present))
+        self.answering = self.session.run(lambda: self.session.count_leds(self.session.roster.present))
         for strip, count in self.answering.items():
             if count > strip.leds:  # a chain has been mended, and must be read again
                 strip.id = None
@@ -127,7 +127,7 @@ class Member:
 
     def adopt(self, bound: dict[StripState, tuple[int, Output]]) -> None:
         """Take a new binding: give the strips their setups, and work out how long a frame takes."""
-        with self.core.queue.lock:
+        with self.session.queue.lock:
             for strip in self.bound.keys() - bound.keys():
                 strip.on_canvas, strip.expected_leds = False, 0
             self.bound = bound
@@ -138,62 +138,62 @@ class Member:
                     setup = Setup.default(strip.leds, output.chip.order).changed(**output.table.setup)
                     if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
                         strip.setup, strip.setup_due = setup, True
-            strips = [strip for port in self.core.ports for strip in port.strips]
+            strips = [strip for port in self.session.ports for strip in port.strips]
             blank = [strip for strip in strips if strip.picture is None]
             for strip in blank:
                 strip.picture = bytes(strip.byte_count)
-            self.frame_steps = sum(job.least_steps for job in self.core.picture_jobs(range(PORTS)))
+            self.frame_steps = sum(job.least_steps for job in self.session.picture_jobs(range(PORTS)))
             for strip in blank:
                 strip.picture = None
-            wire_ns = 8e9 * sum(strip.byte_count for strip in strips) / self.core.queue.link.write_hz
+            wire_ns = 8e9 * sum(strip.byte_count for strip in strips) / self.session.queue.link.write_hz
             self.transfer_ns = _ROUND_TRIP_NS + round(wire_ns)
 
     def draw(self, order: Order) -> int:
         """Queue a frame. Returns the most steps that the board may spend on other things before it."""
-        steps = self.core.run(lambda: self._draw(order))
+        steps = self.session.run(lambda: self._draw(order))
         self.frames += 1
         self.stale = False
-        self.core.run(self._collect)
+        self.session.run(self._collect)
         return steps
 
     def idle(self, sweep: bool, searching: bool) -> None:
         """What must go on while no frames come."""
 
         def upkeep() -> None:
-            core = self.core
-            if core.queue.poll().played == core.queue.status.accepted:
+            session = self.session
+            if session.queue.poll().played == session.queue.status.accepted:
                 self._idle_steps = 0
             self._collect()
             jobs = self._sweep(searching) if sweep else []
-            awake = [n for n in range(PORTS) if not core.ports[n].has_sleepers]
+            awake = [n for n in range(PORTS) if not session.ports[n].has_sleepers]
             unasked = []
-            if self.frames and core.connection.now_ns() >= self._refresh_ns:
+            if self.frames and session.connection.now_ns() >= self._refresh_ns:
                 # Strips without an ID cannot say that they have rebooted, so a still picture is sent again.
-                self._refresh_ns = core.connection.now_ns() + _REFRESH_NS
-                unasked = [n for n in awake if not all(strip.id for strip in core.ports[n].strips)]
+                self._refresh_ns = session.connection.now_ns() + _REFRESH_NS
+                unasked = [n for n in awake if not all(strip.id for strip in session.ports[n].strips)]
                 for number in unasked:
-                    core.ports[number].doubt_setups()
-            active, preamble = core.prepare(awake)
-            jobs += preamble + core.picture_jobs(unasked)
-            core.submit(active, jobs)
+                    session.ports[number].doubt_setups()
+            active, preamble = session.prepare(awake)
+            jobs += preamble + session.picture_jobs(unasked)
+            session.submit(active, jobs)
             self._idle_steps += _most_steps(jobs)
-            if not core.connection.real_time:
-                core.queue.drain()
+            if not session.connection.real_time:
+                session.queue.drain()
                 if self.is_watched:
-                    core.connection.sleep(_IDLE_DEVICE_NS)
+                    session.connection.sleep(_IDLE_DEVICE_NS)
 
-        self.core.run(upkeep)
+        self.session.run(upkeep)
 
     def poll(self) -> None:
-        self.core.run(self.core.queue.poll)
+        self.session.run(self.session.queue.poll)
 
     def flush(self) -> None:
         assert self.board is not None
         self.board.flush()
 
     def backlog_ns(self) -> int:
-        with self.core.queue.lock:
-            return self.core.queue.backlog_ns()
+        with self.session.queue.lock:
+            return self.session.queue.backlog_ns()
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -202,14 +202,14 @@ class Member:
 
     def _draw(self, order: Order) -> int:
         assert self.board is not None
-        core = self.core
+        session = self.session
         for strip in self.board.strips:
             if (state := strip._state) in self.bound:
                 state.picture = order.pictures[self.bound[state][0]][: state.byte_count].ljust(state.byte_count, b"\0")
             else:
                 strip._latch()
         jobs = self._sweep(order.searching) if order.sweep else []
-        active, preamble = core.prepare(range(PORTS))
+        active, preamble = session.prepare(range(PORTS))
         jobs += preamble
         side_steps, self._idle_steps = self._idle_steps + _most_steps(jobs), 0
 
@@ -219,11 +219,11 @@ class Member:
             drift_steps = (order.frame_steps + order.followers_steps) // 5000
             wait_steps = max(0, order.followers_steps - sum(job.least_steps for job in jobs))
             jobs.append(make_job({0: low(wait_steps + drift_steps)}))
-        core.submit(active, jobs + core.picture_jobs(active, role, order.frame_steps), batch=role == Sync.NONE)
-        core.frames += 1
-        self._refresh_ns = core.connection.now_ns() + _REFRESH_NS
+        session.submit(active, jobs + session.picture_jobs(active, role, order.frame_steps), batch=role == Sync.NONE)
+        session.frames += 1
+        self._refresh_ns = session.connection.now_ns() + _REFRESH_NS
         if self._blackout_due:
-            core.update_blackout()
+            session.update_blackout()
             self._blackout_due = False
         return side_steps
 

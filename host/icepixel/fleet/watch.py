@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from icepixel_gateware.protocol import STEP_NS
 
-from ..board.core import Core
+from ..board.session import BoardSession
 from ..driver.job import Job
 from ..gen2.dialogue import Dialogue, side_by_side
 from ..gen2.symbols import IDS, Command
@@ -23,7 +23,7 @@ _KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
 class _Sweep(NamedTuple):
     dialogue: Dialogue
     last_job: Job
-    #: The core's count of dialogues, which shows whether the results have been overwritten.
+    #: The session's count of dialogues, which shows whether the results have been overwritten.
     stamp: int
     #: The slot and port of each question, and whether it should be answered.
     expectations: list[tuple[int, int, bool]]
@@ -34,10 +34,10 @@ class _Sweep(NamedTuple):
 class Watch:
     """A sweep is queued with a frame and read with a later one, so the wire never waits for the host."""
 
-    def __init__(self, core: Core, *, synced: bool) -> None:
-        self._core, self._spacing = core, _SYNCED_SPACING if synced else _SPACING
+    def __init__(self, session: BoardSession, *, synced: bool) -> None:
+        self._session, self._spacing = session, _SYNCED_SPACING if synced else _SPACING
         self._sweep: _Sweep | None = None
-        now = core.connection.now_ns()
+        now = session.connection.now_ns()
         self._due_ns, self._retry_ns = now + _SHORTEST_INTERVAL_NS, now + _RETRY_NS
         #: The ports that need a scan.
         self.suspects: set[int] = set()
@@ -47,23 +47,23 @@ class Watch:
     @property
     def wants_scan(self) -> bool:
         """Not before the last sweep has been read, since a scan would overwrite its results."""
-        return bool(self.suspects) and (self._sweep is None or self._sweep.stamp != self._core.dialogues)
+        return bool(self.suspects) and (self._sweep is None or self._sweep.stamp != self._session.dialogues)
 
     def is_due(self) -> bool:
-        return self._sweep is None and self._core.connection.now_ns() >= self._due_ns
+        return self._sweep is None and self._session.connection.now_ns() >= self._due_ns
 
     def begin(self, numbers: Collection[int], searching: bool) -> list[Job]:
         """The jobs of a sweep of those ports. While `searching`, it looks for strips that are not known, too."""
-        core, now = self._core, self._core.connection.now_ns()
-        faults = [fault for fault in core.roster.faults if fault.kind != "duplicate_fixed_id"]
+        session, now = self._session, self._session.connection.now_ns()
+        faults = [fault for fault in session.roster.faults if fault.kind != "duplicate_fixed_id"]
         troubled = {fault.port for fault in faults if fault.kind != "unsure_fixed_id"}
         # Any edge would wake sleepers.
-        numbers = [number for number in numbers if not core.ports[number].has_sleepers]
+        numbers = [number for number in numbers if not session.ports[number].has_sleepers]
         if retrying := now >= self._retry_ns:
             self._retry_ns = now + _RETRY_NS
             self._retry(numbers, {fault.port for fault in faults}, searching)
 
-        known = {number: {strip.id for strip in core.ports[number].strips if strip.id} for number in numbers}
+        known = {number: {strip.id for strip in session.ports[number].strips if strip.id} for number in numbers}
         open_ports = [number for number in numbers if searching and number not in troubled]
         # A strip whose data line was only unplugged comes back with the ID that it had.
         asked = {number: IDS if number in open_ports else sorted(ids) for number, ids in known.items()}
@@ -83,26 +83,26 @@ class Watch:
                 expectations += [(dialogue.test_id(turn, _SCRATCH_SLOT, slot), number, False) for number in turn]
         jobs = dialogue.jobs()
         if jobs:
-            core.dialogues += 1
-            self._sweep = _Sweep(dialogue, jobs[-1], core.dialogues, expectations, deep)
+            session.dialogues += 1
+            self._sweep = _Sweep(dialogue, jobs[-1], session.dialogues, expectations, deep)
             for number in {number for _, number, _ in expectations}:
-                core.ports[number].interrupt()
+                session.ports[number].interrupt()
         return jobs
 
     def collect(self) -> None:
         """Read the last sweep if it has been played."""
-        sweep, core = self._sweep, self._core
-        if sweep is None or core.queue.holds(sweep.last_job):
+        sweep, session = self._sweep, self._session
+        if sweep is None or session.queue.holds(sweep.last_job):
             return
         self._sweep = None
-        if sweep.stamp == core.dialogues:
-            heard = sweep.dialogue.results(core.queue)
+        if sweep.stamp == session.dialogues:
+            heard = sweep.dialogue.results(session.queue)
             odd = {port for slot, port, due in sweep.expectations if heard.answer(slot, port).silent == due}
             self.suspects |= odd
             self.shuffled |= odd if sweep.deep else set()
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
-        ports = self._core.ports
+        ports = self._session.ports
         if searching:
             self.suspects |= {n for n in numbers if n in troubled or all(s.id is None for s in ports[n].strips)}
         # A strip that cannot be asked may have rebooted unnoticed.

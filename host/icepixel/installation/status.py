@@ -90,7 +90,7 @@ def take_status(engine: Engine) -> SiteStatus:
     named = {strip for _, strip in whereabouts.values()}
     for member in fleet.members.values():
         if member.board is not None:
-            strips += [_strip(None, member, s, None) for s in member.core.roster.present if s not in named]
+            strips += [_strip(None, member, s, None) for s in member.session.roster.present if s not in named]
 
     supplies = []
     for supply in plan.supplies:
@@ -113,20 +113,20 @@ def take_status(engine: Engine) -> SiteStatus:
 
 
 def _board(member: Member) -> BoardReport:
-    core = None if member.board is None else member.core
-    alone = core is not None and member.role == Sync.FOLLOW and core.queue.status.alone
+    session = None if member.board is None else member.session
+    alone = session is not None and member.role == Sync.FOLLOW and session.queue.status.alone
     return BoardReport(
         name=member.name,
-        url=core.connection.url if core else member.table.url,
+        url=session.connection.url if session else member.table.url,
         connected=member.problem is None,
         problem=member.problem,
         sync="alone" if alone else member.table.sync,
         frames=member.frames,
         skipped=member.skipped,
-        link_errors=core.queue.link.errors if core else 0,
-        restarts=core.restarts if core else 0,
+        link_errors=session.queue.link.errors if session else 0,
+        restarts=session.restarts if session else 0,
         heals=member.heals,
-        faults=[fault.message for fault in core.roster.faults] if core else [],
+        faults=[fault.message for fault in session.roster.faults] if session else [],
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name, suggest
 
-from ..board.core import check_frame_size
+from ..board.session import check_frame_size
 from ..driver.chips import CHIPS, Chip, find_chip
 from ..errors import Error
 from ..gen2.scan import MAX_SCANNED_LEDS

@@ -40,7 +40,7 @@ def check_frame_size(strip_bytes: int, frame_bytes: int) -> None:
         )
 
 
-class Core:
+class BoardSession:
     """Everything but `run` and `close` must be called from within `run`."""
 
     def __init__(self, connection: Connection) -> None:
