@@ -15,7 +15,7 @@ from ..link.connection import Connection, connect
 from .gen2_calls import Gen2Calls, port_numbers
 from .port import StripState
 from .session import BoardSession
-from .strip import Strip
+from .strip import Strip, latch
 
 if TYPE_CHECKING:
     from icepixel_boards.virtual.board import VirtualBoard
@@ -110,8 +110,7 @@ class Board:
     def show(self) -> None:
         """Queue one frame for all ports. It waits only while the queue is full."""
         with self._session.queue.lock:
-            for strip in self.strips:
-                strip._latch()
+            self._latch()
             self._session.run(lambda: self._session.draw(batch=True))
             self._session.frames += 1
 
@@ -171,10 +170,26 @@ class Board:
         """Flush, and let go of the board. The LEDs stay as they are."""
         self._session.close()
 
+    def _latch(self) -> None:
+        for port in self._session.ports:
+            for state in port.strips:
+                if not state.on_canvas:
+                    latch(self._strip(state), state)
+
     def _strip(self, state: StripState) -> Strip:
         if state not in self._strips:
             self._strips[state] = Strip(self._session, state, self.show)
         return self._strips[state]
+
+
+def session_of(board: Board) -> BoardSession:
+    """For the layers above. Programs have no use for it."""
+    return board._session  # noqa: SLF001
+
+
+def latch_strips(board: Board) -> None:
+    """The first half of `show`, for whoever draws the rest by itself."""
+    board._latch()  # noqa: SLF001
 
 
 def open(url: str | None = None, *, progress: Progress = lambda step: None) -> Board:

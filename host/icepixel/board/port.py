@@ -35,6 +35,8 @@ class StripState:
     picture: bytes | None = None
     setup: Setup | None = None
     setup_due: bool = False
+    #: Whether its setup goes out with the lowest gain, because it may show a picture that is too bright for more.
+    dimmed: bool = False
     #: The LEDs that should sleep, if any, and those that do.
     sleepers: NDArray[np.bool_] | None = None
     asleep: NDArray[np.bool_] | None = None
@@ -101,6 +103,14 @@ class Port:
         return any(strip.sleepers is not None for strip in self.strips)
 
     @property
+    def all_asleep(self) -> bool:
+        return self.has_sleepers and all(strip.sleepers is not None and strip.sleepers.all() for strip in self.strips)
+
+    @property
+    def owes_setup(self) -> bool:
+        return any(strip.setup_due for strip in self.reachable)
+
+    @property
     def reachable(self) -> list[StripState]:
         return [strip for strip in self.strips if strip.id] if self.addressed else self.strips
 
@@ -110,7 +120,7 @@ class Port:
             self._asleep_on is not None
             and self.has_sleepers
             and self._asleep_on == [strip.payload() for strip in self.reachable]
-            and not any(strip.setup_due for strip in self.reachable)
+            and not self.owes_setup
         )
 
     def waking(self) -> list[Segment]:
@@ -136,7 +146,7 @@ class Port:
                     segments.append(select(strip.id if self.addressed else BROADCAST))
                 if self._hides(strip) or self._inherited:
                     segments.append(WAKING_MARK)
-                segments += strip.setup.segments()
+                segments += (strip.setup.changed(gain=0) if strip.dimmed else strip.setup).segments()
             elif self._hides(strip) or (self._inherited and self.has_sleepers):
                 segments += self._waking_frames([strip])
         return segments
@@ -175,7 +185,7 @@ class Port:
     def sent(self) -> None:
         """The preamble is queued, and on a port with sleepers the picture too."""
         self._rested = self._ids_cleaned = True
-        roused = self.has_sleepers or any(strip.setup_due for strip in self.reachable)
+        roused = self.has_sleepers or self.owes_setup
         self.owes_frame = self._inherited and not roused and any(strip.picture for strip in self.reachable)
         self._inherited &= not (roused or self.owes_frame)
         sleepers = self._true_sleepers() if self.has_sleepers else []

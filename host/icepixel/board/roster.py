@@ -16,6 +16,14 @@ class Roster:
         #: Strips that an earlier scan found and the last one did not. They may come back.
         self._absent: list[StripState] = []
         self.faults: list[Fault] = []
+        #: Goes up with every scan that reads a strip, misses one, or finds other faults.
+        self.changes = 0
+        #: Whether scans leave strips at the lowest gain, for the sake of a power limit.
+        self.dims_strips = False
+
+    @property
+    def known(self) -> list[StripState]:
+        return [strip for port in self._ports for strip in port.strips] + self._absent
 
     @property
     def present(self) -> list[StripState]:
@@ -25,7 +33,7 @@ class Roster:
 
     def update(self, numbers: Collection[int], result: ScanResult, *, partial: bool) -> None:
         """Take in a scan of those ports. After a `partial` one, strips that are missing keep their place."""
-        faults = list(result.faults)
+        faults, before = list(result.faults), (self.present, self.faults)
         staying = [s for n in numbers for s in self._ports[n].strips if (n, s.id) in result.kept]
         known = [s for n in numbers for s in self._ports[n].strips if s not in staying and not s.declared]
         # One that has vanished from another port may be the one that has turned up here.
@@ -49,7 +57,7 @@ class Roster:
         for strip in known:
             strip.id = None
         for one in found:
-            strip = matched.get(one) or StripState(one.port, GEN2_CHIP, one.leds)
+            strip = matched.get(one) or StripState(one.port, GEN2_CHIP, one.leds, dimmed=self.dims_strips)
             if strip in self._ports[strip.port].strips:
                 self._ports[strip.port].strips.remove(strip)
             _identify(strip, one)
@@ -69,6 +77,7 @@ class Roster:
         self._absent = [strip for strip in known if strip not in self._ports[strip.port].strips]
         others = [fault for fault in self.faults if fault.port not in numbers]
         self.faults = sorted(others + faults, key=lambda fault: fault.port)
+        self.changes += bool(result.found) or (self.present, self.faults) != before
 
     def _scanned_elsewhere(self, numbers: Collection[int]) -> list[StripState]:
         ports = (port for number, port in enumerate(self._ports) if number not in numbers)

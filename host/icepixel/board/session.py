@@ -41,7 +41,7 @@ def check_frame_size(strip_bytes: int, frame_bytes: int) -> None:
 
 
 class BoardSession:
-    """Everything but `run` and `close` must be called from within `run`."""
+    """Everything but `run`, `close`, `start_over` and `backlog_ns` must be called from within `run`."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -49,7 +49,11 @@ class BoardSession:
         self.ports = [Port() for _ in range(PORTS)]
         self.roster = Roster(self.ports)
         self.closed = False
+        #: Off where someone else knows better what is wanted by now, and follows `starts` and `upsets`.
+        self.restores_pictures = True
         self.frames = self.restarts = 0
+        #: How often the queue has been emptied, for a reset or not, and how often pictures were not restored.
+        self.starts = self.upsets = 0
         #: Goes up whenever the enumeration registers may have been overwritten.
         self.dialogues = 0
         self._watchdog_ms = 0
@@ -93,6 +97,14 @@ class BoardSession:
                 self.closed = True
                 self.queue.stop()
                 self.connection.close()
+
+    def start_over(self) -> None:
+        """Give up the jobs that the board has not got, and assume nothing. This talks to no board."""
+        self._lost = True
+
+    def backlog_ns(self) -> int:
+        with self.queue.lock:
+            return self.queue.backlog_ns()
 
     def declare(self, number: int, chip: Chip, leds: int) -> StripState:
         port = self.ports[number]
@@ -156,6 +168,8 @@ class BoardSession:
         """
         strips = [strip for number in numbers for strip in self.ports[number].strips]
         setups = {(s.port, s.id): s.setup for s in strips if s.id is not None and s.setup is not None}
+        if self.roster.dims_strips:  # an ID may by now be another strip's
+            setups = {address: setup.changed(gain=0) for address, setup in setups.items()}
         known = {n: {s.id for s in self.ports[n].strips if s.id and s.fixed_id} for n in numbers if n not in distrust}
         self._half_scanned.update(numbers)
         self.wake(numbers)
@@ -201,17 +215,19 @@ class BoardSession:
         if not (self._lost or self._half_scanned):
             return
         if self._lost:
-            self.queue.start()
-            _log.warning("%s was reset; restoring its LEDs", self.connection.url)
-            self.restarts += 1
+            if self.queue.start():
+                _log.warning("%s was reset; restoring its LEDs", self.connection.url)
+                self.restarts += 1
+            self.starts += 1
             self.dialogues += 1
             self._watchdog_trips = self.queue.status.watchdog_trips
             for port in self.ports:
                 port.forget()
             self.update_blackout()
+        self._drop_stale_pictures()
         if self._half_scanned:
             self.scan(set(self._half_scanned))
-        self.draw()
+        self.draw(range(PORTS) if self.restores_pictures else ())
         self._lost = False
 
     def _follow_watchdog(self) -> None:
@@ -219,5 +235,12 @@ class BoardSession:
             _log.warning("%s turned its LEDs off while the host was silent", self.connection.url)
             for port in self.ports:
                 port.interrupt()
-            self.draw()
+            self._drop_stale_pictures()
+            self.draw(range(PORTS) if self.restores_pictures else ())
             self._watchdog_trips = trips
+
+    def _drop_stale_pictures(self) -> None:
+        if not self.restores_pictures:
+            self.upsets += 1
+            for strip in self.roster.known:
+                strip.picture = None

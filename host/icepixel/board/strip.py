@@ -98,6 +98,7 @@ class Strip(Pixels):
 
         def send() -> None:
             state.setup, state.setup_due = setup, True
+            state.dimmed &= gain is None
             self._session.settle([state.port])
             self._session.queue.drain()
 
@@ -135,15 +136,6 @@ class Strip(Pixels):
             raise Error("Only a strip that scan() has found can be asked for its LEDs. Call board.scan() first.")
         return self._session.run(lambda: self._session.count_leds([state]))[state]
 
-    def _latch(self) -> None:
-        """Make the present pixels the picture that the strip should show."""
-        if self._state.on_canvas:
-            return
-        pixels = self._array
-        if self._brightness != 1:
-            pixels = np.rint(pixels * self._brightness).astype(np.uint8)
-        self._state.picture = wire_bytes(pixels, self.chip)
-
     def _setup(self) -> Setup:
         setup = self._state.setup
         return (
@@ -174,3 +166,11 @@ class Strip(Pixels):
             self._session.queue.drain()
 
         self._session.run(send)
+
+
+def latch(strip: Strip, state: StripState) -> None:
+    """Make the present pixels the picture that the strip should show."""
+    pixels = np.asarray(strip.pixels)
+    if strip.brightness != 1:
+        pixels = np.rint(pixels * strip.brightness).astype(np.uint8)
+    state.picture = wire_bytes(pixels, state.chip)

@@ -11,6 +11,7 @@ import typer
 from icepixel_gateware.protocol import PORTS
 
 from ..board import Board
+from ..board.board import session_of
 from ..board.self_test import check_pins
 from ..board.session import BoardSession
 from ..errors import Error
@@ -26,7 +27,7 @@ def _verdict(well: bool) -> str:
 
 
 def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
-    status, session = board.status(), board._session
+    status, session = board.status(), session_of(board)
     yield "ok", f"USB access: {board.url}"
     yield "ok", f"gateware version {status.gateware_version}"
     yield (

@@ -10,6 +10,7 @@ import typer
 
 from ..board import Strip
 from ..gen2.faults import Fault
+from ..plan.binding import Sighting
 from ..plan.recording import record_scan
 from .common import BoardUrl, console, notices, open_board, print_table
 
@@ -57,5 +58,6 @@ def scan(
     else:
         print_scan(strips, faults)
     if write is not None:
-        changes = record_scan(write, opened.url, [strip for strip in strips if strip.fixed_id])
+        sightings = [Sighting("", s.port, s.fixed_id, s.id, len(s)) for s in strips if s.fixed_id]
+        changes = record_scan(write, opened.url, sightings)
         notices.print(f"{write}: {'; '.join(changes) or 'already up to date'}.")

@@ -13,6 +13,7 @@ import typer
 
 from ..errors import Error
 from ..installation import Installation
+from ..installation.installation import engine_of
 from ..plan.loader import load_plan
 from ..plan.schema import Web
 from .check import SiteFile
@@ -114,7 +115,7 @@ def play(
         with _load(site, missing_ok=False) as installation, progress_bar() as bar:
             task = bar.add_task(file.name, total=show.duration_s)
             # A simulated board is slower than the clock, and is given every frame all the same.
-            real_time = installation._fleet.is_real_time
+            real_time = engine_of(installation).fleet.is_real_time
 
             def emit(canvas: "Canvas", position_s: float) -> None:
                 installation.canvas[:] = canvas

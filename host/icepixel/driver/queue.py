@@ -52,11 +52,11 @@ class JobQueue:
         self._timer: threading.Timer | None = None
         self.status = Status._make([0] * len(Register))
 
-    def start(self) -> None:
-        """Take over the board, once it has played whatever it was given before."""
+    def start(self) -> bool:
+        """Take over the board, once it has played whatever it was given before. Returns whether it had been reset."""
         self._session = None
         self._entries.clear()
-        self.link.open()
+        was_reset = not self.link.open().session
         session = 1 + secrets.randbelow(0xFFFF)
         self.status = self.link.write({Register.WATCHDOG_MS: 0, Register.SESSION: session})
         deadline = self._clock.now_ns() + _LONGEST_BACKLOG_NS
@@ -66,6 +66,7 @@ class JobQueue:
             self._clock.sleep(5 * _MS)
             self.status = self.link.exchange()
         self._session = session
+        return was_reset
 
     def stop(self) -> None:
         self._session = None
@@ -123,7 +124,7 @@ class JobQueue:
         self._transfer([])
         return self.status
 
-    def holds(self, job: Job) -> bool:
+    def holds(self, job: Job | None) -> bool:
         """Whether that job had yet to finish at the last transfer."""
         return any(entry.job is job for entry in self._entries)
 
@@ -207,7 +208,11 @@ class JobQueue:
         # Where time stands still between calls, the next call is always soon enough.
         if self._clock.real_time and self._timer is None:
             self._timer = threading.Timer(_LINGER_NS / 1e9, self._send_held_back)
-            self._timer.start()
+            try:
+                self._timer.start()
+            except RuntimeError:  # Python 3.12 starts no thread once the main one has ended
+                self._timer = None
+                self.send()
 
     def _send_held_back(self) -> None:
         # The caller's next call meets the same error, and can report it.

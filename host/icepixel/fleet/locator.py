@@ -1,81 +1,119 @@
 """Keeps track of where each strip of the file really is."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from ..board.port import StripState
-from ..plan.binding import Sighting, bind
-from ..plan.plan import Output
-from ..render.pipeline import Placement
-from .member import Member
+from ..plan.binding import Sighting, bind, replacements
+from ..plan.plan import Output, Plan
+from ..render.power import Placement
+from .messages import Binding, Role, Seen, Stock
 
 _log = logging.getLogger("icepixel")
 
 
-class Locator:
-    def __init__(self, members: Mapping[str, Member]) -> None:
-        self._members = members
-        #: By the strip's name. One that has vanished may still be listed.
-        self.whereabouts: dict[str, tuple[Member, StripState]] = {}
-        #: One for each output.
-        self.placements: list[Placement] = []
-        #: Whether a strip with a fixed ID does not answer.
-        self.searching = False
-        self._sightings: dict[str, Sighting] = {}
+class Place(NamedTuple):
+    board: str
+    #: As it was last seen.
+    seen: Seen
+    #: False for one that has vanished, or whose board is out.
+    present: bool
 
-    def update(self, outputs: Sequence[Output]) -> None:
-        """Match the outputs with what the boards last found, and tell the boards that are ready."""
-        self._match([output for output in outputs if output.table.fixed_id is not None])
-        whereabouts = {}
-        for output in outputs:
-            member, sighting = self._members[output.board], self._sightings.get(output.name)
-            if sighting is not None and isinstance(sighting.strip, StripState):
-                whereabouts[output.name] = self._members[sighting.board], sighting.strip
-            elif output.table.fixed_id is None and output.table.port in member.declared:
-                whereabouts[output.name] = member, member.declared[output.table.port]
+
+@dataclass(frozen=True, eq=False)
+class Whereabouts:
+    """The plan's outputs, matched with the stocks of the boards that are there."""
+
+    plan: Plan
+    stocks: Mapping[str, Stock]
+    #: One for each output; None for one that has never been seen.
+    places: list[Place | None]
+
+    def placements(self) -> list[Placement]:
+        return [self._placement(output, place) for output, place in zip(self.plan.outputs, self.places, strict=True)]
+
+    def bindings(self) -> dict[str, Binding]:
+        roles: dict[str, dict[StripState, Role]] = {board: {} for board in self.stocks}
+        for index, (output, place) in enumerate(zip(self.plan.outputs, self.places, strict=True)):
+            if place is not None and self._gets_frames(place):
+                roles[place.board][place.seen.strip] = Role(index, output, self.plan.gain_needs_budget(output))
+        searching = bool(self.missing)
+        return {board: Binding(stock, roles[board], searching) for board, stock in self.stocks.items()}
+
+    @property
+    def missing(self) -> dict[Output, Place | None]:
+        """The outputs whose fixed ID does not answer, and where they were last."""
+        both = zip(self.plan.outputs, self.places, strict=True)
+        return {o: place for o, place in both if o.table.fixed_id is not None and not (place and place.present)}
+
+    @property
+    def strangers(self) -> dict[Sighting, Seen]:
+        """The strips that answer, and that the file does not have."""
+        named = {place.seen.strip for place in self.places if place is not None}
+        return {sighting: seen for sighting, seen in _sightings(self.stocks).items() if seen.strip not in named}
+
+    @cached_property
+    def offers(self) -> dict[Sighting, Output]:
+        """The missing output that a stranger probably is."""
+        ports = {o: (p.board, p.seen.port) if p else (o.board, o.table.port) for o, p in self.missing.items()}
+        return replacements(ports, self.strangers)
+
+    def _gets_frames(self, place: Place) -> bool:
         # A lone strip that has vanished is still drawn on, to show its picture the moment that it has power.
-        taken = {strip for _, strip in whereabouts.values()}
-        for output in outputs:
-            if (last := self.whereabouts.get(output.name)) and last[1].id is None and last[1] not in taken:
-                whereabouts.setdefault(output.name, last)
-        self.whereabouts = whereabouts
-        self.placements = [self._placement(output) for output in outputs]
+        # Under a power limit it is not: another might be plugged in there.
+        return place.present or (place.board in self.stocks and not self.plan.supplies)
 
-        bound: dict[Member, dict[StripState, tuple[int, Output]]] = {member: {} for member in self._members.values()}
-        for index, output in enumerate(outputs):
-            if output.name in whereabouts:
-                member, strip = whereabouts[output.name]
-                bound[member][strip] = index, output
-        for member, strips in bound.items():
-            if member.is_ready:
-                member.stale |= member.bound.keys() != strips.keys()
-                member.adopt(strips)
-
-    def _match(self, wanted: Sequence[Output]) -> None:
-        # The roster of a board under repair is in flux, so what was known of it stands.
-        sightings = [s for s in self._sightings.values() if not self._members[s.board].is_ready]
-        sightings += [
-            Sighting(member.name, strip.port, strip.fixed_id or "", strip)
-            for member in self._members.values()
-            if member.is_ready
-            for strip in member.session.roster.present
-            if not strip.declared
-        ]
-        found = bind(wanted, sightings, {o: self._sightings[o.name] for o in wanted if o.name in self._sightings})
-        at_start = not self.placements
-        for output in wanted:
-            was, now = self._sightings.get(output.name), found.get(output)
-            if now is None and (was is not None or at_start):
-                _log.warning("strip %r does not answer", output.name)
-            elif now is not None and not at_start and (was is None or was[:2] != now[:2]):
-                _log.warning("strip %r answers on board %r, port %d", output.name, now.board, now.port)
-        self._sightings = {output.name: sighting for output, sighting in found.items()}
-        self.searching = len(found) < len(wanted)
-
-    def _placement(self, output: Output) -> Placement:
-        if output.name not in self.whereabouts:
-            return Placement(output.board, addressed=False, trust_gain=False)
-        member, strip = self.whereabouts[output.name]
-        addressed = member.session.ports[strip.port].addressed
+    def _placement(self, output: Output, place: Place | None) -> Placement:
+        if place is None:
+            return Placement(output.board, gets_frames=False)
+        seen, beyond_break = place.seen, max(0, output.real_leds - place.seen.leds)
         # LEDs beyond a break have had no setup, and may come back.
-        return Placement(member.name, addressed, addressed and strip.leds >= output.table.leds, strip.current_ma)
+        gain_counts = seen.addressed and self.plan.shares_its_port(output) and not beyond_break
+        asked = bool(seen.id) and output.table.fixed_id is not None
+        return Placement(
+            place.board, self._gets_frames(place), asked, gain_counts, seen.current_ma, beyond_break, seen.strip
+        )
+
+
+def _sightings(stocks: Mapping[str, Stock]) -> dict[Sighting, Seen]:
+    found = ((board, seen) for board, stock in stocks.items() for seen in stock.found)
+    return {Sighting(board, seen.port, seen.fixed_id or "", seen.strip, seen.leds): seen for board, seen in found}
+
+
+def locate(plan: Plan, stocks: Mapping[str, Stock], before: Whereabouts | None) -> Whereabouts:
+    earlier = {} if before is None else dict(zip(before.plan.identities, before.places, strict=True))
+    last = {output: earlier.get(identity) for output, identity in zip(plan.outputs, plan.identities, strict=True)}
+    sightings = _sightings(stocks)
+    by_strip = {seen.strip: sighting for sighting, seen in sightings.items()}
+    staying = {o: by_strip[place.seen.strip] for o, place in last.items() if place and place.seen.strip in by_strip}
+    found = bind([output for output in plan.outputs if output.table.fixed_id is not None], list(sightings), staying)
+
+    places: list[Place | None] = []
+    for output, was in last.items():
+        now = None
+        if output in found:
+            now = Place(found[output].board, sightings[found[output]], present=True)
+        elif output.table.fixed_id is None and output.board in stocks:
+            now = Place(output.board, stocks[output.board].declared[output.table.port], present=True)
+        elif was is not None and was.seen.strip not in by_strip:
+            now = was._replace(present=False)
+        places.append(now)
+        if output.table.fixed_id is not None:
+            _log_change(output, was, now, stocks, at_start=before is None)
+    return Whereabouts(plan, stocks, places)
+
+
+def _log_change(
+    output: Output, was: Place | None, now: Place | None, stocks: Mapping[str, Stock], *, at_start: bool
+) -> None:
+    def address(place: Place | None) -> tuple[str, int] | None:
+        return (place.board, place.seen.port) if place and place.present else None
+
+    if (here := address(now)) is None:
+        if (address(was) or at_start) and (now.board if now else output.board) in stocks:
+            _log.warning("strip %r does not answer", output.name)
+    elif here != address(was) and not at_start:
+        _log.warning("strip %r answers on board %r, port %d", output.name, *here)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from icepixel_gateware.protocol import STEP_NS
 
+from ..board.port import StripState
 from ..board.session import BoardSession
 from ..driver.job import Job
 from ..gen2.dialogue import Dialogue, side_by_side
 from ..gen2.symbols import IDS, Command
+from .messages import Receipt
 
 _MS = 1_000_000
 _SHORTEST_INTERVAL_NS = 250 * _MS
@@ -20,86 +22,150 @@ _RETRY_NS = 10_000 * _MS
 _KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
 
 
+def is_asked(strip: StripState) -> bool:
+    return bool(strip.id) and not strip.declared
+
+
+class _Prepared(NamedTuple):
+    numbers: Collection[int]
+    #: The ports on which strips that are not known are looked for.
+    open_ports: Collection[int]
+    routine: bool
+    #: Whether it also cleans and sets the IDs.
+    deep: bool
+    #: Whether nothing may be drawn before its answers are in.
+    strict: bool
+
+
 class _Sweep(NamedTuple):
     dialogue: Dialogue
     last_job: Job
     #: The session's count of dialogues, which shows whether the results have been overwritten.
     stamp: int
-    #: The slot and port of each question, and whether it should be answered.
-    expectations: list[tuple[int, int, bool]]
-    #: Whether it also cleaned and set the IDs.
+    #: The slot and port of each question, and the strip that should answer it, if any should.
+    expectations: list[tuple[int, int, StripState | None]]
     deep: bool
+    #: The frame before it, and the strips that were sent it.
+    number: int
+    drawn: set[StripState]
 
 
 class Watch:
-    """A sweep is queued with a frame and read with a later one, so the wire never waits for the host."""
+    """A sweep comes straight after a frame, so a strip that answers has latched that frame.
+
+    It is read with a later frame, so the wire need not wait for the host.
+    """
 
     def __init__(self, session: BoardSession, *, synced: bool) -> None:
         self._session, self._spacing = session, _SYNCED_SPACING if synced else _SPACING
+        self._now_ns = session.connection.now_ns
+        self._prepared: _Prepared | None = None
         self._sweep: _Sweep | None = None
-        now = session.connection.now_ns()
-        self._due_ns, self._retry_ns = now + _SHORTEST_INTERVAL_NS, now + _RETRY_NS
+        self._due_ns, self._retry_ns = self._now_ns() + _SHORTEST_INTERVAL_NS, self._now_ns() + _RETRY_NS
+        self._thorough = False
         #: The ports that need a scan.
         self.suspects: set[int] = set()
         #: Those of them whose dynamic IDs can no longer be trusted.
         self.shuffled: set[int] = set()
 
     @property
+    def is_prepared(self) -> bool:
+        return self._prepared is not None
+
+    @property
+    def is_out(self) -> bool:
+        """Whether a sweep has yet to be read."""
+        return self._sweep is not None and self._sweep.stamp == self._session.dialogues
+
+    @property
     def wants_scan(self) -> bool:
         """Not before the last sweep has been read, since a scan would overwrite its results."""
-        return bool(self.suspects) and (self._sweep is None or self._sweep.stamp != self._session.dialogues)
+        return bool(self.suspects) and not self.is_out
 
+    @property
     def is_due(self) -> bool:
-        return self._sweep is None and self._session.connection.now_ns() >= self._due_ns
+        return self._now_ns() >= self._due_ns
 
-    def begin(self, numbers: Collection[int], searching: bool) -> list[Job]:
-        """The jobs of a sweep of those ports. While `searching`, it looks for strips that are not known, too."""
-        session, now = self._session, self._session.connection.now_ns()
-        faults = [fault for fault in session.roster.faults if fault.kind != "duplicate_fixed_id"]
-        troubled = {fault.port for fault in faults if fault.kind != "unsure_fixed_id"}
-        # Any edge would wake sleepers.
-        numbers = [number for number in numbers if not session.ports[number].has_sleepers]
-        if retrying := now >= self._retry_ns:
-            self._retry_ns = now + _RETRY_NS
+    @property
+    def is_overdue(self) -> bool:
+        return self._now_ns() >= self._due_ns + _SHORTEST_INTERVAL_NS
+
+    def search_thoroughly(self) -> None:
+        self._thorough = True
+
+    def prepare(self, numbers: Collection[int], searching: bool, *, routine: bool, strict: bool) -> list[int]:
+        """Plan a sweep, and return the ports that must be drawn on first. A `routine` one looks for more strips."""
+        ports, roster = self._session.ports, self._session.roster
+        faults = [fault for fault in roster.faults if fault.kind != "duplicate_fixed_id"]
+        if retrying := routine and self._now_ns() >= self._retry_ns:
+            self._retry_ns = self._now_ns() + _RETRY_NS
             self._retry(numbers, {fault.port for fault in faults}, searching)
+        if routine and not (retrying or strict):
+            # Any edge wakes sleepers, and a port that has nothing else has no picture to lose.
+            numbers = [number for number in numbers if not ports[number].all_asleep]
+        troubled = {fault.port for fault in faults if fault.kind != "unsure_fixed_id"}
+        open_ports = [number for number in numbers if routine and searching and number not in troubled]
+        deep = routine and searching and (retrying or self._thorough)
+        self._thorough &= not routine
+        asked = [n for n in numbers if n in open_ports or any(map(is_asked, ports[n].strips))]
+        self._prepared = _Prepared(asked, open_ports, routine, deep, strict or deep)
+        for number in asked:
+            ports[number].interrupt()
+        return asked
 
-        known = {number: {strip.id for strip in session.ports[number].strips if strip.id} for number in numbers}
-        open_ports = [number for number in numbers if searching and number not in troubled]
+    def sweep(self, frame_number: int) -> list[Job]:
+        """Queue the sweep that was prepared, and return its jobs."""
+        session, plan, self._prepared = self._session, self._prepared, None
+        assert plan is not None
+        known = {n: {strip.id: strip for strip in session.ports[n].strips if strip.id} for n in plan.numbers}
         # A strip whose data line was only unplugged comes back with the ID that it had.
-        asked = {number: IDS if number in open_ports else sorted(ids) for number, ids in known.items()}
+        asked = {number: IDS if number in plan.open_ports else sorted(ids) for number, ids in known.items()}
         dialogue, expectations = Dialogue(), []
         for slot, turn in enumerate(side_by_side(asked), _KNOCK_SLOT + 1):
             dialogue.ask(Command.CHECK_ID, turn, slot)
-            expectations += [(slot, number, strip_id in known[number]) for number, strip_id in turn.items()]
-        if knocks := {number: min(free) for number in open_ports if (free := set(IDS) - known[number])}:
+            expectations += [(slot, number, known[number].get(strip_id)) for number, strip_id in turn.items()]
+        if knocks := {number: min(free) for number in plan.open_ports if (free := set(IDS) - known[number].keys())}:
             dialogue.ask(Command.SET_ID, knocks, _KNOCK_SLOT)
-            expectations += [(_KNOCK_SLOT, number, False) for number in knocks]
-
-        most_steps = sum(job.most_steps for job in dialogue.jobs())
-        self._due_ns = now + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * most_steps)
-        if deep := retrying and searching:
+            expectations += [(_KNOCK_SLOT, number, None) for number in knocks]
+        if plan.routine:
+            most_steps = sum(job.most_steps for job in dialogue.jobs())
+            self._due_ns = self._now_ns() + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * most_steps)
+        if plan.deep:
             # A strip that was moved with its power on may be hiding behind another with the same ID.
             for slot, turn in enumerate(side_by_side(known)):
-                expectations += [(dialogue.test_id(turn, _SCRATCH_SLOT, slot), number, False) for number in turn]
-        jobs = dialogue.jobs()
-        if jobs:
-            session.dialogues += 1
-            self._sweep = _Sweep(dialogue, jobs[-1], session.dialogues, expectations, deep)
-            for number in {number for _, number, _ in expectations}:
-                session.ports[number].interrupt()
+                expectations += [(dialogue.test_id(turn, _SCRATCH_SLOT, slot), number, None) for number in turn]
+        if not (jobs := dialogue.jobs()):
+            return []
+        session.wake(plan.numbers)
+        session.queue.submit(jobs)
+        drawn = {strip for ids in known.values() for strip in ids.values() if strip.picture is not None}
+        self._sweep = _Sweep(dialogue, jobs[-1], session.dialogues, expectations, plan.deep, frame_number, drawn)
+        session.settle(number for number in plan.numbers if session.ports[number].has_sleepers)
+        if plan.strict:
+            session.queue.drain()
+            return []
         return jobs
 
-    def collect(self) -> None:
+    def collect(self) -> Receipt | None:
         """Read the last sweep if it has been played."""
         sweep, session = self._sweep, self._session
-        if sweep is None or session.queue.holds(sweep.last_job):
-            return
-        self._sweep = None
-        if sweep.stamp == session.dialogues:
-            heard = sweep.dialogue.results(session.queue)
-            odd = {port for slot, port, due in sweep.expectations if heard.answer(slot, port).silent == due}
-            self.suspects |= odd
-            self.shuffled |= odd if sweep.deep else set()
+        if sweep is None or not self.is_out or session.queue.holds(sweep.last_job):
+            return None
+        heard = sweep.dialogue.results(session.queue)
+        self._sweep, latched = None, []
+        for slot, port, strip in sweep.expectations:
+            answer = heard.answer(slot, port)
+            if answer.silent == (strip is not None):
+                self.suspects.add(port)
+                self.shuffled.update([port] * sweep.deep)
+                if strip is not None:
+                    strip.setup_due = True
+            elif strip in sweep.drawn and answer.answered and not answer.faults:
+                latched.append(strip)
+        for strip in latched:
+            if strip.dimmed and not strip.setup_due:
+                strip.dimmed, strip.setup_due = False, True
+        return Receipt(sweep.number, latched)
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
         ports = self._session.ports

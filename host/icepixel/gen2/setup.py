@@ -48,17 +48,17 @@ class Setup:
         if gain is not None:
             gains = self._checked("gain", gain, tuple(range(MAX_GAIN + 1)), columns=(3,))
             for column, shift in enumerate(self._gain_shifts):
-                setup = setup._with(shift, MAX_GAIN, gains[:, column])
+                setup = setup.with_field(shift, MAX_GAIN, gains[:, column])
         if pwm_hz is not None:
             rates = self._checked("pwm_hz", pwm_hz, PWM_RATES_HZ)
-            setup = setup._with(_PWM_RATE, 3, np.searchsorted(PWM_RATES_HZ, rates))
+            setup = setup.with_field(_PWM_RATE, 3, np.searchsorted(PWM_RATES_HZ, rates))
         for name, value, shift in (
             ("update_at_once", update_at_once, _UPDATE_AT_ONCE),
             ("pwm_sync", pwm_sync, _PWM_SYNC),
             ("report_fixed_id", report_fixed_id, _FIXED_ID_FEEDBACK),
         ):
             if value is not None:
-                setup = setup._with(shift, 1, self._checked(name, value, (False, True)))
+                setup = setup.with_field(shift, 1, self._checked(name, value, (False, True)))
         return setup
 
     @property
@@ -80,7 +80,7 @@ class Setup:
     def _gain_shifts(self) -> list[int]:
         return [_GAINS[self.order.index(colour)] for colour in "RGB"]
 
-    def _with(self, shift: int, mask: int, values: NDArray[np.integer]) -> "Setup":
+    def with_field(self, shift: int, mask: int, values: NDArray[np.integer]) -> "Setup":
         return Setup(self.words & ~np.uint32(mask << shift) | values.astype(np.uint32) << np.uint32(shift), self.order)
 
     def _checked(

@@ -1,4 +1,4 @@
-"""The thread that turns pictures into frames, at the pace of the wires."""
+"""The thread that turns pictures into frames, at the pace of the wires. It never talks to a board."""
 
 import threading
 import time
@@ -14,17 +14,20 @@ from icepixel_gateware.protocol import STEP_NS
 
 from ..errors import Error
 from ..fleet.fleet import Fleet
+from ..fleet.keeper import Keeper
+from ..fleet.locator import Whereabouts, locate
+from ..fleet.messages import Binding, Frame, Stock
 from ..plan.plan import Plan
 from ..render.dither import MAX_RATE_HZ
-from ..render.pipeline import Pipeline
+from ..render.pipeline import Pipeline, fitted
 
-_MS = 1_000_000
-#: How much earlier than strictly needed a frame is sent, for the whims of the host's scheduler.
-_MARGIN_NS = 8 * _MS
-_SHORTEST_FRAME_STEPS = 1000 * _MS // MAX_RATE_HZ // STEP_NS
+_SHORTEST_FRAME_STEPS = 1_000_000_000 // MAX_RATE_HZ // STEP_NS
 _IDLE_S = 0.03
 _MAX_BUNCHED = 3
-#: The host is short of time if sending a frame takes longer than playing it, unless that is quick anyway.
+#: Going dark, brightening, a setup and a heal each take one.
+_MAX_FLUSH_ROUNDS = 10
+_LONGEST_CPU_NS = 50_000_000
+#: The host is short of time if making and sending a frame takes longer than playing it, unless that is quick anyway.
 _NO_STRAIN_S, _STRAIN_S = 0.02, 0.1
 
 T = TypeVar("T")
@@ -38,95 +41,93 @@ class _Call(NamedTuple):
 
 
 class Engine:
-    """Pictures come through `put`. Whatever else touches the boards goes through `call`."""
+    """Any thread may call the public methods, replace `colour`, and read the other attributes."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self.fleet = fleet
-        self.pipeline = Pipeline(fleet.plan)
-        self.pipeline.place(fleet.locator.placements)
-        #: Any thread may replace this. It applies from the next frame on.
-        self.colour = fleet.plan.colour
+    def __init__(self, plan: Plan, fleet: Fleet) -> None:
+        self.fleet, self.pipeline, self.colour = fleet, Pipeline(plan), plan.colour
         #: Pictures that went to the boards, and those that a newer one overtook.
         self.shown = self.dropped = self._received = 0
         #: When the latest frames were sent, in seconds.
         self.frame_times: deque[float] = deque(maxlen=64)
         #: Until then, whatever can wait should leave the CPU to the show.
         self.strained_until = 0.0
-        self._changed = threading.Condition()
+        #: By board, the pictures that came while it was out.
+        self.missed = dict.fromkeys(fleet.workers, 0)
+        self.ended: BaseException | None = None
+        self._taken = threading.Condition()
         self._pictures: deque[NDArray[np.uint8]] = deque()
         self._arrivals_ns: deque[int] = deque(maxlen=64)
         self._calls: deque[_Call] = deque()
-        self._redraw = False
-        self.ended: BaseException | None = None
+        #: By board, what its last frame was made for; and how many frames were made because that had changed.
+        self._sent: dict[str, object] = {}
+        self._posted: dict[str, Binding] = {}
+        self._corrections = self._cpu_ns = 0
+        self._budget_freed = False
+        self._relocate(plan, None)
         self._thread = threading.Thread(target=self._run, name="icepixel-engine", daemon=True)
         self._thread.start()
 
-    def put(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
-        """Hand over a picture. If one is still waiting, either overtake it or wait for it to go."""
-        with self._changed:
-            self._changed.wait_for(lambda: overtake or not self._pictures or self.ended)
-            self._check_running()
-            self._pictures.append(picture)
-            self._received += 1
-            arrivals = self._arrivals_ns
-            arrivals.append(time.monotonic_ns())
-            # Pictures that only bunch up are all shown, since the wires will catch up. Otherwise the newest wins.
-            keeps_up = arrivals[-1] - arrivals[0] > 0.95 * (len(arrivals) - 1) * self.frame_steps * STEP_NS
-            while len(self._pictures) > (_MAX_BUNCHED if keeps_up else 1):
-                self._pictures.popleft()
-                self.dropped += 1
-            self._changed.notify_all()
-
-    def call(self, work: Callable[[], T]) -> T:
-        """Run `work` in the engine's thread, after the pictures that are waiting."""
-        future: Future[T] = Future()
-        with self._changed:
-            self._check_running()
-            self._calls.append(_Call(work, future, self._received))
-            self._changed.notify_all()
-        return future.result()
-
-    def stop(self) -> None:
-        with self._changed:
-            self.ended = self.ended or Error("This installation has been closed. Load it again.")
-            self._changed.notify_all()
-        self._thread.join()
-
-    # The rest runs in the engine's thread.
-
-    def flush(self) -> None:
-        self.pipeline.end_blend()
-        self.mend(wait_for_heals=True)
-        while self._owes_frame():
-            self._frame()
-        self.fleet.flush()
-
-    def replan(self, plan: Plan) -> None:
-        """Go on with a plan that has the same boards and plain strips, and perhaps more strips at its end."""
-        old, pipeline = self.pipeline, Pipeline(plan)
-        pipeline.limiter.take_over(old.limiter)
-        pipeline.set_colour(old.colour)
-        pipeline.push(fitted(old.canvas, plan.channels), self.fleet.now_ns())
-        self.pipeline, self.fleet.plan = pipeline, plan
-        self.rebind()
-
-    def rebind(self) -> None:
-        self.fleet.rebind()
-        self.pipeline.place(self.fleet.locator.placements)
-        self._redraw = self.shown > 0
-
-    def mend(self, *, wait_for_heals: bool = False) -> None:
-        if self.fleet.mend(wait_for_heals=wait_for_heals):
-            self.pipeline.place(self.fleet.locator.placements)
+    @property
+    def plan(self) -> Plan:
+        return self.whereabouts.plan
 
     @property
     def frame_steps(self) -> int:
         colour = self.pipeline.colour
         return max(self.fleet.frame_steps, _SHORTEST_FRAME_STEPS if colour.dither or colour.interpolate else 1)
 
+    def put(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
+        """Hand over a picture. If one is still waiting, either overtake it or wait for it to go."""
+        with self._taken:
+            self._taken.wait_for(lambda: overtake or not self._pictures or self.ended)
+            self._check_running()
+            self._pictures.append(picture)
+            self._received += 1
+            arrivals = self._arrivals_ns
+            arrivals.append(time.perf_counter_ns())
+            # Pictures that only bunch up are all shown, since the wires will catch up. Otherwise the newest wins.
+            keeps_up = arrivals[-1] - arrivals[0] > 0.95 * (len(arrivals) - 1) * self.frame_steps * STEP_NS
+            while len(self._pictures) > (_MAX_BUNCHED if keeps_up else 1):
+                self._pictures.popleft()
+                self.dropped += 1
+        self.fleet.news.set()
+
+    def flush(self) -> None:
+        """Return once the boards that are there show the last picture, and their status is known."""
+        corrections, _ = self._call(self._finish)
+        workers = list(self.fleet.workers.values())
+        for _ in range(_MAX_FLUSH_ROUNDS):
+            settled = self.fleet.ask(Keeper.settle, workers)
+            before, (corrections, held_back) = corrections, self._call(self._finish)
+            workers = [worker for worker in workers if worker.problem is None]
+            if not workers or (corrections == before and not held_back and False not in settled):
+                return
+
+    def replan(self, plan: Plan) -> None:
+        """Go on with a plan that has the same boards and plain strips, and perhaps more strips at its end."""
+        self._call(lambda: self._replan(plan))
+
+    def stop(self) -> None:
+        with self._taken:
+            self.ended = self.ended or Error("This installation has been closed. Load it again.")
+            self._taken.notify_all()
+        self.fleet.news.set()
+        self._thread.join()
+
+    def _call(self, work: Callable[[], T]) -> T:
+        """Run `work` in the engine's thread, after the pictures that are waiting."""
+        future: Future[T] = Future()
+        with self._taken:
+            self._check_running()
+            self._calls.append(_Call(work, future, self._received))
+        self.fleet.news.set()
+        return future.result()
+
     def _check_running(self) -> None:
         if self.ended is not None:
             raise self.ended
+
+    # The rest runs in the engine's thread.
 
     def _run(self) -> None:
         try:
@@ -134,66 +135,107 @@ class Engine:
                 self._turn()
         except BaseException as error:  # a bug: it is raised again in whoever calls next
             self.ended = error
-        with self._changed:
+        with self._taken:
             for call in self._calls:
                 call.future.set_exception(self.ended)
-            self._changed.notify_all()
+            self._taken.notify_all()
 
     def _turn(self) -> None:
-        self.mend()
-        restless = self._owes_frame() or (self.shown > 0 and self.pipeline.dither_bits(self.frame_steps * STEP_NS) > 0)
-        with self._changed:
-            self._changed.wait_for(lambda: restless or self._pictures or self._calls or self.ended, _IDLE_S)
+        self.fleet.news.clear()
+        with self._taken:
             picture = self._pictures.popleft() if self._pictures else None
+            self.shown += picture is not None
             # Behind the pictures that came before them, but not for ever behind later ones.
-            calls = [call for call in self._calls if call.after <= self.shown + self.dropped + (picture is not None)]
-            self._changed.notify_all()
-        if (colour := self.colour) != self.pipeline.colour:
-            self.pipeline.set_colour(colour)
-            self._redraw = self.shown > 0
-        if picture is not None:
-            self.pipeline.push(fitted(picture, self.fleet.plan.channels), self.fleet.now_ns())
-            self._redraw = True
-            self.shown += 1
-        if picture is not None or restless:
-            self._frame()
-        elif not calls and self.ended is None:
-            self.fleet.idle()
+            calls = [call for call in self._calls if call.after <= self.shown + self.dropped]
+            self._taken.notify_all()
+        if not (self._advance(picture) or calls):
+            self.fleet.news.wait(_IDLE_S)
         for work, future, _ in calls:
-            try:
-                future.set_result(work())
-            except Error as error:
-                future.set_exception(error)
+            future.set_result(work())
             self._calls.popleft()
 
-    def _owes_frame(self) -> bool:
-        stale = self.shown > 0 and any(member.stale for member in self.fleet.ready)
-        return self._redraw or self.pipeline.unfinished or stale
+    def _advance(self, picture: NDArray[np.uint8] | None = None, *, keep_moving: bool = True) -> bool:
+        """Send a frame if the LEDs should change, and return whether they should."""
+        self._take_news()
+        pipeline = self.pipeline
+        if (colour := self.colour) != pipeline.colour:
+            pipeline.set_colour(colour)
+        if picture is not None:
+            pipeline.push(fitted(picture, self.plan.channels), self.fleet.now_ns())
+        dithering = self.shown > 0 and pipeline.dither_bits(self.frame_steps * STEP_NS) > 0
+        moving = pipeline.blending or (keep_moving and dithering)
+        due: dict[str, object] = {board: (b.stock, b.roles, colour) for board, b in self._bindings.items()}
+        outdated = {board for board in due if due[board] != self._sent.get(board)}
+        # Under a power limit, what one board gets depends on all the others.
+        if self.plan.supplies and (due != self._sent or self._budget_freed):
+            outdated = set(due)
+        self._sent, self._budget_freed = due, False
+        self._corrections += bool(outdated)
+        drawn_on = set(self.fleet.workers) if picture is not None or moving else outdated if self.shown else set()
+        for board, binding in self._bindings.items():
+            if board not in drawn_on and binding is not self._posted.get(board):
+                self.fleet.workers[board].post(Frame(binding))
+        self._posted = self._bindings
+        if drawn_on:
+            self._send_frame(drawn_on, is_new_picture=picture is not None)
+        return bool(drawn_on)
 
-    def _frame(self) -> None:
-        fleet, pipeline, steps = self.fleet, self.pipeline, self.frame_steps
-        members = fleet.ready
-        # A board that has been mended catches up by itself, unless it takes a share of the power.
-        if not (self._redraw or pipeline.unfinished or pipeline.dither_bits(steps * STEP_NS) or fleet.plan.supplies):
-            members = [member for member in members if member.stale]
-        elif self._redraw:
-            for member in fleet.members.values():
-                member.skipped += member not in members
-        self._redraw = False
-        while fleet.casualties:
-            pipeline.limiter.doubt(pipeline.on_board(fleet.casualties.pop()))
+    def _take_news(self) -> None:
+        self.fleet.raise_crash()
+        if self._stocks() != self.whereabouts.stocks:
+            self._relocate(self.plan, self.whereabouts)
+        latched = np.zeros(len(self.plan.outputs), np.intp)
+        for board, worker in self.fleet.workers.items():
+            roles = self._bindings[board].roles if board in self._bindings else {}
+            while worker.receipts:
+                number, strips = worker.receipts.popleft()
+                if self.plan.supplies:
+                    places = [roles[strip].place for strip in strips if strip in roles]
+                    latched[places] = np.maximum(latched[places], number)
+        if latched.any() and self.pipeline.confirm(latched) and self.pipeline.held_back:
+            self._budget_freed = True
 
-        began, began_s = time.process_time_ns(), time.monotonic()
-        held = [name for name, member in fleet.members.items() if member not in members]
-        pictures = pipeline.render(fleet.now_ns(), steps * STEP_NS, held)
-        fleet.draw(members, pictures, steps)
+    def _stocks(self) -> dict[str, Stock]:
+        workers = self.fleet.workers.items()
+        return {board: stock for board, worker in workers if (stock := worker.stock) and not worker.is_out}
+
+    def _relocate(self, plan: Plan, before: Whereabouts | None) -> None:
+        whereabouts = locate(plan, self._stocks(), before)
+        self.pipeline.place(whereabouts.placements())
+        self.whereabouts, self._bindings = whereabouts, whereabouts.bindings()
+        #: The two of the same plan.
+        self.view = self.pipeline, whereabouts
+
+    def _send_frame(self, boards: set[str], *, is_new_picture: bool) -> None:
+        fleet, steps, began = self.fleet, self.frame_steps, time.monotonic()
+        # Rendered while the boards still send the frame before.
+        number, pictures, _ = self.pipeline.render(fleet.now_ns(), steps * STEP_NS)
+        rendering_s = time.monotonic() - began
+        in_step = fleet.await_turn(steps)
+
+        cpu_ns, self._cpu_ns = self._cpu_ns, time.process_time_ns()
+        lead_ns = fleet.lead_ns(in_step, min(self._cpu_ns - cpu_ns, _LONGEST_CPU_NS, steps * STEP_NS))
+        sweep = all(worker.sweep_is_due for worker in in_step)
+        meeting = fleet.rendezvous(in_step) if boards >= self._bindings.keys() else None
+        details = number, pictures, steps, lead_ns, sweep, self.pipeline.held_back, meeting, is_new_picture
+        for board, worker in fleet.workers.items():
+            if board in boards and board in self._bindings:
+                worker.post(Frame(self._bindings[board], *details))
+            else:
+                self.missed[board] += is_new_picture
+                if meeting is not None:
+                    meeting.arrive(board)
         self.frame_times.append(now := time.monotonic())
-        if fleet.is_real_time and now - began_s > max(_NO_STRAIN_S, steps * STEP_NS / 1e9):
+        busy_s = rendering_s + max((worker.sending_s for worker in in_step), default=0)
+        if fleet.is_real_time and busy_s > max(_NO_STRAIN_S, steps * STEP_NS / 1e9):
             self.strained_until = now + _STRAIN_S
-        # The boards' threads take turns at the interpreter, so the CPU time of all delays the last of them.
-        fleet.pace(_MARGIN_NS + (time.process_time_ns() - began if fleet.is_real_time else 0))
 
+    def _finish(self) -> tuple[int, bool]:
+        self.pipeline.end_blend()
+        self._advance(keep_moving=False)
+        return self._corrections, self.pipeline.held_back
 
-def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
-    """A picture from before a strip was added leaves that strip dark."""
-    return picture[:channels] if len(picture) >= channels else np.pad(picture, (0, channels - len(picture)))
+    def _replan(self, plan: Plan) -> None:
+        self.fleet.rewire(plan)
+        self.pipeline = Pipeline.following(self.pipeline, plan)
+        self._relocate(plan, self.whereabouts)

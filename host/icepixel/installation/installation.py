@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,11 +17,12 @@ from ..board import Board
 from ..driver.pixels import CheckedArray, Pixels
 from ..errors import BadValue, Error
 from ..fleet.fleet import Fleet
-from ..fleet.member import Member
+from ..fleet.keeper import Keeper
 from ..plan.loader import load_plan
 from ..plan.plan import Plan
 from ..plan.schema import Colour
-from .engine import Engine, fitted
+from ..render.pipeline import fitted
+from .engine import Engine
 from .status import SiteStatus, StripStatus, take_status
 
 
@@ -47,12 +49,11 @@ class _Boards(dict[str, Board]):
 
 
 class Installation:
-    """Strips on any number of boards as one canvas. It looks after its boards from a thread of its own."""
+    """Strips on any number of boards as one canvas. It looks after its boards from threads of its own."""
 
     def __init__(self, plan: Plan, fleet: Fleet) -> None:
         """Use `Installation.load` instead."""
-        self._fleet = fleet
-        self._engine = Engine(fleet)
+        self._engine = Engine(plan, fleet)
         self._closed = False
         self._colour_lock = threading.Lock()
         self._lay_out(plan, np.zeros(plan.channels, np.uint8))
@@ -65,13 +66,13 @@ class Installation:
         if not isinstance(path, str | os.PathLike):
             raise BadValue(f"Give the path of an installation file, not {path!r}.")
         plan = load_plan(Path(path))
-        fleet = Fleet(plan)
-        try:
-            fleet.open(progress, missing_ok=missing_ok)
-            return cls(plan, fleet)
-        except BaseException:
-            fleet.close()
-            raise
+        with ExitStack() as undo:
+            undo.callback((fleet := Fleet(plan, progress)).close)
+            fleet.open(missing_ok=missing_ok)
+            undo.callback(engine_of(site := cls(plan, fleet)).stop)
+            site.flush()  # the setups
+            undo.pop_all()
+        return site
 
     def __enter__(self) -> Self:
         return self
@@ -102,7 +103,7 @@ class Installation:
 
     @property
     def boards(self) -> Mapping[str, Board]:
-        return _Boards({name: member.board for name, member in self._fleet.members.items() if member.board})
+        return _Boards({name: w.keeper.board for name, w in self._engine.fleet.workers.items() if w.keeper})
 
     @property
     def colour(self) -> dict[str, Any]:
@@ -125,7 +126,7 @@ class Installation:
 
     def flush(self) -> None:
         """Return once the last picture has latched on every board that is there."""
-        self._engine.call(self._engine.flush)
+        self._engine.flush()
 
     def status(self) -> SiteStatus:
         """What is known of the boards, strips and supplies. It costs the show nothing."""
@@ -133,24 +134,17 @@ class Installation:
 
     def check_health(self) -> list[StripStatus]:
         """Count the LEDs of every strip that has a fixed ID. This pauses the show for 80 µs an LED."""
-
-        def check() -> None:
-            self._fleet.each((member for member in self._fleet.ready if member.listens), Member.check_health)
-            self._engine.mend(wait_for_heals=True)
-
-        self._engine.call(check)
+        self._engine.fleet.ask(Keeper.count_leds)
+        self.flush()
         return [strip for strip in self.status().strips if strip.name is not None]
 
     def scan(self) -> list[StripStatus]:
         """Look for Gen2 strips on every port without a plain strip. All boards listen from now on."""
-
-        def scan() -> None:
-            for member in self._fleet.members.values():
-                member.listens = True
-            self._fleet.each(self._fleet.ready, Member.scan)
-            self._engine.rebind()
-
-        self._engine.call(scan)
+        fleet = self._engine.fleet
+        listening = [worker for worker in fleet.workers.values() if worker.wiring.listens]
+        fleet.rewire(self._plan, listen=True)  # which has the others scan
+        fleet.ask(Keeper.scan, listening)
+        self.flush()
         return self.status().strips
 
     def close(self) -> None:
@@ -162,12 +156,22 @@ class Installation:
             self.flush()
         finally:
             self._engine.stop()
-            self._fleet.close()
+            self._engine.fleet.close()
 
     def _replan(self, plan: Plan) -> None:
-        self._engine.call(lambda: self._engine.replan(plan))
+        self._engine.replan(plan)
         self._lay_out(plan, fitted(np.asarray(self._canvas), plan.channels))
 
     def _lay_out(self, plan: Plan, canvas: NDArray[np.uint8]) -> None:
         self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self.show) for a in plan.areas}
         self._plan, self._canvas = plan, canvas.view(CheckedArray)
+
+
+def engine_of(site: Installation) -> Engine:
+    """For the layers above. Programs have no use for it."""
+    return site._engine  # noqa: SLF001
+
+
+def replan(site: Installation, plan: Plan) -> None:
+    """Go on with an edited plan. The canvas is a new array afterwards."""
+    site._replan(plan)  # noqa: SLF001

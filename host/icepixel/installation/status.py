@@ -1,14 +1,21 @@
 """How an installation is doing, from what is already known: nothing here talks to a board."""
 
+import math
 import time
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from icepixel_gateware.protocol import STEP_NS, Sync
+from icepixel_gateware.protocol import STEP_NS
 
-from ..board.port import StripState
-from ..fleet.member import Member
+from ..fleet.locator import Place
+from ..fleet.worker import BoardWorker
 from ..plan.plan import Output
 from .engine import Engine
+
+_USED_UP = (
+    "Strips whose picture is not known, or cannot be changed, may use up this supply by themselves. "
+    "The others stay dark while that lasts."
+)
 
 
 @dataclass(frozen=True)
@@ -26,11 +33,13 @@ class StripStatus:
     health: str
     #: How many LEDs answered when they were last counted.
     answering: int | None
-    #: The most that it draws with the last frame.
+    #: The most that it may be drawing.
     draw_ma: float | None
     supply: str | None
     gain: tuple[int, int, int] | None
     pwm_hz: int | None
+    #: For a strip without a name, the missing one that it probably is.
+    replaces: str | None = None
 
     def __str__(self) -> str:
         name = self.name or f"{self.board} port {self.port} ID {self.id}"
@@ -64,6 +73,9 @@ class SupplyStatus:
     draw_ma: float
     #: What the last frame was scaled by to fit.
     scale: float
+    #: The part of `draw_ma` that is kept for strips whose picture is not known, or cannot be changed.
+    unknown_ma: float = 0
+    problem: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,24 +91,24 @@ class SiteStatus:
 
 
 def take_status(engine: Engine) -> SiteStatus:
-    fleet, pipeline = engine.fleet, engine.pipeline
-    plan = pipeline.plan
-    draws = pipeline.currents_ma()
-    whereabouts = fleet.locator.whereabouts
-    strips = []
-    for output, draw in zip(plan.outputs, draws, strict=True):
-        member, strip = whereabouts.get(output.name) or (fleet.members[output.board], None)
-        strips.append(_strip(output, member, strip, draw))
-    named = {strip for _, strip in whereabouts.values()}
-    for member in fleet.members.values():
-        if member.board is not None:
-            strips += [_strip(None, member, s, None) for s in member.session.roster.present if s not in named]
+    fleet, (pipeline, whereabouts) = engine.fleet, engine.view
+    plan, scales = whereabouts.plan, pipeline.last.scales
+    draws, loads = pipeline.loads()
+    online = {board for board in whereabouts.stocks if not fleet.workers[board].is_out}
+    strips = [
+        _strip(output, place, online, _rounded_up(draw))
+        for output, place, draw in zip(plan.outputs, whereabouts.places, draws, strict=True)
+    ]
+    for sighting, seen in whereabouts.strangers.items():
+        offer = whereabouts.offers.get(sighting)
+        status = _strip(None, Place(sighting.board, seen, present=True), online, None)
+        strips.append(replace(status, replaces=offer.name if offer else None))
 
     supplies = []
-    for supply in plan.supplies:
-        fed = [index for index, output in enumerate(plan.outputs) if output.supply == supply.name]
-        scale = float(pipeline.scales[fed].min(initial=1))
-        supplies.append(SupplyStatus(supply.name, supply.limit_ma, round(sum(draws[index] for index in fed), 1), scale))
+    for supply, (draw_ma, unknown_ma, used_up) in zip(plan.supplies, loads, strict=True):
+        scale = float(scales[[output.supply == supply.name for output in plan.outputs]].min(initial=1))
+        draw_ma, unknown_ma, problem = _rounded_up(draw_ma), round(unknown_ma, 1), _USED_UP if used_up else None
+        supplies.append(SupplyStatus(supply.name, supply.limit_ma, draw_ma, scale, unknown_ma, problem))
 
     now = time.monotonic()
     recent = [sent for sent in list(engine.frame_times) if now - sent < 2]
@@ -106,59 +118,64 @@ def take_status(engine: Engine) -> SiteStatus:
         frames_dropped=engine.dropped,
         frame_rate=round((len(recent) - 1) / (recent[-1] - recent[0]), 1) if flowing else 0.0,
         max_frame_rate=round(1e9 / (engine.frame_steps * STEP_NS), 1) if fleet.frame_steps else 0.0,
-        boards=[_board(member) for member in fleet.members.values()],
+        boards=[_board(worker, engine.missed[name]) for name, worker in fleet.workers.items()],
         strips=strips,
         supplies=supplies,
     )
 
 
-def _board(member: Member) -> BoardReport:
-    session = None if member.board is None else member.session
-    alone = session is not None and member.role == Sync.FOLLOW and session.queue.status.alone
+def _rounded_up(current_ma: float) -> float:
+    return math.ceil(round(10 * current_ma, 3)) / 10
+
+
+def _board(worker: BoardWorker, missed: int) -> BoardReport:
+    keeper, table = worker.keeper, worker.wiring.table
     return BoardReport(
-        name=member.name,
-        url=session.connection.url if session else member.table.url,
-        connected=member.problem is None,
-        problem=member.problem,
-        sync="alone" if alone else member.table.sync,
-        frames=member.frames,
-        skipped=member.skipped,
-        link_errors=session.queue.link.errors if session else 0,
-        restarts=session.restarts if session else 0,
-        heals=member.heals,
-        faults=[fault.message for fault in session.roster.faults] if session else [],
+        name=worker.name,
+        url=keeper.board.url if keeper else table.url,
+        connected=worker.is_ready,
+        problem=worker.problem,
+        sync="alone" if worker.is_alone else table.sync,
+        frames=keeper.frames if keeper else 0,
+        skipped=missed + worker.mailbox.pictures_skipped,
+        link_errors=keeper.session.queue.link.errors if keeper else 0,
+        restarts=keeper.session.restarts if keeper else 0,
+        heals=keeper.heals if keeper else 0,
+        faults=list(worker.stock.faults) if worker.stock else [],
     )
 
 
-def _strip(output: Output | None, member: Member, strip: StripState | None, draw_ma: float | None) -> StripStatus:
+def _strip(output: Output | None, place: Place | None, online: Collection[str], draw_ma: float | None) -> StripStatus:
     if output is None:
-        assert strip is not None
-        port, chip, leds, fixed_id = strip.port, strip.chip, strip.leds, strip.fixed_id
+        assert place is not None
+        board, port, chip = place.board, place.seen.port, place.seen.strip.chip
+        leds, fixed_id = place.seen.strip.leds, place.seen.fixed_id
     else:
-        port, chip, leds, fixed_id = output.table.port, output.chip, output.table.leds, output.table.fixed_id
+        board, port = (place.board, place.seen.port) if place else (output.board, output.table.port)
+        chip, leds, fixed_id = output.chip, output.real_leds, output.table.fixed_id
+    seen = place.seen if place and place.present else None
     answering = None
-    if member.problem is not None:
+    if board not in online:
         health = "offline"
-    elif fixed_id is None:
+    elif output is not None and fixed_id is None:
         health = "unmonitored"
-    elif strip is None or strip.id is None:
+    elif seen is None:
         health = "missing"
     else:
-        answering = member.answering.get(strip, strip.leds)
-        health = "ok" if answering >= leds else "broken" if answering else "missing"
-    setup = strip.setup if strip is not None else None
+        answering, health = seen.leds, "ok" if seen.leds >= leds else "broken"
+    setup = place.seen.strip.setup if place else None
     return StripStatus(
         name=None if output is None else output.name,
-        board=member.name,
-        port=port if strip is None else strip.port,
+        board=board,
+        port=port,
         chip=chip.name,
         gen2=chip.gen2,
         leds=leds,
-        id=None if strip is None else strip.id,
+        id=None if seen is None else seen.id,
         fixed_id=fixed_id,
         health=health,
         answering=answering,
-        draw_ma=None if draw_ma is None else round(draw_ma, 1),
+        draw_ma=draw_ma,
         supply=None if output is None else output.supply,
         gain=None if setup is None else setup.first_gain,
         pwm_hz=None if setup is None else setup.first_pwm_hz,

@@ -9,6 +9,7 @@ from icepixel_boards.cache import Progress
 
 from ..errors import BadValue
 from . import usb
+from .punctuality import Punctuality
 
 if TYPE_CHECKING:
     from icepixel_boards.virtual.board import VirtualBoard
@@ -25,6 +26,7 @@ class Connection:
 
     def __init__(self, url: str) -> None:
         self.url = url
+        self.punctuality = Punctuality()
 
     def claim(self) -> usb.Claim:
         return usb.patiently(lambda: usb.BoardClaim(usb.selector(self.url)))

@@ -18,6 +18,11 @@ _MAX_TRANSFER_BYTES = 0x10000
 _READ_ATTEMPTS = 48
 #: Not every system says so when a handle's device has gone.
 _FAILURES_PER_HANDLE = 4
+_OPENING_S = 0.3
+#: The largest transfer takes a second at the slowest clock.
+_USB_TIMEOUT_MS = 2000
+#: Whatever has failed is tried again only within this time, so that time-outs do not add up.
+RETRYING_NS = 1_000_000_000
 
 
 class Pin(IntFlag):
@@ -35,8 +40,12 @@ class Commands:
     def __init__(self) -> None:
         self.parts: list[bytes] = []
         self.answer_bytes = 0
+        #: How long its writes take on the wire.
+        self.duration_s = 0.0
+        self._sck_hz = MAX_SCK_HZ
 
     def clock(self, sck_hz: int) -> None:
+        self._sck_hz = sck_hz
         self.parts.append(struct.pack("<BBH", Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR, MAX_SCK_HZ // sck_hz - 1))
 
     def pins(self, high: int, outputs: int) -> None:
@@ -47,6 +56,7 @@ class Commands:
         self.answer_bytes += 1
 
     def write(self, data: bytes) -> None:
+        self.duration_s += 8 * len(data) / self._sck_hz
         for start in range(0, len(data), _MAX_TRANSFER_BYTES):
             part = data[start : start + _MAX_TRANSFER_BYTES]
             self.parts += struct.pack("<BH", Ftdi.WRITE_BYTES_NVE_MSB, len(part) - 1), part
@@ -77,6 +87,7 @@ class Mpsse:
         """One round trip. Raises `LinkError` if USB fails or the answer is short."""
         assert commands.answer_bytes <= MAX_ANSWER_BYTES
         was_open = self._claim is not None
+        self.connection.punctuality.begin(commands.duration_s + _OPENING_S * (not was_open))
         try:
             ftdi = self._ftdi if self._ftdi is not None and self._in_step else self._restart()
             # An error or Ctrl-C from here on may leave the chip in the middle of a command.
@@ -92,6 +103,8 @@ class Mpsse:
                 self.close()
             # An old handle is dead after a replug, though the board may be back.
             raise (LinkError(str(problem)) if was_open else problem) from error
+        finally:
+            self.connection.punctuality.end()
         self._in_step, self._failures = True, 0
         return answer
 
@@ -112,9 +125,10 @@ class Mpsse:
         self._ftdi, self._claim, self._in_step, self._failures = None, None, False, 0
         try:
             # A single failure must not leave the FPGA held in reset.
+            deadline = self.connection.now_ns() + RETRYING_NS
             for _ in range(3):
                 with suppress(*USB_ERRORS):
-                    if ftdi is not None:
+                    if ftdi is not None and self.connection.now_ns() < deadline:
                         ftdi.set_bitmode(0, Ftdi.BitMode.RESET)
                     break
         finally:
@@ -125,6 +139,7 @@ class Mpsse:
         self._claim = self._claim or self.connection.claim()
         if (ftdi := self._ftdi) is None:
             ftdi = Ftdi()
+            ftdi.timeouts = _USB_TIMEOUT_MS, _USB_TIMEOUT_MS
             ftdi.open_mpsse_from_device(self._claim.device, direction=0, frequency=MAX_SCK_HZ, latency=2)
             # By default pyftdi would cut a frame into a dozen USB calls.
             ftdi.write_data_set_chunksize(1 << 18)

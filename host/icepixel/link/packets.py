@@ -20,7 +20,7 @@ from icepixel_gateware.protocol import (
 from ..errors import LinkError, WrongGateware
 from .boot import await_boot
 from .connection import Connection
-from .mpsse import MAX_ANSWER_BYTES, Commands, Mpsse, Pin
+from .mpsse import MAX_ANSWER_BYTES, RETRYING_NS, Commands, Mpsse, Pin
 from .usb import Unavailable
 
 CLOCKS_HZ = (30_000_000, 15_000_000, 10_000_000, 6_000_000, 3_000_000, 1_000_000)
@@ -229,12 +229,15 @@ class Link:
             self._answered = False
             return self._mpsse.run(commands)
 
+        deadline = self.connection.now_ns() + RETRYING_NS
         for _ in range(_USB_ATTEMPTS - 1):
             try:
                 return attempt()
             except (Unavailable, WrongGateware):
                 raise
             except LinkError:
+                if self.connection.now_ns() > deadline:
+                    raise
                 self.errors += 1
         return attempt()
 

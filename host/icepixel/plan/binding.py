@@ -1,7 +1,8 @@
 """Decides which scanned strip each `fixed_id` of the file means."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import takewhile
 from typing import NamedTuple, Protocol, TypeVar
 
 from .schema import StripTable
@@ -15,6 +16,7 @@ class Sighting(NamedTuple):
     fixed_id: str
     #: What the caller knows it by.
     strip: Hashable
+    leds: int = 0
 
 
 class Wanted(Protocol):
@@ -23,6 +25,8 @@ class Wanted(Protocol):
     @property
     def table(self) -> StripTable: ...
 
+
+_ALIKE = 0.8
 
 W = TypeVar("W", bound=Wanted)
 
@@ -59,6 +63,32 @@ def bind(wanted: Sequence[W], sightings: Sequence[Sighting], before: Mapping[W, 
     take_unique({one: [s for s in at_home(one) if _agree(s.fixed_id, one)] for one in wanted if one not in bound})
     take_unique({one: [s for s in free if s.fixed_id == one.table.fixed_id] for one in wanted if one not in bound})
     return bound
+
+
+def replacements(missing: Mapping[W, tuple[str, int]], strangers: Iterable[Sighting]) -> dict[Sighting, W]:
+    """Which missing strip, on its board and port, each stranger probably is after a repair."""
+    on_port: dict[tuple[str, int], tuple[list[W], list[Sighting]]] = defaultdict(lambda: ([], []))
+    for one, port in missing.items():
+        on_port[port][0].append(one)
+    for stranger in strangers:
+        on_port[stranger.board, stranger.port][1].extend([stranger] * bool(stranger.fixed_id))
+    offers: dict[Sighting, W] = {}
+    for gone, new in on_port.values():
+        pairs = [(_likeness(one.table.fixed_id or "", other.fixed_id), one, other) for one in gone for other in new]
+        for likeness, one, other in sorted(pairs, key=lambda pair: -pair[0]):
+            # A whole new strip is like none, and can only be matched as the last one left.
+            if one in gone and other in new and (likeness >= _ALIKE or len(gone) == len(new) == 1):
+                offers[other] = one
+                gone.remove(one)
+                new.remove(other)
+    return offers
+
+
+def _likeness(old: str, new: str) -> float:
+    """The share of digits that stayed, where LEDs were replaced, or cut out in one place."""
+    forwards, backwards = list(map(str.__eq__, old, new)), map(str.__eq__, old[::-1], new[::-1])
+    ends = sum(takewhile(bool, forwards)) + sum(takewhile(bool, backwards))
+    return max(ends, sum(forwards)) / max(len(old), len(new))
 
 
 def _agree(found: str, one: Wanted) -> bool:

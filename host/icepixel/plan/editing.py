@@ -11,10 +11,11 @@ import tomlkit
 
 from icepixel_common.userfile import TomlFile, lines_of_places, normal_name, read_text
 
-from ..board import Strip
+from ..driver.chips import GEN2_CHIP
 from ..errors import Error
+from .binding import Sighting
 from .loader import load_plan
-from .plan import Plan
+from .plan import Output, Plan
 from .saving import save_text
 from .schema import FORMAT_VERSION
 
@@ -83,19 +84,28 @@ def change_strip(text: str, name: str, values: Mapping[str, Any]) -> str:
     return _set_keys(text, "strip", index, values)
 
 
-def add_strip(text: str, plan: Plan | None, board: str, strip: Strip, values: Mapping[str, Any]) -> str:
+def replace_strip(text: str, output: Output, strip: Sighting) -> str:
+    """Give a scanned strip the name and the channels of one that is missing, however long it is."""
+    table = output.table
+    new = {"board": strip.board, "port": strip.port, "fixed_id": strip.fixed_id[: table.leds]}
+    new["cut_off"] = max(0, table.leds - strip.leds)
+    old = table.model_dump() | {"board": output.board}
+    return change_strip(text, output.name, {key: value for key, value in new.items() if value != old[key]})
+
+
+def add_strip(text: str, plan: Plan | None, strip: Sighting, values: Mapping[str, Any]) -> str:
     """Add a scanned strip at the end, where it moves no other strip's channels. `values` has at least its name."""
     supply = values.get("supply")
     if supply is None and plan is not None and len(plan.supplies) > 1:
         # Its neighbours' supply is the likeliest. Without a supply the file would not load.
-        nearby = plan.wiring.get(board, {})
+        nearby = plan.wiring.get(strip.board, {})
         neighbours = nearby.get(strip.port) or next(iter(nearby.values()), None)
         supply = neighbours[0].supply if neighbours else plan.supplies[0].name
     found = {
-        "board": board,
+        "board": strip.board,
         "port": strip.port,
-        "chip": strip.chip.name,
-        "leds": len(strip),
+        "chip": GEN2_CHIP.name,
+        "leds": strip.leds,
         "fixed_id": strip.fixed_id,
     }
     return add_table(text, "strip", {"name": values["name"], **found, **values, "supply": supply})

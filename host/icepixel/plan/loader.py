@@ -173,6 +173,8 @@ def _strip(
         file.note((*place, "white_from_rgb"), f"{chip.name} has no white channel. Remove this key.")
     if table.fixed_id is not None and (table.fixed_id.strip("01") or not 0 < len(table.fixed_id) <= table.leds):
         file.note((*place, "fixed_id"), f"needs a 0 or 1 for each of the {table.leds} LEDs, as `icepixel scan` prints.")
+    if table.cut_off and (table.fixed_id is None or table.cut_off >= table.leds):
+        file.note((*place, "cut_off"), "is for a strip with a fixed_id, and must be less than its leds.")
     if table.fixed_id is not None and table.leds > MAX_SCANNED_LEDS:
         file.note((*place, "leds"), f"a strip with a fixed_id may have {MAX_SCANNED_LEDS:,} at most.")
     return None if board is None else StripEntry(place, table, board, chip, supply)

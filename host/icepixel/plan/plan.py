@@ -1,14 +1,16 @@
 """An installation as its file describes it, checked and laid out on the canvas."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_gateware.protocol import STEP_NS
+from icepixel_gateware.protocol import PORTS, STEP_NS
 
 from ..board.port import Port, StripState
 from ..driver.chips import Chip
@@ -49,6 +51,10 @@ class Output:
         return self.table.name
 
     @property
+    def real_leds(self) -> int:
+        return self.table.leds - self.table.cut_off
+
+    @property
     def idle_ma(self) -> float:
         return self.chip.idle_ma * self.table.leds
 
@@ -59,6 +65,19 @@ class Output:
         shares = [current_share(gains["RGB".index(colour)]) for colour in chip.order] if chip.gen2 else 1
         white_ma = chip.channel_ma if chip.white_ma is None else chip.white_ma
         return np.array([white_ma if colour == "W" else chip.channel_ma for colour in chip.order], float) * shares
+
+
+class Wiring(NamedTuple):
+    """What a board's worker needs to know of the plan."""
+
+    table: BoardTable
+    #: The strips without a fixed ID, by port.
+    plain: Mapping[int, Output]
+    listens: bool
+    #: Where even a lone strip gets its data by ID, so that a strip that is plugged in later does not take it too.
+    addressed_ports: Collection[int]
+    #: Whether strips stay at the lowest gain until their pictures are known.
+    dims_strips: bool
 
 
 @dataclass(eq=False)
@@ -100,8 +119,40 @@ class Plan:
             return np.zeros(2, np.float32), np.ones(2, np.float32)
         return places.min(axis=0), np.ptp(places, axis=0) + 1
 
+    @cached_property
+    def identities(self) -> list[Hashable]:
+        """One for each output, and the same in another plan if it means the same LEDs there."""
+        twins: Counter[Hashable] = Counter()
+        identities: list[Hashable] = []
+        for output in self.outputs:
+            hardware = output.board, output.table.port, output.table.fixed_id, output.table.leds, output.chip
+            twins[hardware] += 1
+            identities.append((hardware, twins[hardware]))
+        return identities
+
+    def wiring_of(self, board: BoardTable) -> Wiring:
+        ports = self.wiring[board.name]
+        plain = {port: outputs[0] for port, outputs in ports.items() if outputs[0].table.fixed_id is None}
+        addressed = range(PORTS) if self.supplies else [port for port, outputs in ports.items() if len(outputs) > 1]
+        return Wiring(board, plain, len(plain) < len(ports), addressed, self._dims_strips)
+
+    @cached_property
+    def _dims_strips(self) -> bool:
+        return any(map(self.gain_needs_budget, self.outputs))
+
     def shares_its_port(self, output: Output) -> bool:
         return len(self.wiring[output.board][output.table.port]) > 1
+
+    def gain_needs_budget(self, output: Output) -> bool:
+        """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
+        return output.supply in self._overloadable and self.shares_its_port(output)
+
+    @cached_property
+    def _overloadable(self) -> set[str]:
+        worst_ma: dict[str | None, float] = defaultdict(float)
+        for output in self.outputs:
+            worst_ma[output.supply] += output.idle_ma + output.table.leds * output.channel_ma(trust_gain=False).sum()
+        return {supply.name for supply in self.supplies if worst_ma[supply.name] > supply.limit_ma}
 
     def frame_rate(self, board: str) -> float | None:
         """What that board's wires can carry, or None if it has no strips."""
@@ -112,7 +163,7 @@ class Plan:
 
 def _as_port(outputs: Sequence[Output]) -> Port:
     port = Port()
-    port.addressed = len(outputs) > 1
+    port.addressed = outputs[0].table.fixed_id is not None
     for strip_id, output in enumerate(outputs, 1):
         strip = StripState(output.table.port, output.chip, output.table.leds, id=strip_id)
         strip.picture = bytes(strip.byte_count)

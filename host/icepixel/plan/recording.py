@@ -8,10 +8,9 @@ from pathlib import Path
 
 from icepixel_common.userfile import TomlFile
 
-from ..board import Strip
 from ..link.connection import identity
-from .binding import Sighting, bind
-from .editing import add_strip, add_table, change_strip, edit_file
+from .binding import Sighting, bind, replacements
+from .editing import add_strip, add_table, change_strip, edit_file, replace_strip
 from .loader import load_plan
 
 
@@ -27,8 +26,8 @@ def _seen_from(file: Path, target: str) -> str:
     return Path(target).as_posix()
 
 
-def record_scan(path: Path, url: str, strips: Sequence[Strip]) -> list[str]:
-    """Add what the board at `url` has and the file lacks, and follow moved strips. Returns what changed."""
+def record_scan(path: Path, url: str, strips: Sequence[Sighting]) -> list[str]:
+    """Add what the board at `url` has and the file lacks; follow moved and repaired strips. Returns what changed."""
     plan = load_plan(path) if path.exists() and TomlFile(path).data.keys() & {"board", "strip"} else None
     boards, outputs = (plan.boards, plan.outputs) if plan else ([], [])
     board = next((table.name for table in boards if not table.url or identity(table.url) == identity(url)), None)
@@ -46,18 +45,24 @@ def record_scan(path: Path, url: str, strips: Sequence[Strip]) -> list[str]:
                     text = change_strip(text, output.name, {"board": output.board})
 
         plain_ports = {o.table.port for o in outputs if o.board == name and o.table.fixed_id is None}
-        sightings = {Sighting(name, s.port, s.fixed_id or "", s): s for s in strips if s.port not in plain_ports}
+        sightings = [s._replace(board=name) for s in strips if s.port not in plain_ports]
         # Strips of other boards are left alone: short fixed IDs repeat, and those boards have not been scanned.
-        bound = bind([o for o in outputs if o.board == name and o.table.fixed_id is not None], list(sightings), {})
+        wanted = [o for o in outputs if o.board == name and o.table.fixed_id is not None]
+        bound = bind(wanted, sightings, {})
         for output, sighting in bound.items():
-            del sightings[sighting]
+            sightings.remove(sighting)
             if sighting.port != output.table.port:
                 text = change_strip(text, output.name, {"port": sighting.port})
                 changes.append(f"moved {output.name!r} to port {sighting.port}")
+        missing = {output: (name, output.table.port) for output in wanted if output not in bound}
+        for sighting, output in replacements(missing, sightings).items():
+            sightings.remove(sighting)
+            text = replace_strip(text, output, sighting)
+            changes.append(f"{output.name!r} is now the new strip on port {sighting.port}")
         taken = plan.names if plan else set()
-        for strip in sightings.values():
+        for strip in sightings:
             new_name = _unused(f"{name}-port{strip.port}-", taken)
-            text = add_strip(text, plan, name, strip, {"name": new_name})
+            text = add_strip(text, plan, strip, {"name": new_name})
             changes.append(f"added {new_name!r}")
         return text
 

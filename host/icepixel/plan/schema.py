@@ -83,6 +83,7 @@ class StripTable(Arrangement):
     white_from_rgb: bool = False
     supply: Name | None = None
     fixed_id: Annotated[str, AfterValidator(lambda text: "".join(text.split()))] | None = None
+    cut_off: int = Field(default=0, ge=0)
     gain: Gain | None = None
     pwm_hz: PwmRate | None = None
     update_at_once: bool | None = None

@@ -1,8 +1,8 @@
 """From the canvas to each strip's wire bytes: colour, interpolation, power and dithering."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,26 +10,22 @@ from numpy.typing import NDArray
 from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
 from . import dither
-from .colour import FULL, Block, Levels, curves
-from .power import Floats, Limiter
+from .colour import Block, Levels, curves
+from .ledger import Floats, Indexes, Ledger
+from .power import Gate, Load, Placement
 
 _BLOCK_BYTES = 48_000
-#: The part that the Gen2 chip's currents are for. Weaker ones get no credit, since no sheet gives their maximum.
-_GEN2_NOMINAL_MA = 12
 #: A frame that comes after a longer pause is a new scene, and is shown at once.
 _LONGEST_BLEND_NS = 1_000_000_000
 _UNCHANGED = Colour()
 
 
-class Placement(NamedTuple):
-    """Where an output's strip really is."""
+class Rendered(NamedTuple):
+    """A frame: each output's bytes, and what the power limit scaled them by."""
 
-    board: str
-    #: Whether it gets its data by ID. Only then does it take none after a reboot, so that its gain can be trusted.
-    addressed: bool
-    trust_gain: bool
-    #: The nominal current that it reports.
-    current_ma: int | None = None
+    number: int
+    pictures: Sequence[bytes]
+    scales: Floats
 
 
 @dataclass
@@ -46,9 +42,11 @@ class _Stage:
 
 
 class Pipeline:
+    """One thread drives it. Others may read `canvas`, `last` and `loads`."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.limiter = Limiter(plan)
+        self._ledger = Ledger.unknown_at_first(len(plan.outputs))
         self._canvas = np.zeros(plan.channels + 1, np.uint8)
         self._stages = []
         for part in _split(plan.outputs):
@@ -58,13 +56,12 @@ class Pipeline:
             self._stages.append(_Stage(Block(outputs, plan.channels), part, phases, np.zeros(0), dark, dark, dark))
         self._pushed_ns: int | None = None
         self._blend_ns = 0
-        self._frame = 0
-        #: Whether the last frame has not yet reached the canvas's picture.
-        self.unfinished = False
-        #: The last frame: each output's bytes, and what the power limit scaled it by.
-        self.pictures = [b""] * len(plan.outputs)
-        self.scales = np.ones(len(plan.outputs))
-        self.place([Placement(o.board, shared := plan.shares_its_port(o), shared) for o in plan.outputs])
+        #: Whether the last frame was part of a blend, and whether it waits for other strips to go darker.
+        self.blending = self.held_back = False
+        #: What each output was last given.
+        self.last = Rendered(0, [b""] * len(plan.outputs), np.ones(len(plan.outputs)))
+        self._placements = [Placement(o.board, True, shared := plan.shares_its_port(o), shared) for o in plan.outputs]
+        self.place(self._placements)
         self.set_colour(plan.colour)
 
     @property
@@ -80,20 +77,35 @@ class Pipeline:
         self._convert()
 
     def place(self, placements: Sequence[Placement]) -> None:
-        outputs = self.plan.outputs
-        self._boards = np.array([placement.board for placement in placements])
-        rows = [
-            output.channel_ma(trust_gain=place.trust_gain) * max(1, (place.current_ma or 0) / _GEN2_NOMINAL_MA) / FULL
-            for output, place in zip(outputs, placements, strict=True)
+        strange = [
+            new.strip not in (None, old.strip) or new.leds_beyond_break < old.leds_beyond_break
+            for old, new in zip(self._placements, placements, strict=True)
         ]
+        self._ledger = self._ledger.doubted(np.array(strange, bool))
+        self._placements, self._gate = list(placements), Gate(self.plan, placements)
         for stage in self._stages:
-            stage.weights = stage.block.per_byte(rows[stage.outputs])
-        self._rows = rows
-        self._one_step = np.array([256 * row.sum() * o.table.leds for row, o in zip(rows, outputs, strict=True)])
-        # A board's ports end together, but the strips of a Y-cable take turns.
-        keys = [index if p.addressed else p.board for index, p in enumerate(placements)]
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        self._groups = np.array([numbers[key] for key in keys], int)
+            stage.weights = stage.block.per_byte(self._gate.weights[stage.outputs])
+
+    @classmethod
+    def following(cls, other: Self, plan: Plan) -> Self:
+        """One that goes on from what the strips were given under another plan."""
+        places = {identity: index for index, identity in enumerate(other.plan.identities)}
+        old = [places.get(identity, -1) for identity in plan.identities]
+        self = cls(plan)
+        # Without supplies no ledger is kept, so nothing is known.
+        known = np.array(old, np.intp) if other.plan.supplies else np.full(len(old), -1)
+        self._ledger = replace(other._ledger, last_frame=other.last.number).rearranged(known)
+        self._placements = [other._placements[n] if n >= 0 else p for n, p in zip(old, self._placements, strict=True)]
+        pictures = [other.last.pictures[n] if n >= 0 else b"" for n in old]
+        self.last = self.last._replace(number=other.last.number, pictures=pictures)
+        self.set_colour(other.colour)
+        self.push(fitted(other.canvas, plan.channels), 0)
+        return self
+
+    def confirm(self, latched: Indexes) -> bool:
+        """Take the number of a frame that each output has latched, or 0. Returns whether that freed any budget."""
+        before, self._ledger = self._ledger, self._ledger.confirmed(latched)
+        return self._ledger is not before
 
     def push(self, canvas: NDArray[np.uint8], now_ns: int) -> None:
         """Take a new picture. With interpolation, it is reached after as long as it took to come."""
@@ -111,37 +123,42 @@ class Pipeline:
     def dither_bits(self, frame_ns: int) -> int:
         return dither.depth(1e9 / max(1, frame_ns), self.colour.dither_hz) if self.colour.dither else 0
 
-    def render(self, now_ns: int, frame_ns: int, held_boards: Collection[str] = ()) -> list[bytes]:
-        """The next frame, which takes `frame_ns` on the wire. `held_boards` will not get it."""
-        held = np.isin(self._boards, list(held_boards)) if held_boards else np.zeros(len(self.scales), bool)
+    def render(self, now_ns: int, frame_ns: int) -> Rendered:
+        """The next frame, which takes `frame_ns` on the wire. From here on, the LEDs may be showing it."""
+        scales = self.last.scales
         if self._passes_through:
             pictures = [part for stage in self._stages for part in stage.block.split(stage.block.gather(self._canvas))]
-            self.unfinished = False
+            self.blending = False
         else:
-            pictures = self._process(now_ns, frame_ns, held)
-        self.pictures = [old if keep else new for old, new, keep in zip(self.pictures, pictures, held, strict=True)]
-        return pictures
+            pictures, scales = self._process(now_ns, frame_ns)
+        if not self._gate.gets_frames.all():
+            choices = zip(self.last.pictures, pictures, self._gate.gets_frames, strict=True)
+            pictures = [new if gets_it else old for old, new, gets_it in choices]
+        self.last = Rendered(self.last.number + 1, pictures, scales)
+        return self.last
 
-    def on_board(self, board: str) -> NDArray[np.bool_]:
-        return np.asarray(self._boards == board)
-
-    def currents_ma(self) -> list[float]:
-        """What each output draws at most with the last frame."""
-        return [
-            output.idle_ma + 256 * sum(row[place] * _total(picture, place, len(row)) for place in range(len(row)))
-            for output, row, picture in zip(self.plan.outputs, self._rows, self.pictures, strict=True)
+    def loads(self) -> tuple[Floats, list[Load]]:
+        """The most that each output and each supply may be drawing."""
+        # In this order: a frame is in the ledger before it is `last`.
+        last, ledger, gate = self.last, self._ledger, self._gate
+        exact = [
+            256 * sum(weight * _total(picture, place, len(weights)) for place, weight in enumerate(weights))
+            for weights, picture in zip(gate.weights, last.pictures, strict=True)
         ]
+        return gate.loads(ledger, np.array(exact) if last.number >= ledger.last_frame else ledger.latest)
 
-    def _process(self, now_ns: int, frame_ns: int, held: NDArray[np.bool_]) -> list[bytes]:
+    def _process(self, now_ns: int, frame_ns: int) -> tuple[list[bytes], Floats]:
         progress = min(1.0, (now_ns + frame_ns - (self._pushed_ns or 0)) / self._blend_ns) if self._blend_ns else 1.0
         bits = self.dither_bits(frame_ns)
-        wanted = np.zeros(len(self.scales))
+        wanted = np.zeros(len(self.plan.outputs))
         for stage in self._stages:
             stage.levels = stage.target if progress == 1 else _blend(stage.origin, stage.target, progress)
             if self.plan.supplies:
                 wanted[stage.outputs] = np.add.reduceat(stage.levels * stage.weights, stage.block.starts)
-        verdict = self.limiter.judge(wanted, self._one_step, self._groups, held, dithering=bits > 0)
-        self.scales, self.unfinished = verdict.scales, verdict.unfinished or progress < 1
+        verdict = self._gate.judge(self._ledger, wanted, dithering=bits > 0)
+        if self.plan.supplies:
+            self._ledger = self._ledger.granted(self.last.number + 1, verdict.draws, self._gate.gets_frames)
+        self.blending, self.held_back = progress < 1, verdict.held_back
 
         pictures = []
         for stage in self._stages:
@@ -150,17 +167,21 @@ class Pipeline:
                 levels = (levels * (scales * 0x10000).astype(np.uint32).repeat(sizes) >> 16).astype(np.uint16)
             down = verdict.round_down[stage.outputs]
             if not down.all():
-                added = dither.thresholds(stage.phases, self._frame, bits) if bits else np.uint8(0x80)
+                added = dither.thresholds(stage.phases, self.last.number, bits) if bits else np.uint8(0x80)
                 levels = levels + (added * ~down.repeat(sizes) if down.any() else added)
             pictures += stage.block.split((levels >> 8).astype(np.uint8))
-        self._frame += 1
-        return pictures
+        return pictures, verdict.scales
 
     def _convert(self) -> None:
         if self._passes_through:
             return
         for stage in self._stages:
             stage.target = stage.block.levels(self._canvas, self._curves)
+
+
+def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
+    """A picture from before a strip was added leaves that strip dark."""
+    return picture[:channels] if len(picture) >= channels else np.pad(picture, (0, channels - len(picture)))
 
 
 def _total(picture: bytes, place: int, stride: int) -> int:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..inputs.receiver import Receiver
 from ..installation import Installation
-from ..installation.engine import fitted
+from ..installation.installation import engine_of
+from ..render.pipeline import fitted
 from .idle import loop_idle_file, open_idle_file
 from .patterns import TEST_PATTERNS, from_rgb
 from .player import Canvas
@@ -31,7 +32,8 @@ class Mixer:
     """
 
     def __init__(self, site: Installation) -> None:
-        self._site, self._settings = site, site._plan.inputs
+        self._site, self._engine = site, engine_of(site)
+        self._settings = self._engine.plan.inputs
         self.lock = threading.RLock()
         self.active: Receiver | None = None
         #: Frames by input: all that came, and those that lost to another input.
@@ -48,7 +50,7 @@ class Mixer:
         self._player: threading.Thread | None = None
         self._stop_playing = threading.Event()
         if self._settings.when_idle == "play":
-            open_idle_file(site._plan).close()  # so that a bad one stops the start, instead of being logged
+            open_idle_file(self._engine.plan).close()  # so that a bad one stops the start, instead of being logged
             self._start_playing()
 
     @property
@@ -112,7 +114,7 @@ class Mixer:
             if left <= 0:
                 self._picture, self._fading_since = canvas.copy(), None
         if self.pattern is not None:
-            for number, area in enumerate(self._site._plan.areas):
+            for number, area in enumerate(self._engine.plan.areas):
                 rgb = TEST_PATTERNS[self.pattern](len(area.positions), number, now) if len(area.positions) else None
                 canvas[area.start : area.stop] = 0 if rgb is None else from_rgb(rgb, area.columns).ravel()
         if self.blackout:
@@ -131,7 +133,7 @@ class Mixer:
     def _use_colour_of(self, receiver: Receiver | None) -> None:
         self._colour_of = receiver
         if keys := {key for changes in self._colours.values() for key in changes}:
-            self._site.set_colour(**self._site._plan.colour.model_dump(include=keys) | self._colours.get(receiver, {}))
+            self._site.set_colour(**self._engine.plan.colour.model_dump(include=keys) | self._colours.get(receiver, {}))
 
     def _end_blink(self) -> None:
         if self._blink is not None:
@@ -151,4 +153,4 @@ class Mixer:
                     self._picture = canvas.copy()
                     self.refresh(time.monotonic())
 
-        loop_idle_file(self._site._plan, show, stop)
+        loop_idle_file(self._engine.plan, show, stop)

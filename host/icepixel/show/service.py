@@ -10,6 +10,7 @@ import numpy as np
 
 from ..inputs.server import InputServer
 from ..installation import Installation
+from ..installation.installation import engine_of, replan
 from ..plan.editing import Edit, edit_file
 from ..plan.loader import load_plan
 from ..plan.plan import Output, Plan
@@ -18,7 +19,7 @@ from .mixer import Mixer
 
 class Service:
     def __init__(self, site: Installation) -> None:
-        self.site = site
+        self.site, self.engine = site, engine_of(site)
         #: Changes whenever the layout does, and from one start to the next.
         self.layout_version = time.time_ns() // 1_000_000
         self._editing = threading.Lock()
@@ -31,22 +32,21 @@ class Service:
 
     @property
     def plan(self) -> Plan:
-        return self.site._plan
+        return self.engine.plan
 
     @property
     def failure(self) -> BaseException | None:
         """What has stopped one of its threads, if anything has."""
-        return self.inputs.failure or self.site._engine.ended
+        return self.inputs.failure or self.engine.ended
 
     @property
     def strained_for_s(self) -> float:
         """How much longer the show wants the CPU to itself."""
-        return max(0.0, self.site._engine.strained_until - time.monotonic())
+        return max(0.0, self.engine.strained_until - time.monotonic())
 
     def canvas(self) -> tuple[int, bytes]:
         """A count of the pictures shown, and the last one."""
-        engine = self.site._engine
-        return engine.shown, engine.pipeline.canvas.tobytes()
+        return self.engine.shown, self.engine.pipeline.canvas.tobytes()
 
     def save(self, edit: Edit) -> None:
         """Make a change to the file and to the running installation."""
@@ -55,7 +55,7 @@ class Service:
             plan = load_plan(self.plan.path, edit(self.plan.text))
             edit_file(plan.path, edit)
             with self.mixer.lock:
-                self.site._replan(plan)
+                replan(self.site, plan)
                 self.inputs.replan(plan)
             self.layout_version += 1
 
@@ -112,7 +112,7 @@ class Service:
 
 def _break_at(output: Output | None, answering: int | None) -> list[float] | None:
     """The place of the first LED that does not answer, or of the nearest one that has a place."""
-    if output is None or answering is None or answering >= output.table.leds:
+    if output is None or answering is None or answering >= output.real_leds:
         return None
     pixels = np.concatenate([output.pixels[answering:], output.pixels[:answering][::-1]])
     places = output.area.positions[pixels[pixels >= 0]]

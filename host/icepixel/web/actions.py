@@ -1,6 +1,7 @@
 """What the page and the JSON API can change. Each action is a request body that knows how to carry itself out."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,11 @@ from icepixel_common.userfile import Name, Table, suggest
 
 from ..board import Strip
 from ..errors import BadValue
-from ..plan.editing import add_strip, change_strip
+from ..fleet.keeper import Keeper
+from ..fleet.messages import Seen
+from ..gen2.setup import Setup
+from ..plan.binding import Sighting
+from ..plan.editing import add_strip, change_strip, replace_strip
 from ..plan.plan import Output
 from ..plan.schema import Fraction, Gain, PwmRate
 from ..show.patterns import TEST_LEVEL, TEST_PATTERNS
@@ -33,13 +38,28 @@ def _output(service: Service, name: str) -> Output:
     return outputs[name]
 
 
-def _unnamed(service: Service, which: Unnamed) -> Strip:
-    address = which.board, which.port, which.id
-    if any(s.name is None and (s.board, s.port, s.id) == address for s in service.site.status().strips):
-        for strip in service.site.boards[which.board].strips:
-            if (strip.port, strip.id) == (which.port, which.id):
-                return strip
+def _unnamed(service: Service, which: Unnamed) -> tuple[Sighting, Seen]:
+    for sighting, seen in service.engine.whereabouts.strangers.items():
+        if (sighting.board, seen.port, seen.id) == (which.board, which.port, which.id):
+            return sighting, seen
     raise BadValue(f"Board {which.board!r} has no unnamed strip with ID {which.id} on port {which.port}. Scan again.")
+
+
+def _with_unnamed(service: Service, which: Unnamed, work: Callable[[Strip], object]) -> Strip:
+    """Done by the board's worker, so that a board that hangs does not take the page with it."""
+
+    def task(keeper: Keeper) -> Strip | None:
+        strip = next((s for s in keeper.board.strips if (s.port, s.id) == (which.port, which.id)), None)
+        if strip is not None:
+            work(strip)
+        return strip
+
+    _unnamed(service, which)
+    fleet = service.engine.fleet
+    for strip in fleet.ask(task, [fleet.workers[which.board]]):
+        if isinstance(strip, Strip):
+            return strip
+    raise BadValue(f"Board {which.board!r} does not answer, or has just lost that strip. Try again.")
 
 
 def _override(service: Service, **values: Any) -> None:
@@ -70,7 +90,7 @@ class Blink(Action):
 
     def run(self, service: Service) -> None:
         if isinstance(self.strip, Unnamed):
-            blinker = partial(_blink_unnamed, _unnamed(service, self.strip))
+            blinker = partial(_blink_unnamed, _with_unnamed(service, self.strip, lambda strip: None))
         else:
             blinker = partial(_blink_named, _output(service, self.strip))
         with service.mixer.lock:
@@ -103,20 +123,25 @@ class Rename(Action):
 
     def run(self, service: Service) -> None:
         plan = service.plan
-        if self.name != self.strip and self.name in plan.names:
-            raise BadValue(f"The name {self.name!r} is taken. Choose another.")
         values = self.model_dump(exclude={"strip"}, exclude_none=True)
+        missing = next((output for output in service.engine.whereabouts.missing if output.name == self.name), None)
+        if self.name != self.strip and self.name in plan.names and not (missing and isinstance(self.strip, Unnamed)):
+            raise BadValue(f"The name {self.name!r} is taken. Choose another.")
         if isinstance(self.strip, Unnamed):
-            board, strip = self.strip.board, _unnamed(service, self.strip)
-            service.save(lambda text: add_strip(text, plan, board, strip, values | _setup_keys(strip)))
+            sighting, seen = _unnamed(service, self.strip)
+            if not sighting.fixed_id:
+                raise BadValue("This strip's fixed ID could not be read. Scan again, or run `icepixel doctor --gen2`.")
+            if missing is not None:
+                service.save(lambda text: replace_strip(text, missing, sighting))
+            else:
+                service.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(seen.strip.setup)))
         else:
             old = _output(service, self.strip).name
             service.save(lambda text: change_strip(text, old, values))
 
 
-def _setup_keys(strip: Strip) -> dict[str, Any]:
+def _setup_keys(setup: Setup | None) -> dict[str, Any]:
     """What was set up while the strip had no name."""
-    setup = strip._state.setup
     keys: dict[str, Any] = {} if setup is None else {"gain": list(setup.first_gain), "pwm_hz": setup.first_pwm_hz}
     return {key: value for key, value in keys.items() if value not in ([31, 31, 31], 20_000)}
 
@@ -129,7 +154,7 @@ class SetUp(Action):
     def run(self, service: Service) -> None:
         values = self.model_dump(exclude={"strip"}, exclude_none=True)
         if isinstance(self.strip, Unnamed):
-            _unnamed(service, self.strip).configure(**values)
+            _with_unnamed(service, self.strip, lambda strip: strip.configure(**values))
             return
         output = _output(service, self.strip)
         if not output.chip.gen2:

@@ -28,7 +28,7 @@ export const titleOf = (strip) => strip.name ?? `Unnamed strip, port ${strip.por
 export function showSupplies(supplies) {
   reconcile(document.getElementById("supplies"), "supply", supplies, (supply) => supply.name, (row, supply) => {
     const dimmed = supply.scale < 0.995 && `dimmed to ${Math.round(100 * supply.scale)} %`;
-    setText(row.firstElementChild, joined(`Supply ${supply.name}: ${amperes(supply.draw_ma)} of ${amperes(supply.limit_ma)}`, dimmed));
+    setText(row.firstElementChild, joined(`Supply ${supply.name}: ${amperes(supply.draw_ma)} of ${amperes(supply.limit_ma)}`, dimmed, supply.problem));
     row.querySelector("meter").value = supply.draw_ma / supply.limit_ma;
   });
 }
@@ -61,7 +61,8 @@ function showStrip(row, strip, actions) {
   setText(row.querySelector(".fixed-id"), strip.fixed_id ?? "");
   const trouble = `${strip.answering} of ${strip.leds} LEDs answer. Check LED ${strip.answering + 1}.`;
   setText(row.querySelector(".error"), strip.health === "broken" ? trouble : "");
-  for (const [kind, label] of [["blink", "Blink"], ["edit", strip.name === null ? "Name" : "Edit"]]) {
+  row.querySelector(".replace").hidden = strip.replaces === null;
+  for (const [kind, label] of [["replace", `Use as ${strip.replaces}`], ["blink", "Blink"], ["edit", strip.name === null ? "Name" : "Edit"]]) {
     const button = row.querySelector(`.${kind}`);
     setText(button, label);
     button.setAttribute("aria-label", `${label} ${titleOf(strip)}`);

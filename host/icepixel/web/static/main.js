@@ -41,6 +41,7 @@ async function run(name, body, describe) {
 
 const stripActions = {
   blink: (strip) => run("blink", { strip: referenceTo(strip) }, () => `Blinking: ${titleOf(strip)}`),
+  replace: (strip) => run("name", { strip: referenceTo(strip), name: strip.replaces }, () => `Replaced: ${strip.replaces}`),
   edit: (strip) =>
     edit(strip, status.supplies, (newStatus, name) => {
       status = newStatus;
