@@ -25,12 +25,21 @@ def kinds(board):
     return [(fault.port, fault.kind) for fault in board.faults]
 
 
+def unsure(board):
+    return {(fault.port, n) for fault in board.faults if fault.kind == "unsure_fixed_id" for n in fault.ids}
+
+
+def zeros_at_5_ma(rig):
+    """Their fixed IDs have the pulses of a strip that does not report its ID."""
+    return {(seen.port, seen.id) for seen in rig.strips if seen.current_ma == 5 and "1" not in seen.fixed_id}
+
+
 def test_225_strips_are_found_and_each_shows_its_own_picture():
     rig = [gen2(n % 15, 1 + n, current_ma=(5, 12)[n % 2]) for n in range(225)]
     with open_rig("sim", rig, seed=3) as board:
         strips = board.scan()
         assert identities(strips) == expected(board.rig)
-        assert board.faults == []
+        assert kinds(board) == [(0, "unsure_fixed_id")] and unsure(board) == zeros_at_5_ma(board.rig)
         assert [(s.port, s.fixed_id) for s in strips] == sorted((s.port, s.fixed_id) for s in strips)
         paint(strips)
         board.show()
@@ -74,10 +83,7 @@ def test_random_rigs_are_scanned_right(kind, seed, longest):
         strips = board.scan()
         # Reporting a port as unresolved would be allowed, but none of these rigs should need it.
         assert {fault.kind for fault in board.faults} <= {"duplicate_fixed_id", "unsure_fixed_id"}
-        # At 5 mA, an ID of zeros has the pulses of a strip that does not report its ID.
-        assert {(f.port, n) for f in board.faults if f.kind == "unsure_fixed_id" for n in f.ids} == {
-            (seen.port, seen.id) for seen in board.rig.strips if seen.current_ma == 5 and "1" not in seen.fixed_id
-        }
+        assert unsure(board) == zeros_at_5_ma(board.rig)
         assert identities(strips) == expected(board.rig)
         paint(strips)
         board.show()
