@@ -217,7 +217,7 @@ class Engine:
         lead_ns = fleet.lead_ns(in_step, min(self._cpu_ns - cpu_ns, _LONGEST_CPU_NS, steps * STEP_NS))
         sweep = all(worker.sweep_is_due for worker in in_step)
         meeting = fleet.rendezvous(in_step) if boards >= self._bindings.keys() else None
-        details = number, pictures, steps, lead_ns, sweep, self.pipeline.held_back, meeting, is_new_picture
+        details = number, pictures, steps, lead_ns, sweep, self.pipeline.awaits_receipts, meeting, is_new_picture
         for board, worker in fleet.workers.items():
             if board in boards and board in self._bindings:
                 worker.post(Frame(self._bindings[board], *details))

@@ -102,6 +102,11 @@ class Pipeline:
         self.push(fitted(other.canvas, plan.channels), 0)
         return self
 
+    @property
+    def awaits_receipts(self) -> bool:
+        """Whether it matters that the strips say soon what they have latched."""
+        return self.held_back or bool(self.plan.supplies and (self._ledger.unknown & self._gate.gets_frames).any())
+
     def confirm(self, latched: Indexes) -> bool:
         """Take the number of a frame that each output has latched, or 0. Returns whether that freed any budget."""
         before, self._ledger = self._ledger, self._ledger.confirmed(latched)

@@ -128,7 +128,8 @@ class Gate:
                 allowed, held_back = allowed - rise * (1 - max(0, spare) / rise.sum()), True
             scales[supply.members] = np.divide(allowed, want, out=np.ones(len(want)), where=want > 0)[supply.group]
             round_down[supply.members] = down
-        return Verdict(scales, round_down, scales * wanted + self._one_step * ~round_down, held_back)
+        draws = np.minimum(scales * wanted + self._one_step * ~round_down, 255 * self._one_step)
+        return Verdict(scales, round_down, draws, held_back)
 
     def loads(self, ledger: Ledger, last_frame: Floats) -> tuple[Floats, list[Load]]:
         """The most that each output and each supply may be drawing. `last_frame` has that frame's exact currents."""

@@ -42,11 +42,16 @@ def render(status: Mapping[str, Any]) -> str:
         ("board_restarts_total", "Resets of the gateware.", each("boards", "board", "restarts")),
         (
             "supply_current_amperes",
-            "Worst-case current of the last frame.",
+            "The most that it may be drawing.",
             each("supplies", "supply", "draw_ma", 1e-3),
         ),
+        (
+            "supply_unknown_amperes",
+            "The part of that kept for strips whose picture is not known.",
+            each("supplies", "supply", "unknown_ma", 1e-3),
+        ),
         ("supply_limit_amperes", "The supply's limit.", each("supplies", "supply", "limit_ma", 1e-3)),
-        ("strip_current_amperes", "Worst-case current of the last frame.", each("strips", "strip", "draw_ma", 1e-3)),
+        ("strip_current_amperes", "The most that it may be drawing.", each("strips", "strip", "draw_ma", 1e-3)),
         ("strip_health", "1, with the strip's health as a label.", health),
         ("strip_leds", "LEDs that the file gives the strip.", each("strips", "strip", "leds")),
         ("strip_leds_answering", "LEDs that answered when last counted.", each("strips", "strip", "answering")),
