@@ -35,7 +35,8 @@ def pipeline_cost(count, make=gen2):
     def frame(number):
         # Every frame is a new picture, blended, limited and dithered: more than a wire of 1,024 pixels allows.
         pipeline.push(pictures[number % 2], number * 30_000_000)
-        pipeline.render(number * 30_000_000, 2_000_000)
+        rendered = pipeline.render(number * 30_000_000, 2_000_000)
+        pipeline.confirm(np.full(len(plan.outputs), rendered.number - (number > 0)))
 
     frame(0)
     frame(1)
@@ -45,7 +46,7 @@ def pipeline_cost(count, make=gen2):
     began = time.thread_time_ns()
     for number in range(2, 2 + frames):
         frame(number)
-    assert pipeline.scales.max() < 1
+    assert 0 < pipeline.last.scales.max() < 1
     return (time.thread_time_ns() - began) / frames / count / 1e6, peak / count / 1e6
 
 

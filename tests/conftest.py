@@ -29,6 +29,13 @@ def usb(monkeypatch):
     return usb_bus.devices
 
 
+@pytest.fixture
+def stage(monkeypatch):
+    from tests.support.stage import Stage
+
+    return Stage(monkeypatch)
+
+
 @pytest.fixture(params=["sim", "model"])
 def kind(request):
     """Runs a test on the real gateware, and on its model."""

@@ -161,7 +161,7 @@ def test_white_alone_is_limited_at_its_own_current(tmp_path):
 def test_half_a_step_does_not_blink_on_a_long_slow_strip(tmp_path):
     pipeline = Pipeline(plan_of(tmp_path, [gen2(0, 1024)], colour={"brightness": 0.5, "dither": True}))
     pipeline.push(np.ones(3072, np.uint8), 0)
-    assert len({pipeline.render(0, 29_750_000)[0] for _ in range(40)}) == 1
+    assert len({pipeline.render(0, 29_750_000).pictures[0] for _ in range(40)}) == 1
 
 
 def test_ports_of_no_one_and_the_most_pixels_are_each_right():

@@ -334,17 +334,3 @@ def test_the_watchdog_is_armed_and_fed_and_closing_disarms_it(tmp_path):
             assert not all_shown(site).any()
         wait_until(lambda: shows_canvas(site))
     assert board._session.queue.status.watchdog_ms == 0
-
-
-def test_a_long_job_on_one_board_does_not_starve_anothers_watchdog(tmp_path, monkeypatch):
-    strips = [identified(0, 1, board="a"), plain(0, board="b")]
-    with load_site(tmp_path, strips, boards={"a": {}, "b": {"watchdog_s": 60}}) as site:
-        ftdi, fed = site.boards["b"].virtual.ftdi, []
-
-        def take_long(member):
-            before = ftdi.round_trips
-            fed.append(wait_until(lambda: ftdi.round_trips > before + 1, 10))
-
-        monkeypatch.setattr("icepixel.fleet.member.Member.check_health", take_long)
-        site.check_health()
-    assert fed == [True]

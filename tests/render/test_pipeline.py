@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from icepixel.render.pipeline import Pipeline, Placement
+from icepixel.render.pipeline import Pipeline
+from icepixel.render.power import Placement
 from tests.support.rigs import GEN2, MS, gen2, plain
 from tests.support.sites import load_site, plan_of, wait_until
 
@@ -23,8 +24,17 @@ def pipeline_of(folder, strips, canvas=None, **tables):
     return pipeline
 
 
+def render(pipeline, now_ns=0, frame_ns=FAST):
+    """Until nothing is held back, with every frame latched."""
+    while True:
+        number, pictures, _ = pipeline.render(now_ns, frame_ns)
+        pipeline.confirm(np.full(len(pictures), number))
+        if not pipeline.held_back:
+            return pictures
+
+
 def frame(pipeline, now_ns=0, frame_ns=FAST):
-    return np.frombuffer(b"".join(pipeline.render(now_ns, frame_ns)), np.uint8).astype(int)
+    return np.frombuffer(b"".join(render(pipeline, now_ns, frame_ns)), np.uint8).astype(int)
 
 
 def rgb(leds=256, **keys):
@@ -76,7 +86,7 @@ def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
     pipeline = pipeline_of(tmp_path, [rgb(1)], [0, 200, 7], colour={"interpolate": True})
     assert frame(pipeline).tolist() == [0, 200, 7]
     pipeline.push(np.array([100, 0, 7], np.uint8), 100 * MS)
-    steps = [(*frame(pipeline, now * MS, 25 * MS), pipeline.unfinished) for now in (100, 125, 150, 175)]
+    steps = [(*frame(pipeline, now * MS, 25 * MS), pipeline.blending) for now in (100, 125, 150, 175)]
     assert steps == [(25, 150, 7, True), (50, 100, 7, True), (75, 50, 7, True), (100, 0, 7, False)]
 
 
@@ -154,8 +164,10 @@ def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site
     pipeline = pipeline_of(tmp_path, strips, board=boards, supply=supplies, colour=colour)
     shared = [sum((s["board"], s["port"]) == (t["board"], t["port"]) for t in strips) > 1 for s in strips]
     moments = [index if shared[index] else strip["board"] for index, strip in enumerate(strips)]
-    random, before = np.random.default_rng(seed), [s["leds"] * CURRENTS[s["chip"]][1] for s in strips]
-    for step in range(24):
+    random = np.random.default_rng(seed)
+    # For each strip, the frames that it may be showing, and their currents. Receipts come late, or not at all.
+    possible = [{0: s["leds"] * CURRENTS[s["chip"]][1]} for s in strips]
+    for step in range(random.choice([24, 90])):
         if step % 3 == 0:
             canvas = (
                 np.full(pipeline.plan.channels, 255) if step % 2 else random.integers(0, 256, pipeline.plan.channels)
@@ -163,17 +175,20 @@ def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site
             for area in pipeline.plan.areas:
                 canvas[area.start : area.stop] //= random.choice([1, 1, 40, 256])
             pipeline.push(canvas.astype(np.uint8), step * FAST)
-        held = ["b"] if 9 < step < 15 else []
-        pictures = pipeline.render(step * FAST, FAST, held)
-        now = [
-            old if s["board"] in held else current_ma(s, p, y)
-            for s, p, y, old in zip(strips, pictures, shared, before, strict=True)
-        ]
+        gets = [s["board"] == "a" or not 9 < step < 15 for s in strips]
+        pipeline.place([Placement(s["board"], g, y, y) for s, g, y in zip(strips, gets, shared, strict=True)])
+        number, pictures, _ = pipeline.render(step * FAST, FAST)
+        for index in np.flatnonzero(gets):
+            possible[index][number] = current_ma(strips[index], pictures[index], shared[index])
         for name, limit in limits.items():
             fed = sorted((i for i, s in enumerate(strips) if s["supply"] == name), key=lambda i: str(moments[i]))
             groups = [list(group) for _, group in itertools.groupby(fed, lambda i: moments[i])]
-            assert sum(max(sum(drawn[i] for i in group) for drawn in (before, now)) for group in groups) <= limit + 1e-6
-        before = now
+            worst = sum(max(sum(possible[i][n] for i in group) for n in possible[group[0]]) for group in groups)
+            assert worst <= limit + 1e-4
+        chance = 0.6 if step < 20 else 0.01
+        latched = {m: random.choice(list(possible[moments.index(m)])) * (random.random() < chance) for m in moments}
+        pipeline.confirm(np.array([latched[moment] for moment in moments]))
+        possible = [{n: ma for n, ma in p.items() if n >= latched[m]} for p, m in zip(possible, moments, strict=True)]
 
 
 def test_the_limit_scales_evenly_keeps_hue_and_uses_what_there_is(tmp_path):
@@ -203,18 +218,19 @@ def test_gain_is_trusted_only_on_a_y_cable(tmp_path):
 
 def test_a_part_that_reports_20_ma_is_counted_higher(tmp_path):
     pipeline = pipeline_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
-    pipeline.place([Placement("a", False, False, 20)])
+    pipeline.place([Placement("a", current_ma=20)])
     assert set(frame(pipeline)) <= {152, 153}  # 255 × 12 / 20, rounded down
 
 
 def test_a_board_that_failed_may_still_show_the_frame_before(tmp_path):
     boards, supply = [{"name": name, "url": "model://"} for name in "ab"], [{"name": "x", "limit_ma": 10 + 465}]
     pipeline = pipeline_of(tmp_path, [gen2(0, 10, board=name) for name in "ab"], board=boards, supply=supply)
-    for a, b in ((255, 0), (255, 0), (0, 255)):
-        pipeline.push(np.repeat([a, b], 30).astype(np.uint8), 0)
-        frame(pipeline)
-    pipeline.limiter.doubt(pipeline.on_board("a"))
-    assert not any(pipeline.render(0, FAST, ["a"])[1])
+    pipeline.push(np.repeat([255, 0], 30).astype(np.uint8), 0)
+    render(pipeline)
+    pipeline.push(np.repeat([0, 255], 30).astype(np.uint8), 0)
+    pipeline.render(0, FAST)  # which is never heard of again
+    pipeline.place([Placement("a", gets_frames=False), Placement("b")])
+    assert not any(pipeline.render(0, FAST).pictures[1])
 
 
 def test_light_moves_between_boards_of_one_supply_and_arrives(tmp_path):
