@@ -23,7 +23,7 @@ def wire(plan):
     """Each strip's wire bytes for a canvas of 1, 2, 3 and so on."""
     pipeline = Pipeline(plan)
     pipeline.push(np.arange(1, plan.channels + 1).astype(np.uint8), 0)
-    return [list(picture) for picture in pipeline.render(0, 1)]
+    return [list(picture) for picture in pipeline.render(0, 1).pictures]
 
 
 def white(port, leds, **keys):
@@ -145,7 +145,7 @@ def mistakes(tmp_path, text):
 
 
 def test_all_mistakes_come_at_once_with_their_places_before_any_board_is_opened(tmp_path, monkeypatch):
-    monkeypatch.setattr("icepixel.fleet.member.open", None)
+    monkeypatch.setattr("icepixel.fleet.worker.connect", None)
     (tmp_path / "map.json").write_text('{"map": [0, 1, 0]}', encoding="utf-8")
     text = """
 [[strip]]

@@ -20,7 +20,7 @@ def _worst_ma(plan: Plan, output: Output) -> float:
         # Extraction leaves one of R, G and B dark, and W gets only what the others lose.
         colours = np.sort([ma for ma, colour in zip(channel_ma, output.chip.order, strict=True) if colour != "W"])
         channel_ma = np.array(max(colours[1:].sum(), channel_ma.sum() - colours.sum()))
-    return output.idle_ma + float(channel_ma.sum()) * int((output.pixels >= 0).sum())
+    return output.idle_ma + output.table.brightness * float(channel_ma.sum()) * int((output.pixels >= 0).sum())
 
 
 def check(site: SiteFile) -> None:

@@ -35,6 +35,8 @@ class Fleet:
     def __init__(self, plan: Plan, progress: Progress) -> None:
         #: Wakes the engine.
         self.news = threading.Event()
+        self._progress = progress
+        #: Replaced when the plan's boards change, and never changed.
         self.workers = {t.name: BoardWorker(plan.wiring_of(t), self.news, progress) for t in plan.boards}
 
     def open(self, *, missing_ok: bool) -> None:
@@ -72,10 +74,17 @@ class Fleet:
         return [future.result() for future in futures.values() if not future.cancel() and future.done()]
 
     def rewire(self, plan: Plan, *, listen: bool = False) -> None:
-        """A board that has once listened goes on doing so."""
+        """Follow an edited plan. A board that has once listened goes on doing so."""
+        workers = {}
         for table in plan.boards:
-            worker, wiring = self.workers[table.name], plan.wiring_of(table)
+            worker, wiring = self.workers.get(table.name), plan.wiring_of(table)
+            if worker is None or worker.wiring.table.url != table.url:
+                (worker := BoardWorker(wiring, self.news, self._progress)).start()
             worker.wiring = wiring._replace(listens=listen or wiring.listens or worker.wiring.listens)
+            workers[table.name] = worker
+        before, self.workers = self.workers, workers
+        for worker in set(before.values()) - set(workers.values()):
+            worker.stop()
 
     def raise_crash(self) -> None:
         for worker in self.workers.values():

@@ -1,7 +1,7 @@
 """Brings the strips of one open board to what is wanted of them."""
 
 from collections import deque
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from icepixel_gateware.protocol import PORTS, Sync
 from ..board import Board
 from ..board.board import latch_strips, session_of
 from ..board.port import StripState
+from ..driver.chips import Chip
 from ..driver.job import Job, make_job
 from ..driver.script import low
 from ..gen2.setup import Setup
@@ -37,8 +38,9 @@ class Keeper:
         #: How long a frame takes on the wire, and on its way to the board.
         self.frame_steps = self.transfer_ns = 0
         self._receipts = receipts
+        self._declared: dict[tuple[int, tuple[Chip, int]], StripState] = {}
         self._stock: Stock | None = None
-        self._stock_stamp: Hashable = None
+        self._stock_stamp: object = None
         self._scanned_after: int | None = None
         self._counted: dict[StripState, int] = {}
         self._binding: Binding | None = None
@@ -75,9 +77,13 @@ class Keeper:
         for number, port in enumerate(self.session.ports):
             port.shared = number in self.wiring.addressed_ports
         self.session.roster.dims_strips = self.wiring.dims_strips
-        for number, output in self.wiring.plain.items():
-            if not self.session.ports[number].strips:
-                self.session.declare(number, output.chip, output.table.leds)
+        for key in self._declared.keys() - wiring.plain.items():
+            self._release(self._declared[key])
+            del self._declared[key]
+        for number, strip in sorted(wiring.plain.items() - self._declared.keys(), key=lambda item: item[0]):
+            for other in list(self.session.ports[number].strips):
+                self._release(other)
+            self._declared[number, strip] = self.session.declare(number, *strip)
         self.session.set_watchdog(round(1000 * (self.wiring.table.watchdog_s or 0)))
 
     def look(self) -> None:
@@ -110,7 +116,7 @@ class Keeper:
             return Seen(strip, strip.port, strip.id, strip.fixed_id, strip.current_ma, leds, addressed)
 
         roster = self.session.roster
-        declared = {strip.port: seen(strip) for strip in self._strips() if strip.declared}
+        declared = {key: seen(strip) for key, strip in self._declared.items()}
         found = [seen(strip) for strip in roster.present if not strip.declared]
         self._stock, self._stock_stamp = Stock(declared, found, [f.message for f in roster.faults]), self._stamp()
 
@@ -126,7 +132,8 @@ class Keeper:
         if frame.pictures is None:
             return 0
         for strip, role in frame.binding.roles.items():
-            strip.picture = frame.pictures[role.place][: strip.byte_count].ljust(strip.byte_count, b"\0")
+            picture = b"".join([frame.pictures[place] for place in role.places])
+            strip.picture = picture[: strip.byte_count].ljust(strip.byte_count, b"\0")
         latch_strips(self.board)
         self._number, self._awaited = frame.number, self._awaited or frame.awaited
         sweeping = self._prepare_sweep(due=self.watch.is_overdue or (frame.sweep and self.watch.is_due))
@@ -190,6 +197,14 @@ class Keeper:
         self.follow_up()
         return not (self.wants_scan or self._awaited or any(port.owes_setup for port in self.session.ports))
 
+    def _release(self, strip: StripState) -> None:
+        """It goes dark, since nothing will be drawn on it again."""
+        if self.frames:
+            strip.picture = bytes(strip.byte_count)
+            self.session.draw([strip.port])
+        strip.id = None
+        self.session.ports[strip.port].strips.remove(strip)
+
     def _prepare_sweep(self, *, due: bool) -> Collection[int]:
         """The ports that the next jobs must draw on, since a sweep will follow them."""
         # A setup that went unheard could leave a strip brighter than its budget, so that is never left open.
@@ -208,8 +223,9 @@ class Keeper:
             strip.on_canvas, strip.expected_leds, strip.picture = False, 0, None
         grown = False
         for strip, (_, output, gain_needs_budget) in binding.roles.items():
-            grown |= output.table.leds > max(strip.leds, strip.expected_leds)
-            strip.on_canvas, strip.expected_leds = True, output.table.leds
+            expected = 0 if strip.declared else output.table.leds
+            grown |= expected > max(strip.leds, strip.expected_leds)
+            strip.on_canvas, strip.expected_leds = True, expected
             if output.table.setup or (strip in before and before[strip].output.table.setup):
                 setup = Setup.default(strip.leds, output.chip.order).changed(**output.table.setup)
                 if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
@@ -237,9 +253,9 @@ class Keeper:
     def _is_scanned(self) -> bool:
         return self._scanned_after == self.session.starts
 
-    def _stamp(self) -> Hashable:
+    def _stamp(self) -> object:
         session = self.session
-        return self._scanned_after, session.upsets, session.roster.changes, tuple(self._counted.items())
+        return self._scanned_after, session.upsets, session.roster.changes, [*self._counted.items()], [*self._declared]
 
     def _strips(self) -> list[StripState]:
         return [strip for port in self.session.ports for strip in port.strips]

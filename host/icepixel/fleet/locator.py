@@ -37,9 +37,12 @@ class Whereabouts:
 
     def bindings(self) -> dict[str, Binding]:
         roles: dict[str, dict[StripState, Role]] = {board: {} for board in self.stocks}
-        for index, (output, place) in enumerate(zip(self.plan.outputs, self.places, strict=True)):
-            if place is not None and self._gets_frames(place):
-                roles[place.board][place.seen.strip] = Role(index, output, self.plan.gain_needs_budget(output))
+        indexes = {output: index for index, output in enumerate(self.plan.outputs)}
+        for output, place in zip(self.plan.outputs, self.places, strict=True):
+            if place is not None and self._gets_frames(place) and output.table.after is None:
+                chain = [output] if output.table.fixed_id else self.plan.wiring[output.board][output.table.port]
+                places = [indexes[member] for member in chain]
+                roles[place.board][place.seen.strip] = Role(places, output, self.plan.gain_needs_budget(output))
         searching = bool(self.missing)
         return {board: Binding(stock, roles[board], searching) for board, stock in self.stocks.items()}
 
@@ -64,12 +67,13 @@ class Whereabouts:
     def _gets_frames(self, place: Place) -> bool:
         # A lone strip that has vanished is still drawn on, to show its picture the moment that it has power.
         # Under a power limit it is not: another might be plugged in there.
-        return place.present or (place.board in self.stocks and not self.plan.supplies)
+        return place.present or (place.board in self.stocks and not (self.plan.supplies or place.seen.strip.declared))
 
     def _placement(self, output: Output, place: Place | None) -> Placement:
         if place is None:
             return Placement(output.board, gets_frames=False)
-        seen, beyond_break = place.seen, max(0, output.real_leds - place.seen.leds)
+        seen = place.seen
+        beyond_break = max(0, output.real_leds - seen.leds) if output.table.fixed_id else 0
         # LEDs beyond a break have had no setup, and may come back.
         gain_counts = seen.addressed and self.plan.shares_its_port(output) and not beyond_break
         asked = bool(seen.id) and output.table.fixed_id is not None
@@ -81,6 +85,13 @@ class Whereabouts:
 def _sightings(stocks: Mapping[str, Stock]) -> dict[Sighting, Seen]:
     found = ((board, seen) for board, stock in stocks.items() for seen in stock.found)
     return {Sighting(board, seen.port, seen.fixed_id or "", seen.strip, seen.leds): seen for board, seen in found}
+
+
+def _declared(plan: Plan, stocks: Mapping[str, Stock], output: Output) -> Seen | None:
+    """None until the board's worker has caught up with the plan."""
+    if output.table.fixed_id is not None or output.board not in stocks:
+        return None
+    return stocks[output.board].declared.get((output.table.port, plan.plain_strips[output.board][output.table.port]))
 
 
 def locate(plan: Plan, stocks: Mapping[str, Stock], before: Whereabouts | None) -> Whereabouts:
@@ -96,8 +107,8 @@ def locate(plan: Plan, stocks: Mapping[str, Stock], before: Whereabouts | None) 
         now = None
         if output in found:
             now = Place(found[output].board, sightings[found[output]], present=True)
-        elif output.table.fixed_id is None and output.board in stocks:
-            now = Place(output.board, stocks[output.board].declared[output.table.port], present=True)
+        elif (declared := _declared(plan, stocks, output)) is not None:
+            now = Place(output.board, declared, present=True)
         elif was is not None and was.seen.strip not in by_strip:
             now = was._replace(present=False)
         places.append(now)

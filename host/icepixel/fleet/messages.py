@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..board.port import StripState
+from ..driver.chips import Chip
 from ..plan.plan import Output
 from .rendezvous import Rendezvous
 
@@ -26,15 +27,17 @@ class Seen(NamedTuple):
 class Stock:
     """A board's strips. The worker takes stock again whenever what the LEDs hold may differ from the last frame."""
 
-    declared: Mapping[int, Seen]
+    #: By port, and by the chip and length that the plan gave for it.
+    declared: Mapping[tuple[int, tuple[Chip, int]], Seen]
     found: Sequence[Seen]
     faults: Sequence[str]
 
 
 class Role(NamedTuple):
-    """The output that a strip stands for."""
+    """The output that a strip stands for, or the first of a chain."""
 
-    place: int
+    #: Those of all of the chain, among the plan's outputs.
+    places: Sequence[int]
     output: Output
     gain_needs_budget: bool
 

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple, TypeVar
@@ -52,7 +52,7 @@ class Engine:
         #: Until then, whatever can wait should leave the CPU to the show.
         self.strained_until = 0.0
         #: By board, the pictures that came while it was out.
-        self.missed = dict.fromkeys(fleet.workers, 0)
+        self.missed: Counter[str] = Counter()
         self.ended: BaseException | None = None
         self._taken = threading.Condition()
         self._pictures: deque[NDArray[np.uint8]] = deque()
@@ -104,7 +104,7 @@ class Engine:
                 return
 
     def replan(self, plan: Plan) -> None:
-        """Go on with a plan that has the same boards and plain strips, and perhaps more strips at its end."""
+        """Go on with an edited plan."""
         self._call(lambda: self._replan(plan))
 
     def stop(self) -> None:
@@ -190,7 +190,7 @@ class Engine:
             while worker.receipts:
                 number, strips = worker.receipts.popleft()
                 if self.plan.supplies:
-                    places = [roles[strip].place for strip in strips if strip in roles]
+                    places = [place for strip in strips if strip in roles for place in roles[strip].places]
                     latched[places] = np.maximum(latched[places], number)
         if latched.any() and self.pipeline.confirm(latched) and self.pipeline.held_back:
             self._budget_freed = True
@@ -237,5 +237,7 @@ class Engine:
 
     def _replan(self, plan: Plan) -> None:
         self.fleet.rewire(plan)
+        if plan.colour != self.plan.colour:
+            self.colour = plan.colour
         self.pipeline = Pipeline.following(self.pipeline, plan)
         self._relocate(plan, self.whereabouts)

@@ -89,12 +89,12 @@ class Installation:
         raise UnknownName(f"There is no strip or layout {name!r}. {suggest(name, self._parts)}")
 
     def __iter__(self) -> Iterator[str]:
-        """The names of the strips and layouts, in canvas order."""
+        """The names of the strips and layouts, in file order."""
         return iter(self._parts)
 
     @property
     def canvas(self) -> NDArray[np.uint8]:
-        """All channels, flat: the strips in file order."""
+        """All channels, flat: the strips in file order, or where their `channel` says."""
         return self._canvas
 
     @canvas.setter

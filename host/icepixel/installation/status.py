@@ -94,7 +94,7 @@ def take_status(engine: Engine) -> SiteStatus:
     fleet, (pipeline, whereabouts) = engine.fleet, engine.view
     plan, scales = whereabouts.plan, pipeline.last.scales
     draws, loads = pipeline.loads()
-    online = {board for board in whereabouts.stocks if not fleet.workers[board].is_out}
+    online = {name for name, worker in fleet.workers.items() if name in whereabouts.stocks and not worker.is_out}
     strips = [
         _strip(output, place, online, _rounded_up(draw))
         for output, place, draw in zip(plan.outputs, whereabouts.places, draws, strict=True)

@@ -33,7 +33,7 @@ class StripEntry:
 def map_canvas(
     file: TomlFile, strips: Sequence[StripEntry], layouts: Sequence[tuple[Place, LayoutTable]], names: Sequence[str]
 ) -> tuple[list[Area], list[Output]]:
-    """The areas in canvas order, and their outputs. `names` has every strip's name, even those with mistakes."""
+    """The areas in file order, and their outputs. `names` has every strip's name, even those with mistakes."""
     by_name = {strip.table.name: strip for strip in strips}
     layout_of: dict[str, tuple[Place, LayoutTable]] = {}
     for place, layout in layouts:
@@ -52,13 +52,14 @@ def map_canvas(
     for strip in strips:
         table: Arrangement
         place, table = layout_of.get(strip.table.name, (strip.place, strip.table))
-        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at"}):
+        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at", "channel"}):
             file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Move the key there.")
         members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
         if place in done or None in members:
             continue
         done.add(place)
-        made = _make_area(file, place, table, [member for member in members if member], areas[-1].stop if areas else 0)
+        start = table.channel - 1 if table.channel else areas[-1].stop if areas else 0
+        made = _make_area(file, place, table, [member for member in members if member], start)
         if made is None:
             continue
         area, its_outputs = made
@@ -80,8 +81,9 @@ def _make_area(
         file.note((*place, kinds[1]), f"give only one of {' and '.join(kinds)}.")
     if len({member.columns for member in members}) > 1:
         file.note((*place, "strips"), "its strips take different numbers of channels. Use white_from_rgb on RGBW ones.")
-    chains = [_lit_leds(file, member) for member in members]
-    count = sum(map(len, chains))
+    runs = [_run_places(file, member) for member in members]
+    counts = [int(run.max(initial=-1)) + 1 for run in runs]
+    count = sum(counts)
     try:
         leds, positions = arrange(table, count, file.path)
     except Error as error:
@@ -92,15 +94,14 @@ def _make_area(
     pixel_of = np.full(count, -1)
     pixel_of[leds[leds >= 0]] = np.flatnonzero(leds >= 0)
     outputs = []
-    for member, chain in zip(members, chains, strict=True):
-        pixels = np.full(member.table.leds, -1)
-        pixels[chain], pixel_of = np.split(pixel_of, [len(chain)])
+    for member, run, own in zip(members, runs, np.split(pixel_of, np.cumsum(counts)[:-1]), strict=True):
+        pixels = np.append(own, -1)[run]
         outputs.append(Output(member.table, member.board, member.chip, member.supply, area, pixels))
     return area, outputs
 
 
-def _lit_leds(file: TomlFile, strip: StripEntry) -> NDArray[np.intp]:
-    """The LEDs that take pixels, in the order in which they do."""
+def _run_places(file: TomlFile, strip: StripEntry) -> NDArray[np.intp]:
+    """For each LED its place in the run that is arranged, or -1. The order is FPP's: group, zigzag, reverse."""
     table = strip.table
     lit = np.ones(table.leds, bool)
     for first, last in table.skip:
@@ -113,4 +114,9 @@ def _lit_leds(file: TomlFile, strip: StripEntry) -> NDArray[np.intp]:
             file.note((*strip.place, "skip"), f"LED {first + np.argmin(lit[first : last + 1])} is skipped twice.")
         else:
             lit[first : last + 1] = False
-    return np.flatnonzero(lit)[:: -1 if table.reverse else 1]
+    places = np.arange(lit.sum()) // table.group
+    whole_runs = places[: len(places) // table.zigzag * table.zigzag].reshape(-1, table.zigzag)
+    whole_runs[1::2] = whole_runs[1::2, ::-1]
+    run = np.full(table.leds, -1)
+    run[lit] = places[:: -1 if table.reverse else 1]
+    return run

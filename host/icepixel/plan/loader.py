@@ -14,6 +14,7 @@ from ..gen2.scan import MAX_SCANNED_LEDS
 from ..gen2.symbols import IDS
 from ..link.connection import VIRTUAL_SCHEMES, identity, split_url
 from .canvas_map import StripEntry, map_canvas
+from .chains import Link, check_links, with_inherited_ports
 from .plan import Plan
 from .schema import (
     FORMAT_VERSION,
@@ -40,11 +41,13 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         file.note(("board",), "there is none. Add a [[board]] with a name and a url.")
     supplies = _tables(file, document, "supply", SupplyTable)
     chips = _chips(file, document)
+    document = document.model_copy(update={"strip": with_inherited_ports(document.strip)})
     tables = _tables(file, document, "strip", StripTable)
     if (total := sum(table.leds for _, table in tables)) > MAX_PIXELS:
         file.note(("strip",), f"there are {total:,} LEDs, and the limit is {MAX_PIXELS:,}. Split the installation.")
         file.raise_mistakes()
     strips = [strip for entry in tables if (strip := _strip(file, *entry, board_names, supply_names, chips))]
+    check_links(file, [Link(s.place, s.table, s.chip) for s in strips], [s.board for s in strips], strip_names)
     _check_ports(file, strips)
     for place, supply in supplies:
         idle_ma = sum(strip.chip.idle_ma * strip.table.leds for strip in strips if strip.supply == supply.name)
@@ -54,8 +57,9 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         file.note(("input", "when_idle"), 'to play something, add file = "show.fseq".')
 
     areas, outputs = map_canvas(file, strips, _tables(file, document, "layout", LayoutTable), strip_names)
+    channels = max([document.channels, *(area.stop for area in areas)])
     for name, settings in (("sacn", document.input.sacn), ("artnet", document.input.artnet)):
-        if settings and areas and (last := settings.universes(areas[-1].stop).stop - 1) > settings.last_universe:
+        if settings and channels and (last := settings.universes(channels).stop - 1) > settings.last_universe:
             file.note(
                 ("input", name, "universe"),
                 f"the canvas would run to {last}, and the last is {settings.last_universe}.",
@@ -65,6 +69,7 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         path.absolute(),
         file.text,
         boards,
+        channels,
         areas,
         outputs,
         [supply for _, supply in supplies],
@@ -187,17 +192,22 @@ def _check_ports(file: TomlFile, strips: Iterable[StripEntry]) -> None:
     for strip in strips:
         table = strip.table
         others = ports[strip.board, table.port]
-        if others and (table.fixed_id is None or others[0].table.fixed_id is None):
+        if table.after is not None:
+            pass
+        elif others and (table.fixed_id is None or others[0].table.fixed_id is None):
             file.note(
                 (*strip.place, "port"),
                 f"overlaps strip {others[0].table.name!r} on port {table.port}. "
-                "Strips can share a port only if each has a fixed_id.",
+                "Strips can share a port only if each has a fixed_id, or as a chain with `after`.",
             )
         elif len(others) == len(IDS):
             file.note((*strip.place, "port"), f"this is a sixteenth strip on port {table.port}. Move it to another.")
-        others.append(strip)
+        else:
+            others.append(strip)
 
         sizes, size = largest[strip.board], table.leds * len(strip.chip.order)
+        if table.fixed_id is None:
+            size += sizes.get(table.port, 0)
         sizes[table.port] = max(size, sizes.get(table.port, 0))
         try:
             check_frame_size(size, 0 if strip.board in overfull else sum(sizes.values()))

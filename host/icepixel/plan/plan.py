@@ -16,6 +16,7 @@ from ..board.port import Port, StripState
 from ..driver.chips import Chip
 from ..driver.job import frame_jobs
 from ..gen2.setup import MAX_GAIN, current_share
+from .chains import as_one_strip
 from .schema import BoardTable, Colour, Inputs, StripTable, SupplyTable, Web
 
 
@@ -71,8 +72,8 @@ class Wiring(NamedTuple):
     """What a board's worker needs to know of the plan."""
 
     table: BoardTable
-    #: The strips without a fixed ID, by port.
-    plain: Mapping[int, Output]
+    #: By port, the chip and length of the strip or chain without a fixed ID.
+    plain: Mapping[int, tuple[Chip, int]]
     listens: bool
     #: Where even a lone strip gets its data by ID, so that a strip that is plugged in later does not take it too.
     addressed_ports: Collection[int]
@@ -86,6 +87,7 @@ class Plan:
     text: str
     #: Their URLs have absolute rig paths.
     boards: list[BoardTable]
+    channels: int
     areas: list[Area]
     outputs: list[Output]
     supplies: list[SupplyTable]
@@ -94,20 +96,20 @@ class Plan:
     web: Web | None
 
     @property
-    def channels(self) -> int:
-        return self.areas[-1].stop if self.areas else 0
-
-    @property
     def names(self) -> set[str]:
         """Those of the strips and the layouts."""
         return {output.name for output in self.outputs} | {area.name for area in self.areas}
 
     @cached_property
     def wiring(self) -> dict[str, dict[int, list[Output]]]:
-        """The outputs by board and port."""
+        """The outputs by board and port, with chains in the order of their wire."""
         wiring: dict[str, dict[int, list[Output]]] = {board.name: {} for board in self.boards}
-        for output in self.outputs:
-            wiring[output.board].setdefault(output.table.port, []).append(output)
+        after = {output.table.after: output for output in self.outputs}
+        for first in self.outputs:
+            output = first if first.table.after is None else None
+            while output is not None:
+                wiring[output.board].setdefault(output.table.port, []).append(output)
+                output = after.get(output.name)
         return wiring
 
     @cached_property
@@ -122,26 +124,43 @@ class Plan:
     @cached_property
     def identities(self) -> list[Hashable]:
         """One for each output, and the same in another plan if it means the same LEDs there."""
-        twins: Counter[Hashable] = Counter()
-        identities: list[Hashable] = []
-        for output in self.outputs:
-            hardware = output.board, output.table.port, output.table.fixed_id, output.table.leds, output.chip
-            twins[hardware] += 1
-            identities.append((hardware, twins[hardware]))
-        return identities
+        identities: dict[Output, Hashable] = {}
+        for board, ports in self.wiring.items():
+            for port, outputs in ports.items():
+                # Twins differ by their order, and the strips of a chain by how many bytes come before them.
+                before: Counter[str | None] = Counter()
+                for output in outputs:
+                    fixed_id, leds = output.table.fixed_id, output.table.leds
+                    identities[output] = board, port, fixed_id, before[fixed_id], leds, output.chip
+                    before[fixed_id] += leds * len(output.chip.order)
+        return [identities[output] for output in self.outputs]
 
     def wiring_of(self, board: BoardTable) -> Wiring:
-        ports = self.wiring[board.name]
-        plain = {port: outputs[0] for port, outputs in ports.items() if outputs[0].table.fixed_id is None}
-        addressed = range(PORTS) if self.supplies else [port for port, outputs in ports.items() if len(outputs) > 1]
-        return Wiring(board, plain, len(plain) < len(ports), addressed, self._dims_strips)
+        ports, plain = self.wiring[board.name], self.plain_strips[board.name]
+        shared = [port for port, outputs in ports.items() if self.shares_its_port(outputs[0])]
+        return Wiring(
+            board, plain, len(plain) < len(ports), range(PORTS) if self.supplies else shared, self._dims_strips
+        )
+
+    @cached_property
+    def plain_strips(self) -> dict[str, dict[int, tuple[Chip, int]]]:
+        """By board and port, what is driven without being listened to."""
+        return {
+            board: {
+                port: as_one_strip([(output.chip, output.table.leds) for output in outputs])
+                for port, outputs in ports.items()
+                if outputs[0].table.fixed_id is None
+            }
+            for board, ports in self.wiring.items()
+        }
 
     @cached_property
     def _dims_strips(self) -> bool:
         return any(map(self.gain_needs_budget, self.outputs))
 
     def shares_its_port(self, output: Output) -> bool:
-        return len(self.wiring[output.board][output.table.port]) > 1
+        """Whether it is on a Y-cable."""
+        return output.table.fixed_id is not None and len(self.wiring[output.board][output.table.port]) > 1
 
     def gain_needs_budget(self, output: Output) -> bool:
         """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
@@ -162,10 +181,10 @@ class Plan:
 
 
 def _as_port(outputs: Sequence[Output]) -> Port:
-    port = Port()
+    port, strips = Port(), [(output.chip, output.table.leds) for output in outputs]
     port.addressed = outputs[0].table.fixed_id is not None
-    for strip_id, output in enumerate(outputs, 1):
-        strip = StripState(output.table.port, output.chip, output.table.leds, id=strip_id)
+    for strip_id, (chip, leds) in enumerate(strips if port.addressed else [as_one_strip(strips)], 1):
+        strip = StripState(outputs[0].table.port, chip, leds, id=strip_id)
         strip.picture = bytes(strip.byte_count)
         port.strips.append(strip)
     return port

@@ -13,6 +13,7 @@ from ..gen2.setup import MAX_GAIN
 
 FORMAT_VERSION = 1
 MAX_PIXELS = 4_000_000
+MAX_CHANNELS = 5 * MAX_PIXELS
 MAX_BOARDS = 256
 DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "web": 8080}
 
@@ -24,6 +25,7 @@ def _repeated(count: int) -> BeforeValidator:
 
 Count = Annotated[int, Field(ge=1, le=MAX_PIXELS)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Gamma = Annotated[float, Field(ge=0.1, le=10)]
 Pair = Field(min_length=2, max_length=2)
 Triple = Field(min_length=3, max_length=3)
 Gain = Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, _repeated(3)]
@@ -66,6 +68,7 @@ class Arrangement(Table):
     """How a run of LEDs lies on the canvas."""
 
     name: Name
+    channel: int | None = Field(default=None, ge=1, le=MAX_CHANNELS)
     matrix: Matrix | None = None
     ledmap: str | None = None
     points: str | None = None
@@ -78,6 +81,11 @@ class StripTable(Arrangement):
     chip: Annotated[str, Lowercase]
     leds: Count
     order: str | None = None
+    after: Name | None = None
+    group: Count = 1
+    zigzag: Count = 1
+    brightness: Fraction = 1
+    gamma: Gamma | None = None
     reverse: bool = False
     skip: list[Annotated[list[int], Pair, _repeated(2)]] = []
     white_from_rgb: bool = False
@@ -101,7 +109,7 @@ class LayoutTable(Arrangement):
 
 
 class Colour(Table):
-    gamma: float = Field(default=1, ge=0.1, le=10)
+    gamma: Gamma = 1
     white_point: Annotated[list[Fraction], Triple] = [1, 1, 1]
     linear_slope: float = Field(default=1, ge=0, le=100)
     linear_cutoff: float = Field(default=0, ge=0, lt=1)
@@ -204,6 +212,8 @@ class Document(Table):
     """The top level. Entries of the lists are checked one by one, so that a bad one does not hide the rest."""
 
     version: Literal[1] = 1
+    #: The canvas has at least this many.
+    channels: int = Field(default=0, ge=0, le=MAX_CHANNELS)
     board: list[Any] = Field(default=[], max_length=MAX_BOARDS)
     strip: list[Any] = Field(default=[], max_length=MAX_BOARDS * PORTS * 15)
     layout: list[Any] = []

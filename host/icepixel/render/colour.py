@@ -12,6 +12,7 @@ Levels = NDArray[np.uint16]
 
 FULL = 0xFF00
 _COLOURS = "RGBW"
+_LOOK_SIZE = 256 * len(_COLOURS)
 # Rec. 709's shares of luminance, in 65,536ths.
 _LUMINANCE = (13933, 46871, 4732)
 
@@ -34,6 +35,8 @@ class Block:
         self.sizes = np.array([output.table.leds * len(output.chip.order) for output in outputs])
         self.starts = np.cumsum(self.sizes) - self.sizes
         self._spans = list(zip(self.starts.tolist(), np.cumsum(self.sizes).tolist(), strict=True))
+        #: The different gammas and brightnesses of its strips. Each has four curves in the table.
+        self._looks = list(dict.fromkeys((output.table.gamma, output.table.brightness) for output in outputs))
         sources, curve_starts = [], []
         extracted, mixed, mixed_from = [], [], []
         for output, start in zip(outputs, self.starts, strict=True):
@@ -45,23 +48,30 @@ class Block:
                 for colour in _COLOURS
             }
             sources.append(np.column_stack([source[colour] for colour in order]).ravel())
-            curve_starts.append(np.tile([256 * _COLOURS.index(colour) for colour in order], output.table.leds))
+            look = _LOOK_SIZE * self._looks.index((output.table.gamma, output.table.brightness))
+            curve_starts.append(np.tile([look + 256 * _COLOURS.index(colour) for colour in order], output.table.leds))
             places = start + np.arange(output.table.leds * len(order)).reshape(-1, len(order))
             if output.table.white_from_rgb and "R" in order:
                 extracted.append(places[:, [order.index(colour) for colour in _COLOURS]].T)
             elif output.table.white_from_rgb:
                 mixed.append(places.ravel())
-                mixed_from.append([source[colour].repeat(len(order)) for colour in "RGB"])
+                mixed_from.append([*(source[c].repeat(len(order)) for c in "RGB"), np.full(places.size, look)])
         self._sources = np.concatenate(sources)
-        self._curve_starts = np.concatenate(curve_starts).astype(np.uint16)
+        self._curve_starts = np.concatenate(curve_starts).astype(np.min_scalar_type(_LOOK_SIZE * len(self._looks)))
         self._extracted = np.ascontiguousarray(np.concatenate(extracted, axis=1)) if extracted else None
         self._mixed: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
         if mixed:
             self._mixed = np.concatenate(mixed), np.concatenate(mixed_from, axis=1)
 
     @property
-    def derives_white(self) -> bool:
-        return self._extracted is not None or self._mixed is not None
+    def changes_bytes(self) -> bool:
+        """Whether it does so even without any [colour] settings."""
+        return self._extracted is not None or self._mixed is not None or self._looks != [(None, 1)]
+
+    def table(self, colour: Colour) -> Levels:
+        """What `levels` needs for those settings."""
+        looks = ({"gamma": gamma or colour.gamma, "brightness": own * colour.brightness} for gamma, own in self._looks)
+        return np.concatenate([curves(colour.model_copy(update=look)) for look in looks])
 
     def gather(self, canvas: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The canvas's bytes in wire order."""
@@ -76,9 +86,9 @@ class Block:
             for places, value in zip(colours, values, strict=True):
                 levels[places] = value - common
         if self._mixed is not None:
-            places, sources = self._mixed
-            weighted = table.reshape(4, 256)[:3] * np.array(_LUMINANCE, np.uint32)[:, None]
-            levels[places] = sum(weighted[index].take(canvas.take(sources[index])) for index in range(3)) >> 16
+            places, (*sources, looks) = self._mixed
+            parts = (table.take(canvas.take(source) + looks + 256 * index) for index, source in enumerate(sources))
+            levels[places] = sum(part * np.uint32(share) for part, share in zip(parts, _LUMINANCE, strict=True)) >> 16
         return levels
 
     def split(self, wire: NDArray[np.uint8]) -> list[bytes]:

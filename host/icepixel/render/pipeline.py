@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
 from . import dither
-from .colour import Block, Levels, curves
+from .colour import Block, Levels
 from .ledger import Floats, Indexes, Ledger
 from .power import Gate, Load, Placement
 
@@ -70,9 +70,9 @@ class Pipeline:
         return self._canvas[:-1]
 
     def set_colour(self, colour: Colour) -> None:
-        self.colour, self._curves = colour, curves(colour)
-        derives_white = any(stage.block.derives_white for stage in self._stages)
-        self._passes_through = colour == _UNCHANGED and not (self.plan.supplies or derives_white)
+        self.colour, self._tables = colour, [stage.block.table(colour) for stage in self._stages]
+        changes_bytes = any(stage.block.changes_bytes for stage in self._stages)
+        self._passes_through = colour == _UNCHANGED and not (self.plan.supplies or changes_bytes)
         self._pushed_ns, self._blend_ns = None, 0  # levels of other settings are not blended
         self._convert()
 
@@ -180,8 +180,8 @@ class Pipeline:
     def _convert(self) -> None:
         if self._passes_through:
             return
-        for stage in self._stages:
-            stage.target = stage.block.levels(self._canvas, self._curves)
+        for stage, table in zip(self._stages, self._tables, strict=True):
+            stage.target = stage.block.levels(self._canvas, table)
 
 
 def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
