@@ -2,10 +2,11 @@
 
 import _thread
 import logging
+import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +15,9 @@ import typer
 from ..errors import Error
 from ..installation import Installation
 from ..installation.installation import engine_of
+from ..link import usb
 from ..plan.loader import load_plan
+from ..plan.recording import start_file
 from ..plan.schema import Web
 from .check import SiteFile
 from .common import console, progress_bar, simulator_progress
@@ -47,6 +50,15 @@ def _load(path: Path, *, missing_ok: bool) -> Installation:
         return Installation.load(path, missing_ok=missing_ok, progress=report)
 
 
+def _attached_boards() -> list[str | None]:
+    """Without any, the file is for whichever one comes."""
+    if url := os.environ.get("ICEPIXEL_BOARD"):
+        return [url]
+    with suppress(Error):
+        return [board.url for board in usb.attached() if board.is_icebreaker] or [None]
+    return [None]
+
+
 def _announce(service: "Service", server: "WebServer | None") -> None:
     plan = service.plan
     console.print(f"{plan.path}: {plan.channels:,} channels on {len(plan.outputs)} strips.")
@@ -71,23 +83,37 @@ def _announce(service: "Service", server: "WebServer | None") -> None:
 
 @unstoppable_output()
 def serve(site: SiteFile) -> None:
-    """Show what DDP, sACN, Art-Net and OPC senders send, and serve the status and the commissioning page."""
+    """Show what DDP, sACN, Art-Net and OPC senders send, and serve the page. A file that does not exist is started."""
     from ..show.service import Service
     from ..web.app import WebServer
 
-    with _stop_signal() as stop, ExitStack() as stack:
-        service = stack.enter_context(closing(Service(stack.enter_context(_load(site, missing_ok=True)))))
-        server = None
+    def open_page(settings: Web | None) -> WebServer | None:
         try:
-            server = stack.enter_context(closing(WebServer(service, service.plan.web or Web())))
+            return page.enter_context(closing(WebServer(service, settings or Web())))
         except Error as error:
-            if service.plan.web is not None:
+            if settings is not None and not started:
                 raise
             logging.getLogger("icepixel").warning("%s", error)
+            return None
+
+    if not site.exists():
+        start_file(site, _attached_boards())
+        console.print(f"{site} is new. Add your strips on the page below.")
+    with _stop_signal() as stop, ExitStack() as stack:
+        service = stack.enter_context(closing(Service(stack.enter_context(_load(site, missing_ok=True)))))
+        page, started = stack.enter_context(ExitStack()), False
+        server = open_page(settings := service.plan.web)
         _announce(service, server)
+        inputs, started = service.inputs, True
         while not stop.wait(0.2):
             if service.failure is not None:
                 raise service.failure
+            if moved := service.plan.web != settings:
+                page.close()
+                server = open_page(settings := service.plan.web)
+            if moved or service.inputs is not inputs:
+                inputs = service.inputs
+                _announce(service, server)
     console.print("Stopped. The LEDs stay as they are.")
 
 

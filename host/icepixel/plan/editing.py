@@ -78,9 +78,7 @@ def change_strip(text: str, name: str, values: Mapping[str, Any]) -> str:
             if members != layout["strips"]:
                 text = _set_keys(text, "layout", number, {"strips": members})
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise Error(
-            f"The file has changed, and strip {name!r} is not to be found. Restart to read it again."
-        ) from error
+        raise Error(f"The file has changed, and strip {name!r} is not to be found. Reload the page.") from error
     return _set_keys(text, "strip", index, values)
 
 

@@ -20,10 +20,25 @@ def _unused(stem: str, taken: set[str]) -> str:
     return name
 
 
-def _seen_from(file: Path, target: str) -> str:
+def url_in(file: Path, url: str) -> str:
+    """A board's URL as that file must spell it: a rig's path counts from there."""
+    scheme, rig = identity(url)
+    if not (scheme and rig):
+        return url
     with suppress(ValueError):  # on Windows, no relative path leads to another drive
-        target = os.path.relpath(target, file.resolve().parent)
-    return Path(target).as_posix()
+        rig = os.path.relpath(rig, file.resolve().parent)
+    return f"{scheme}://{Path(rig).as_posix()}"
+
+
+def start_file(path: Path, urls: Sequence[str | None]) -> None:
+    """Make a file with those boards and no strips."""
+
+    def add_boards(text: str) -> str:
+        for number, url in enumerate(urls, 1):
+            text = add_table(text, "board", {"name": f"board{number}", "url": url and url_in(path, url)})
+        return text
+
+    edit_file(path, add_boards)
 
 
 def record_scan(path: Path, url: str, strips: Sequence[Sighting]) -> list[str]:
@@ -36,9 +51,7 @@ def record_scan(path: Path, url: str, strips: Sequence[Sighting]) -> list[str]:
     def update(text: str) -> str:
         name = board or _unused("board", {table.name for table in boards})
         if board is None:
-            scheme, rig = identity(url)
-            relative = rig and scheme and _seen_from(path, rig)
-            text = add_table(text, "board", {"name": name, "url": f"{scheme}://{relative}" if scheme else url})
+            text = add_table(text, "board", {"name": name, "url": url_in(path, url)})
             changes.append(f"added board {name!r}")
             for output in outputs:
                 if output.table.board is None:

@@ -21,8 +21,14 @@ class _Replaced(Exception):
     pass
 
 
-def open_idle_file(plan: Plan) -> Show:
+def _open(plan: Plan) -> Show:
     return open_show(beside(plan.path, str(plan.inputs.file)), plan, plan.inputs.file_offset)
+
+
+def check_idle_file(plan: Plan) -> None:
+    """So that a bad one stops a start or an edit, instead of being logged."""
+    if plan.inputs.when_idle == "play":
+        _open(plan).close()
 
 
 def _version(plan: Plan) -> tuple[int, ...] | None:
@@ -47,7 +53,7 @@ def loop_idle_file(plan: Plan, emit: Callable[[Canvas], None], stop: threading.E
     while not stop.is_set():
         version = _version(plan)
         try:
-            with suppress(_Replaced), closing(open_idle_file(plan)) as file:
+            with suppress(_Replaced), closing(_open(plan)) as file:
                 play(file, show, stop, loop=True)
             reported = None
         except (Error, OSError) as error:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..inputs.receiver import Receiver
 from ..installation import Installation
 from ..installation.installation import engine_of
 from ..render.pipeline import fitted
-from .idle import loop_idle_file, open_idle_file
+from .idle import check_idle_file, loop_idle_file
 from .patterns import TEST_PATTERNS, from_rgb
 from .player import Canvas
 
@@ -33,7 +33,6 @@ class Mixer:
 
     def __init__(self, site: Installation) -> None:
         self._site, self._engine = site, engine_of(site)
-        self._settings = self._engine.plan.inputs
         self.lock = threading.RLock()
         self.active: Receiver | None = None
         #: Frames by input: all that came, and those that lost to another input.
@@ -49,14 +48,22 @@ class Mixer:
         self._fading_since: float | None = None
         self._player: threading.Thread | None = None
         self._stop_playing = threading.Event()
-        if self._settings.when_idle == "play":
-            open_idle_file(self._engine.plan).close()  # so that a bad one stops the start, instead of being logged
-            self._start_playing()
+        check_idle_file(self._engine.plan)
+        self.replan(())
 
     @property
     def state(self) -> str:
         """The active input's name, "file", or "idle"."""
         return self.active.name if self.active else "file" if self._player and self._player.is_alive() else "idle"
+
+    def replan(self, receivers: Collection[Receiver]) -> None:
+        """Follow the installation's plan, under which only those inputs are left."""
+        self._settings = self._engine.plan.inputs
+        self._stop_playing.set()
+        if self.active not in receivers:
+            self.active = None
+        if self.active is None and self._settings.when_idle == "play":
+            self._start_playing()
 
     def offer(self, receiver: Receiver, canvas: bytearray, now: float) -> None:
         self.frames_in[receiver.name] += 1

@@ -1,6 +1,5 @@
 """A running installation with its inputs: all that `icepixel serve` is, short of HTTP."""
 
-import threading
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -8,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Error
 from ..inputs.server import InputServer
 from ..installation import Installation
 from ..installation.installation import engine_of, replan
-from ..plan.editing import Edit, edit_file
-from ..plan.loader import load_plan
 from ..plan.plan import Output, Plan
+from .idle import check_idle_file
 from .mixer import Mixer
+from .site_file import SiteFile
 
 
 class Service:
@@ -22,12 +22,13 @@ class Service:
         self.site, self.engine = site, engine_of(site)
         #: Changes whenever the layout does, and from one start to the next.
         self.layout_version = time.time_ns() // 1_000_000
-        self._editing = threading.Lock()
         with ExitStack() as stack:
             self.mixer = Mixer(site)
             stack.callback(self.mixer.close)
             self.inputs = InputServer(self.plan, self.mixer)
-            stack.callback(self.inputs.close)
+            stack.callback(lambda: self.inputs.close())
+            self.file = SiteFile(self.plan, self._run_plan)
+            stack.callback(self.file.close)
             self.close = stack.pop_all().close
 
     @property
@@ -48,16 +49,24 @@ class Service:
         """A count of the pictures shown, and the last one."""
         return self.engine.shown, self.engine.pipeline.canvas.tobytes()
 
-    def save(self, edit: Edit) -> None:
-        """Make a change to the file and to the running installation."""
-        with self._editing:
-            # The file may have been edited since it was loaded. Those edits are kept, and wait for a restart.
-            plan = load_plan(self.plan.path, edit(self.plan.text))
-            edit_file(plan.path, edit)
-            with self.mixer.lock:
-                replan(self.site, plan)
-                self.inputs.replan(plan)
-            self.layout_version += 1
+    def _run_plan(self, plan: Plan) -> None:
+        before = self.plan
+        if (plan.inputs.when_idle, plan.inputs.file) != (before.inputs.when_idle, before.inputs.file):
+            check_idle_file(plan)
+        if plan.inputs != before.inputs:
+            self.inputs.close()
+            try:
+                self.inputs = InputServer(plan, self.mixer)
+            except Error:
+                self.inputs = InputServer(before, self.mixer)
+                with self.mixer.lock:
+                    self.mixer.replan(())
+                raise
+        with self.mixer.lock:
+            replan(self.site, plan)
+            self.inputs.replan(plan)
+            self.mixer.replan(self.inputs.receivers.values())
+        self.layout_version += 1
 
     def status(self) -> dict[str, Any]:
         site, mixer, inputs = self.site.status(), self.mixer, self.inputs
@@ -85,6 +94,7 @@ class Service:
                 }
                 for name, receiver in inputs.receivers.items()
             ],
+            "file_problem": self.file.problem,
             "brightness": self.site.colour["brightness"],
             "blackout": mixer.blackout,
             "pattern": mixer.pattern,

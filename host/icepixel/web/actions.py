@@ -132,12 +132,12 @@ class Rename(Action):
             if not sighting.fixed_id:
                 raise BadValue("This strip's fixed ID could not be read. Scan again, or run `icepixel doctor --gen2`.")
             if missing is not None:
-                service.save(lambda text: replace_strip(text, missing, sighting))
+                service.file.save(lambda text: replace_strip(text, missing, sighting))
             else:
-                service.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(seen.strip.setup)))
+                service.file.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(seen.strip.setup)))
         else:
             old = _output(service, self.strip).name
-            service.save(lambda text: change_strip(text, old, values))
+            service.file.save(lambda text: change_strip(text, old, values))
 
 
 def _setup_keys(setup: Setup | None) -> dict[str, Any]:
@@ -159,7 +159,7 @@ class SetUp(Action):
         output = _output(service, self.strip)
         if not output.chip.gen2:
             raise BadValue(f"{output.chip.name} has no gain or PWM rate. That takes a Gen2 chip.")
-        service.save(lambda text: change_strip(text, output.name, values))
+        service.file.save(lambda text: change_strip(text, output.name, values))
 
 
 class ShowPattern(Action):

@@ -19,6 +19,7 @@ from ..plan.schema import DEFAULT_PORTS, Address, Web, parse_address
 from ..show.service import Service
 from . import metrics
 from .actions import ACTIONS, Action
+from .file_view import describe_file
 from .guard import Forbidden, Guard
 
 _STATIC = Path(__file__).with_name("static")
@@ -98,6 +99,7 @@ class WebServer:
         readers: dict[str, Callable[[web.Request], web.Response]] = {
             "/api/status": lambda request: web.json_response(service.status()),
             "/api/layout": lambda request: web.json_response(service.layout()),
+            "/api/file": lambda request: web.json_response(describe_file(service.file.plan)),
             "/api/positions": lambda request: web.Response(body=service.positions()),
             "/metrics": lambda request: web.Response(text=metrics.render(service.status())),
         }

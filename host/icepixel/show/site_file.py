@@ -1,0 +1,93 @@
+"""The installation file of a running server: edits from the page, edits by hand, and trials that are not saved."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from icepixel_common.userfile import TomlFile
+
+from ..errors import Error
+from ..plan.editing import Edit
+from ..plan.loader import load_plan
+from ..plan.plan import Plan
+from ..plan.saving import save_text
+
+_LOOK_EVERY_S = 0.25
+
+_log = logging.getLogger("icepixel")
+
+
+class SiteFile:
+    def __init__(self, plan: Plan, run: Callable[[Plan], None]) -> None:
+        """`run` makes the server follow a plan, or raises `Error` and leaves it as it was."""
+        #: The last version that could be used.
+        self.plan = plan
+        #: What is wrong with the file as it is now.
+        self.problem: str | None = None
+        self._run, self._lock = run, threading.Lock()
+        self._trial_ends = math.inf
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._follow, name="icepixel-site-file", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def save(self, edit: Edit) -> None:
+        """Change the file and the running installation, or neither."""
+        with self._lock:
+            text = TomlFile(self.plan.path).text
+            plan = load_plan(self.plan.path, edit(text))
+            self._run(plan)
+            try:
+                if plan.text != text:
+                    save_text(plan.path, plan.text)
+            except Error:
+                self._run(self.plan)
+                raise
+            self.plan, self.problem, self._trial_ends = plan, None, math.inf
+
+    def try_out(self, edit: Edit, seconds: float) -> Plan:
+        """Run with an edit for that long, or until the next one."""
+        with self._lock:
+            self._run(plan := load_plan(self.plan.path, edit(self.plan.text)))
+            self._trial_ends = time.monotonic() + seconds
+            return plan
+
+    def end_trial(self) -> None:
+        with self._lock:
+            if self._trial_ends != math.inf:
+                self._trial_ends = math.inf
+                self._run(self.plan)
+
+    def _follow(self) -> None:
+        taken = last = None
+        while not self._stop.wait(_LOOK_EVERY_S):
+            if time.monotonic() >= self._trial_ends:
+                with suppress(Error):  # the server is stopping
+                    self.end_trial()
+            version: tuple[int, ...] = ()
+            with suppress(OSError):
+                found = self.plan.path.stat()
+                version = found.st_ino, found.st_size, found.st_mtime_ns
+            # Not until it has stayed the same for two looks: an editor may be half way through writing it.
+            if version == last != taken:
+                taken = version
+                self._take_up()
+            last = version
+
+    def _take_up(self) -> None:
+        with self._lock:
+            try:
+                if (text := TomlFile(self.plan.path).text) != self.plan.text:
+                    self._run(plan := load_plan(self.plan.path, text))
+                    self.plan, self._trial_ends = plan, math.inf
+                    _log.info("%s has changed, and is in use", plan.path)
+                self.problem = None
+            except Error as error:
+                self.problem = str(error)
+                _log.warning("the show goes on as it was, because the file cannot be used:\n%s", error)
