@@ -9,6 +9,7 @@ pytestmark = pytest.mark.usefixtures("needs_ngspice")
 PULL_UP_AMPERES = 128e-6  # the iCE40's strongest
 A_LOW_VOLTS, A_HIGH_VOLTS, B_LOW_VOLTS, LEAST_SUPPLY_VOLTS = 0.8, 2, 1.5, -0.5  # SCES584B
 LEAKAGE_AMPERES = 2e-6  # the same, for each pin of a translator that is off
+CLAMP_AMPERES = 0.2  # the BAT54S's rating
 
 
 @pytest.fixture
@@ -40,11 +41,18 @@ def test_the_rail_holds_with_every_port_on_a_full_y_cable(layout, nodes):
 
 
 @pytest.mark.parametrize("strips_ohms", ["0.01", "1Meg"], ids=["grounds-joined", "no-strips"])
-def test_a_reversed_supply_does_nothing(layout, nodes, strips_ohms):
+def test_swapped_wires_at_the_input_do_nothing(layout, nodes, strips_ohms):
     # The strips' ground wires lead to the supply's negative, which is now on the + screw.
     lines = [f"Rstrips {{plus}} 0 {strips_ohms}"]
     rail, amperes = at_rest(layout, nodes, lines, ["v({rail})", "i(Vsupply)"], supply_volts=-5.5)
     assert rail > LEAST_SUPPLY_VOLTS and abs(amperes) < 1e-4
+
+
+def test_a_supply_reversed_for_the_strips_too_is_only_clamped(layout, nodes):
+    # The strips' ground wires lead to the GND screw, past the transistor. The docs warn of this.
+    probes = ["v({rail})", "@d1[id]", "@d100a[id]"]
+    rail, suppressor, clamp = at_rest(layout, nodes, ["Rstrips {minus} 0 0.01"], probes, supply_volts=-5)
+    assert -1.2 < rail < LEAST_SUPPLY_VOLTS and suppressor > 3 and clamp < CLAMP_AMPERES
 
 
 def test_an_unconfigured_fpga_sends_lows_and_does_not_listen(layout, nodes):
