@@ -9,6 +9,8 @@ BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
+include boards/adapter/adapter.mk
+
 demo: .venv/runtime  ## Scan and animate simulated strips through the real gateware
 	$(BIN)/icepixel demo --out build/demo.gif
 
