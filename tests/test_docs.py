@@ -10,7 +10,7 @@ import pytest
 
 from icepixel.driver.chips import CHIPS
 from icepixel.gen2.faults import _MESSAGES
-from icepixel.plan import schema
+from icepixel.plan import listeners, schema
 from icepixel.plan.loader import load_plan
 from icepixel.web.actions import ACTIONS
 from icepixel_boards.icebreaker import constraints
@@ -55,7 +55,9 @@ def test_the_chip_table_is_the_drivers():
     assert listed == {n: (c.order, c.t0h_ns, c.t1h_ns, c.period_ns, c.reset_us, c.idle_ma) for n, c in CHIPS.items()}
 
 
-@pytest.mark.parametrize(("module", "name"), [(schema, "installation-file"), (rig_file, "virtual-boards")])
+@pytest.mark.parametrize(
+    ("module", "name"), [(schema, "installation-file"), (listeners, "installation-file"), (rig_file, "virtual-boards")]
+)
 def test_every_key_is_documented(module, name):
     tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
     assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", page(name))] == []

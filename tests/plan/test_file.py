@@ -162,7 +162,8 @@ lisen = "0.0.0.0"
 """
     assert mistakes(tmp_path, SITE + text) == [
         "14: strip #2 name: 'façade' is already the name of strip #1.",
-        "15: strip #2 port: overlaps strip 'façade' on port 3. Strips can share a port only if each has a fixed_id, or as a chain with `after`.",
+        "15: strip #2 port: overlaps strip 'façade' on port 3. Strips can share a port only if each has a fixed_id, "
+        "or as a chain with `after`.",
         "16: strip #2 chip: unknown chip 'ws2812'. Did you mean 'ws2812b'?",
         "18: strip #2 revers: unknown key. Did you mean 'reverse'?",
         "19: strip #2 ledmap: LED 0 is mapped twice, at positions 0 and 2. Use -1 for a gap.",

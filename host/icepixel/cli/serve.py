@@ -16,9 +16,9 @@ from ..errors import Error
 from ..installation import Installation
 from ..installation.installation import engine_of
 from ..link import usb
+from ..plan.listeners import Web
 from ..plan.loader import load_plan
 from ..plan.recording import start_file
-from ..plan.schema import Web
 from .check import SiteFile
 from .common import console, progress_bar, simulator_progress
 from .output import unstoppable_output

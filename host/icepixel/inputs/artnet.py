@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from ..plan.listeners import DEFAULT_PORTS, ArtnetInput, parse_address
 from ..plan.plan import Plan
-from ..plan.schema import DEFAULT_PORTS, ArtnetInput, parse_address
 from .receiver import Refused, Reply, Sender, Sink
 from .sockets import plain_address
 from .universes import UniverseReceiver, steps_back

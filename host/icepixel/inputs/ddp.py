@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NamedTuple
 
+from ..plan.listeners import Input
 from ..plan.plan import Plan
-from ..plan.schema import Input
 from .receiver import Receiver, Refused, Reply, Sender, Sink
 
 _HEADER = struct.Struct(">BBBBIH")

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol
 
+from ..plan.listeners import Input
 from ..plan.plan import Plan
-from ..plan.schema import Input
 from .assembler import Assembler
 
 #: An IP address and a port, and for IPv6 two more numbers.

@@ -4,8 +4,8 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..plan.listeners import SacnInput
 from ..plan.plan import Plan
-from ..plan.schema import SacnInput
 from .receiver import SOURCE_TIMEOUT_S, Refused, Reply, Sender, Sink
 from .universes import UniverseReceiver, steps_back
 

@@ -14,8 +14,8 @@ from functools import lru_cache, partial
 from itertools import count
 from typing import Any
 
+from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
 from ..plan.plan import Plan
-from ..plan.schema import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
 from . import opc, sockets
 from .artnet import ArtnetReceiver
 from .ddp import DdpReceiver

@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 
 from ..errors import Error
-from ..plan.schema import Address
+from ..plan.listeners import Address
 
 _SO_RCVBUFFORCE = 33
 #: Linux charges about this much for each byte of a typical packet.

@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+from ..plan.listeners import UniverseInput
 from ..plan.plan import Plan
-from ..plan.schema import UniverseInput
 from .receiver import SOURCE_TIMEOUT_S, Receiver, Refused, Sink
 
 MAX_SOURCES = 8

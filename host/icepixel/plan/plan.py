@@ -17,7 +17,8 @@ from ..driver.chips import Chip
 from ..driver.job import frame_jobs
 from ..gen2.setup import MAX_GAIN, current_share
 from .chains import as_one_strip
-from .schema import BoardTable, Colour, Inputs, StripTable, SupplyTable, Web
+from .listeners import Inputs, Web
+from .schema import BoardTable, Colour, StripTable, SupplyTable
 
 
 @dataclass(eq=False)

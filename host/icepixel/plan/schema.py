@@ -1,7 +1,6 @@
 """The tables of an installation file. docs/installation-file.md describes every key."""
 
-import ipaddress
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -10,12 +9,12 @@ from icepixel_gateware.protocol import PORTS
 
 from ..board.board import MAX_WATCHDOG_S
 from ..gen2.setup import MAX_GAIN
+from .listeners import Inputs, Web
 
 FORMAT_VERSION = 1
 MAX_PIXELS = 4_000_000
 MAX_CHANNELS = 5 * MAX_PIXELS
 MAX_BOARDS = 256
-DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "web": 8080}
 
 
 def _repeated(count: int) -> BeforeValidator:
@@ -117,95 +116,6 @@ class Colour(Table):
     dither: bool = False
     dither_hz: float = Field(default=25, ge=1, le=1000)
     interpolate: bool = False
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    @property
-    def is_loopback(self) -> bool:
-        return ipaddress.ip_address(self.host).is_loopback
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-def parse_address(text: str, default_port: int = 0) -> Address:
-    host, separator, port = text.strip().rpartition(":")
-    if not separator or port.endswith("]"):
-        host, port = text.strip(), str(default_port)
-    try:
-        ip = ipaddress.ip_address("127.0.0.1" if host.lower() == "localhost" else host.strip("[]"))
-        if 0 <= int(port) <= 65535 and (ip.version == 4 or host.startswith("[")):
-            return Address(str(ip), int(port))
-    except ValueError:
-        pass
-    raise ValueError(f'{text!r} is no address to listen on. Write an IP address and a port, as in "0.0.0.0:4048".')
-
-
-def _network(text: str) -> str:
-    try:
-        return str(ipaddress.ip_network(text.strip(), strict=False))
-    except ValueError:
-        raise ValueError(f'{text!r} is no IP address, nor a network such as "192.168.1.0/24".') from None
-
-
-def _address(text: str) -> str:
-    parse_address(text)
-    return text
-
-
-class Listener(Table):
-    listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1"
-
-
-class Input(Listener):
-    #: How many of the sender's channels come before this canvas.
-    offset: int = Field(default=0, ge=0, lt=2**32)
-    priority: int = 0
-
-
-class UniverseInput(Input):
-    universe: int
-    channels: int = Field(default=510, ge=1, le=512)
-
-    def universes(self, canvas_channels: int) -> range:
-        """Those that reach a canvas of that size."""
-        stop = -(-(self.offset + canvas_channels) // self.channels)
-        return range(self.universe + self.offset // self.channels, self.universe + stop)
-
-
-class SacnInput(UniverseInput):
-    last_universe: ClassVar[int] = 63999
-    universe: int = Field(default=1, ge=1, le=last_universe)
-    #: For data that names no sync address, as xLights sends it.
-    sync_universe: int | None = Field(default=None, ge=1, le=last_universe)
-    multicast: bool | None = None
-    interface: Annotated[str, AfterValidator(lambda text: str(ipaddress.IPv4Address(text)))] | None = None
-
-
-class ArtnetInput(UniverseInput):
-    last_universe: ClassVar[int] = 32767
-    universe: int = Field(default=0, ge=0, le=last_universe)
-
-
-class Inputs(Table):
-    ddp: Input | None = None
-    sacn: SacnInput | None = None
-    artnet: ArtnetInput | None = None
-    opc: Input | None = None
-    allow: list[Annotated[str, AfterValidator(_network)]] | None = None
-    timeout_s: float = Field(default=2.5, ge=0.05, le=3600)
-    when_idle: Annotated[Literal["hold", "fade", "play"], Lowercase] = "hold"
-    fade_s: float = Field(default=2, ge=0, le=3600)
-    file: str | None = None
-    file_offset: int = Field(default=0, ge=0, lt=2**32)
-
-
-class Web(Listener):
-    token: str | None = Field(default=None, min_length=12, pattern=r"^[!-~]+$")
-    hosts: list[Annotated[str, Lowercase]] = []
 
 
 class Document(Table):

@@ -15,7 +15,7 @@ from aiohttp import web
 
 from ..errors import Error
 from ..inputs import sockets
-from ..plan.schema import DEFAULT_PORTS, Address, Web, parse_address
+from ..plan.listeners import DEFAULT_PORTS, Address, Web, parse_address
 from ..show.service import Service
 from . import metrics
 from .actions import ACTIONS, Action

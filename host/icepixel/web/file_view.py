@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..driver.chips import CHIPS
+from ..plan.listeners import DEFAULT_PORTS
 from ..plan.plan import Plan
-from ..plan.schema import DEFAULT_PORTS
 
 
 def describe_file(plan: Plan) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from ..inputs.sockets import plain_address
-from ..plan.schema import Address, Web
+from ..plan.listeners import Address, Web
 
 
 class Forbidden(Exception):
