@@ -104,6 +104,7 @@ class TomlFile:
         self.path = path
         self.text = read_text(path) if text is None else text
         self.mistakes: list[Mistake] = []
+        self._warnings: list[Mistake] = []
         try:
             self.data = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
@@ -117,6 +118,13 @@ class TomlFile:
 
     def note(self, place: Place, message: str) -> None:
         self.mistakes.append(Mistake(place, message))
+
+    def warn(self, place: Place, message: str) -> None:
+        self._warnings.append(Mistake(place, message))
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._rows(self._warnings)
 
     def check_version(self, newest: int) -> None:
         version = self.data.get("version", 1)
@@ -148,20 +156,22 @@ class TomlFile:
             return None
 
     def raise_mistakes(self) -> None:
-        if not self.mistakes:
-            return
-        lines = lines_of_places(self.text)
+        if self.mistakes:
+            raise Error("\n".join(self._rows(self.mistakes)))
+
+    def _rows(self, mistakes: Sequence[Mistake]) -> list[str]:
+        lines = lines_of_places(self.text) if mistakes else {}
 
         def line_of(place: Place) -> int:
             return next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), 1)
 
         rows = [
             f"{self.path}:{line_of(mistake.place)}: {_describe(mistake.place)}: {mistake.message}"
-            for mistake in sorted(self.mistakes, key=lambda mistake: line_of(mistake.place))
+            for mistake in sorted(mistakes, key=lambda mistake: line_of(mistake.place))
         ]
         if len(rows) > _MAX_LISTED:
             rows[_MAX_LISTED:] = [f"... and {len(rows) - _MAX_LISTED} more."]
-        raise Error("\n".join(rows))
+        return rows
 
 
 def _describe(place: Place) -> str:

@@ -3,20 +3,24 @@
 import codecs
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
 import unicodedata
+from contextlib import closing
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import icepixel
 from icepixel.plan.loader import load_plan
 from icepixel.render.pipeline import Pipeline
+from icepixel.show.player import open_show
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, write_toml
-from tests.support.sites import all_shown, paint_canvas, plan_of
+from tests.support.sites import all_shown, load_site, paint_canvas, plan_of
 
 
 def wire(plan):
@@ -87,8 +91,50 @@ def test_points_are_seen_along_their_flattest_axis(tmp_path):
     points = [{"point": [0.5, 7, 0]}, {"point": [0.75, 7, 0]}, None, {"point": [0.75, 7, 0.25]}]
     (tmp_path / "points.json").write_text(json.dumps(points), encoding="utf-8")
     plan = plan_of(tmp_path, [white(0, 4, points="points.json")], chip=MONO)
-    np.testing.assert_array_equal(plan.areas[0].positions, [[0, 0], [1, 0], [np.nan, np.nan], [1, 1]])
+    np.testing.assert_array_equal(plan.areas[0].positions, [[0, 1], [1, 1], [np.nan, np.nan], [1, 0]])
     assert wire(plan) == [[1, 2, 3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("view", "x_goes", "y_goes", "z_goes"),
+    [
+        ("front", "right", "", "up"),
+        ("Back", "left", "", "up"),
+        ("right", "", "right", "up"),
+        ("left", "", "left", "up"),
+        ("top", "right", "up", ""),
+        ("bottom", "right", "down", ""),
+    ],
+)
+def test_views_of_a_right_handed_world(tmp_path, view, x_goes, y_goes, z_goes):
+    points = [{"point": point} for point in np.eye(4, 3, -1).tolist()]
+    (tmp_path / "points.json").write_text(json.dumps(points), encoding="utf-8")
+    origin, *axes = plan_of(tmp_path, [plain(0, 4, points="points.json", view=view)]).areas[0].positions
+    names = {(1, 0): "right", (-1, 0): "left", (0, -1): "up", (0, 1): "down", (0, 0): ""}
+    assert [names[tuple(np.sign(axis - origin))] for axis in axes] == [x_goes, y_goes, z_goes]
+
+
+@pytest.mark.parametrize("wall", [lambda across, z: [across, 0, z], lambda across, z: [5, across, z]])
+def test_the_top_of_an_image_is_at_the_highest_z(tmp_path, wall):
+    points = [{"point": wall(across, z)} for z in (0, 1) for across in (0, 1)]
+    (tmp_path / "wall.json").write_text(json.dumps(points), encoding="utf-8")
+    Image.frombytes("L", (2, 2), bytes([1, 2, 3, 4])).save(tmp_path / "image.png")
+    with closing(open_show(tmp_path / "image.png", plan_of(tmp_path, [plain(0, 4, points="wall.json")]))) as show:
+        assert next(show.frames(0))[2][::3].tolist() == [3, 4, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("ledmap", "shown", "warning"),
+    [([0, 1, 1, 3], [1, 3, 0, 4], "more than once (1)"), ([1, 0], [2, 1, 0, 0], "2 LEDs beyond that stay dark. WLED")],
+)
+def test_odd_ledmaps_load_with_a_warning(tmp_path, capsys, caplog, ledmap, shown, warning):
+    (tmp_path / "map.json").write_text(json.dumps({"map": ledmap}), encoding="utf-8")
+    with load_site(tmp_path, [plain(0, 4, ledmap="map.json")]) as site:
+        site.canvas[:] = np.arange(3 * len(ledmap)) // 3 + 1
+        site.show()
+    assert site.boards["a"].rig.strips[0].shown[:, 0].tolist() == shown and warning in caplog.text
+    checked = run(capsys, "check", tmp_path / "site.toml")
+    assert checked.code == 0 and re.search(rf"site.toml:\d+: strip #1 ledmap: .*{re.escape(warning)}", checked.out)
 
 
 def test_fadecandys_own_layouts(tmp_path, samples):
@@ -146,7 +192,7 @@ def mistakes(tmp_path, text):
 
 def test_all_mistakes_come_at_once_with_their_places_before_any_board_is_opened(tmp_path, monkeypatch):
     monkeypatch.setattr("icepixel.fleet.worker.connect", None)
-    (tmp_path / "map.json").write_text('{"map": [0, 1, 0]}', encoding="utf-8")
+    (tmp_path / "map.json").write_text('{"map": [0, 1, 9]}', encoding="utf-8")
     text = """
 [[strip]]
 name = "façade"
@@ -166,7 +212,7 @@ lisen = "0.0.0.0"
         "or as a chain with `after`.",
         "16: strip #2 chip: unknown chip 'ws2812'. Did you mean 'ws2812b'?",
         "18: strip #2 revers: unknown key. Did you mean 'reverse'?",
-        "19: strip #2 ledmap: LED 0 is mapped twice, at positions 0 and 2. Use -1 for a gap.",
+        "19: strip #2 ledmap: position 2 has 9, not a whole number from 0 to 2. Use -1 for a gap.",
         "21: color: unknown key. Did you mean 'colour'?",
         "23: input ddp lisen: unknown key. Did you mean 'listen'?",
     ]

@@ -61,3 +61,5 @@ def check(site: SiteFile) -> None:
         total = sum(ma for output, ma in worst.items() if output.supply == supply.name)
         verdict = "bright pictures are dimmed to fit" if total > supply.limit_ma else "never dimmed"
         console.print(f"Supply {supply.name!r}: {total / 1000:.2f} A of {supply.limit_ma / 1000:g} A; {verdict}.")
+    for warning in plan.warnings:
+        console.print(warning)

@@ -1,5 +1,6 @@
 """An installation, as programs see it."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -66,6 +67,8 @@ class Installation:
         if not isinstance(path, str | os.PathLike):
             raise BadValue(f"Give the path of an installation file, not {path!r}.")
         plan = load_plan(Path(path))
+        for warning in plan.warnings:
+            logging.getLogger("icepixel").warning("%s", warning)
         with ExitStack() as undo:
             undo.callback((fleet := Fleet(plan, progress)).close)
             fleet.open(missing_ok=missing_ok)

@@ -13,6 +13,15 @@ from ..errors import Error
 from .schema import MAX_PIXELS, Arrangement, Matrix
 
 KINDS = ("matrix", "ledmap", "points")
+#: From a point's x, y and z to the right and down. In Fadecandy's and OPC's layouts z is up.
+_VIEWS = {
+    "front": [(1, 0, 0), (0, 0, -1)],
+    "back": [(-1, 0, 0), (0, 0, -1)],
+    "right": [(0, 1, 0), (0, 0, -1)],
+    "left": [(0, -1, 0), (0, 0, -1)],
+    "top": [(1, 0, 0), (0, -1, 0)],
+    "bottom": [(1, 0, 0), (0, 1, 0)],
+}
 
 
 class Arranged(NamedTuple):
@@ -20,6 +29,7 @@ class Arranged(NamedTuple):
     leds: NDArray[np.intp]
     #: For each pixel x to the right and y down, in LED pitches; NaN where it has no place.
     positions: NDArray[np.float32]
+    warnings: tuple[str, ...] = ()
 
 
 def arrange(table: Arrangement, count: int, file: Path) -> Arranged:
@@ -29,7 +39,7 @@ def arrange(table: Arrangement, count: int, file: Path) -> Arranged:
     if table.ledmap is not None:
         return _ledmap(_read_json(beside(file, table.ledmap)), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _points(_read_json(beside(file, table.points)), count))
+        return Arranged(np.arange(count), _points(_read_json(beside(file, table.points)), count, table.view))
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 
@@ -63,11 +73,13 @@ def _ledmap(data: Any, count: int) -> Arranged:
         raise Error(f'a ledmap is {{"map": [...]}}, with 1 to {MAX_PIXELS:,} LED numbers.')
     problems = []
     places: dict[int, int] = {}
+    twice: list[int] = []
     for place, led in enumerate(values):
         if type(led) is not int or not -1 <= led < count:
             problems.append(f"position {place} has {led!r:.20}, not a whole number from 0 to {count - 1}")
-        elif led >= 0 and places.setdefault(led, place) != place:
-            problems.append(f"LED {led} is mapped twice, at positions {places[led]} and {place}")
+        elif led >= 0:
+            twice += [led] * (led in places)
+            places[led] = place
     if problems:
         more = f"; and {len(problems) - 10} more" if len(problems) > 10 else ""
         raise Error(f"{'; '.join(problems[:10])}{more}. Use -1 for a gap.")
@@ -79,13 +91,22 @@ def _ledmap(data: Any, count: int) -> Arranged:
         raise Error(f"the ledmap has {len(values)} positions, which do not suit {width} × {height}.")
     # WLED's editors leave out the gaps at the end.
     leds = np.full(width * height if width and height else len(values), -1)
-    leds[: len(values)] = values
+    leds[list(places.values())] = list(places)
     positions = _grid(len(leds), width or -(-len(leds) // (height or 1)))
     positions[leds < 0] = np.nan
-    return Arranged(leds, positions)
+    warnings = []
+    if twice:
+        listed = ", ".join(map(str, twice[:10])) + ", …" * (len(twice) > 10)
+        warnings.append(f"names an LED more than once ({listed}). As in WLED, its last position counts.")
+    if unnamed := sum(led not in places for led in range(len(values), count)):
+        warnings.append(
+            f"ends after {len(values)} positions, and {unnamed} LEDs beyond that stay dark. WLED differs: it lights "
+            "them in their own order. To have that, continue the map."
+        )
+    return Arranged(leds, positions, tuple(warnings))
 
 
-def _points(data: Any, count: int) -> NDArray[np.float32]:
+def _points(data: Any, count: int, view: str | None) -> NDArray[np.float32]:
     if not isinstance(data, list):
         raise Error('a point layout is a list of {"point": [x, y, z]}.')
     if len(data) != count:
@@ -102,9 +123,11 @@ def _points(data: Any, count: int) -> NDArray[np.float32]:
     placed = points[~np.isnan(points[:, 0])]
     if not len(placed):
         raise Error("none of its entries has a point.")
-    # Seen along the flattest axis, with the usual distance between neighbours as the unit.
     extents = np.ptp(placed, axis=0)
-    axes = [axis for axis in range(3) if axis != 2 - np.argmin(extents[::-1])]
-    steps = np.linalg.norm(np.diff(placed[:, axes], axis=0), axis=1)
+    along_flattest = ("bottom", "front", "right")[np.argmin(extents[::-1])]
+    turn = np.array(_VIEWS[view or along_flattest]).T
+    seen = placed @ turn
+    # The usual distance between neighbours is the unit.
+    steps = np.linalg.norm(np.diff(seen, axis=0), axis=1)
     pitch = max(np.median(steps[steps > 0]), extents.max() / count) if steps.any() else 1
-    return np.asarray((points[:, axes] - placed[:, axes].min(axis=0)) / pitch, np.float32)
+    return np.asarray((points @ turn - seen.min(axis=0)) / pitch, np.float32)

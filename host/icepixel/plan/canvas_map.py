@@ -52,7 +52,7 @@ def map_canvas(
     for strip in strips:
         table: Arrangement
         place, table = layout_of.get(strip.table.name, (strip.place, strip.table))
-        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at", "channel"}):
+        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at", "view", "channel"}):
             file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Move the key there.")
         members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
         if place in done or None in members:
@@ -85,10 +85,15 @@ def _make_area(
     counts = [int(run.max(initial=-1)) + 1 for run in runs]
     count = sum(counts)
     try:
-        leds, positions = arrange(table, count, file.path)
+        leds, positions, warnings = arrange(table, count, file.path)
     except Error as error:
         file.note((*place, kinds[0]), str(error))
         return None
+
+    for warning in warnings:
+        file.warn((*place, kinds[0]), warning)
+    if table.view is not None and table.points is None:
+        file.note((*place, "view"), "is for points. Remove it.")
 
     area = Area(table.name, start, members[0].columns, positions)
     pixel_of = np.full(count, -1)

@@ -76,6 +76,7 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         document.colour,
         document.input,
         document.web,
+        file.warnings,
     )
 
 

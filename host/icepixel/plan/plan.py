@@ -95,6 +95,8 @@ class Plan:
     colour: Colour
     inputs: Inputs
     web: Web | None
+    #: What works, but perhaps not as the user expects.
+    warnings: list[str]
 
     @property
     def names(self) -> set[str]:

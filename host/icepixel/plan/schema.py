@@ -71,6 +71,7 @@ class Arrangement(Table):
     matrix: Matrix | None = None
     ledmap: str | None = None
     points: str | None = None
+    view: Annotated[Literal["front", "back", "left", "right", "top", "bottom"] | None, Lowercase] = None
     at: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Pair] | None = None
 
 
