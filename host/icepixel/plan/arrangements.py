@@ -1,13 +1,12 @@
 """Matrices, WLED ledmaps and Fadecandy point lists: which LED each pixel is, and where it lies."""
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_common.userfile import beside, read_text
+from icepixel_common.userfile import beside, read_json
 
 from ..errors import Error
 from .schema import MAX_PIXELS, Arrangement, Matrix
@@ -37,9 +36,9 @@ def arrange(table: Arrangement, count: int, file: Path) -> Arranged:
     if table.matrix is not None:
         return _matrix(table.matrix, count)
     if table.ledmap is not None:
-        return _ledmap(_read_json(beside(file, table.ledmap)), count)
+        return _ledmap(read_json(beside(file, table.ledmap)), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _points(_read_json(beside(file, table.points)), count, table.view))
+        return Arranged(np.arange(count), _points(read_json(beside(file, table.points)), count, table.view))
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 
@@ -56,15 +55,6 @@ def _matrix(matrix: Matrix, count: int) -> Arranged:
         leds[1::2] = leds[1::2, ::-1]
     leds = np.rot90(leds, -matrix.rotate // 90)
     return Arranged((leds[:, ::-1] if matrix.mirror else leds).ravel(), _grid(count, matrix.width))
-
-
-def _read_json(path: Path) -> Any:
-    text = read_text(path)
-    try:
-        # Spreadsheets and NumPy write whole numbers as 3.0.
-        return json.loads(text, parse_float=lambda digits: int(n) if (n := float(digits)).is_integer() else n)
-    except (ValueError, RecursionError) as error:
-        raise Error(f"{path.name} is not valid JSON: {error}.") from error
 
 
 def _ledmap(data: Any, count: int) -> Arranged:

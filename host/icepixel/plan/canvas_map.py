@@ -52,7 +52,9 @@ def map_canvas(
     for strip in strips:
         table: Arrangement
         place, table = layout_of.get(strip.table.name, (strip.place, strip.table))
-        if table is not strip.table and (keys := strip.table.model_fields_set & {*KINDS, "at", "view", "channel"}):
+        if table is not strip.table and (
+            keys := strip.table.model_fields_set & {*KINDS, "at", "size", "view", "channel"}
+        ):
             file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Move the key there.")
         members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
         if place in done or None in members:
@@ -66,6 +68,9 @@ def map_canvas(
         if (pixels := pixels + len(area.positions)) > MAX_PIXELS:
             file.note(place, f"this takes the canvas beyond the limit of {MAX_PIXELS:,} pixels.")
             break
+        if table.size is not None:
+            extents = np.fmax.reduce(area.positions, initial=0)
+            area.positions *= np.divide(table.size, extents, out=np.zeros(2), where=extents > 0).astype(np.float32)
         area.positions += np.array(table.at or (0, bottom), np.float32)
         bottom = max(bottom, float(np.fmax.reduce(area.positions[:, 1], initial=-1)) + 1)
         areas.append(area)

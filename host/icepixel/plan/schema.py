@@ -73,6 +73,7 @@ class Arrangement(Table):
     points: str | None = None
     view: Annotated[Literal["front", "back", "left", "right", "top", "bottom"] | None, Lowercase] = None
     at: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Pair] | None = None
+    size: Annotated[list[Annotated[float, Field(ge=0, le=1e6)]], Pair] | None = None
 
 
 class StripTable(Arrangement):
