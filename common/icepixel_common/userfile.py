@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import os
 import re
 import tomllib
@@ -71,24 +72,35 @@ def beside(file: Path, written: str) -> Path:
     return folder / written.translate(_SEPARATORS)
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain newlines."""
+def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, legacy_encoding: str | None = None) -> str:
+    """The file's text, with plain newlines. A `legacy_encoding` stands in where it is not UTF-8."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            raw = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise Error(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
-    if len(raw) > MAX_FILE_BYTES:
-        raise Error(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB. Is it the right file?")
+    if len(raw) > max_bytes:
+        raise Error(f"{path} is larger than the limit of {max_bytes // 2**20} MiB. Is it the right file?")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in raw[:2]:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise Error(f"{path}:{line}: this is not {encoding.upper()} text. Save the file as UTF-8.") from error
+        if legacy_encoding is None or not encoding.startswith("utf-8"):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise Error(f"{path}:{line}: this is not {encoding.upper()} text. Save the file as UTF-8.") from error
+        text = raw.decode(legacy_encoding, "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path) -> Any:
+    text = read_text(path)
+    try:
+        # Spreadsheets and NumPy write whole numbers as 3.0.
+        return json.loads(text, parse_float=lambda digits: int(n) if (n := float(digits)).is_integer() else n)
+    except (ValueError, RecursionError) as error:
+        raise Error(f"{path.name} is not valid JSON: {error}.") from error
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import Error
-from . import boards, check, demo, doctor, scan, serve, toolchain
+from . import boards, check, demo, doctor, import_show, scan, serve, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -33,6 +33,7 @@ for command in (
     serve.serve,
 ):
     app.command()(command)
+app.command("import")(import_show.import_show)
 
 
 class _ToStderr(logging.Handler):

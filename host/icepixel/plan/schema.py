@@ -8,6 +8,7 @@ from icepixel_common.userfile import Lowercase, Name, Table
 from icepixel_gateware.protocol import PORTS
 
 from ..board.board import MAX_WATCHDOG_S
+from ..driver.chips import Chip
 from ..gen2.setup import MAX_GAIN
 from .listeners import Inputs, Web
 
@@ -48,6 +49,12 @@ class ChipTable(Table):
     channel_ma: float = 20
     white_ma: float | None = None
     idle_ma: float = 1
+
+    @classmethod
+    def describing(cls, chip: Chip) -> dict[str, Any]:
+        """The keys that make that chip."""
+        values = {key: getattr(chip, key) for key in cls.model_fields}
+        return {key: value for key, value in values.items() if value != cls.model_fields[key].default}
 
 
 class SupplyTable(Table):

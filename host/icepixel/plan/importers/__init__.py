@@ -1,0 +1,1 @@
+"""Other programs' show files, turned into an installation file."""

@@ -1,0 +1,89 @@
+"""The controllers in xlights_networks.xml, and the channels that each has."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+from ...errors import Error
+from .xml_file import Attributes, read_xml
+
+_INPUTS = {"ddp": "ddp", "e131": "sacn", "artnet": "artnet", "opc": "opc"}
+_MAX_UNIVERSES = 64_000
+
+
+class Universe(NamedTuple):
+    address: str
+    number: int
+    #: Counted from 0, through the whole show.
+    start: int
+    channels: int
+
+
+@dataclass(eq=False)
+class Controller:
+    name: str
+    protocol: str
+    start: int
+    settings: Attributes
+    keeps_channel_numbers: bool = False
+    universes: list[Universe] = field(default_factory=list)
+
+    @property
+    def channels(self) -> int:
+        return sum(universe.channels for universe in self.universes)
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether we have an input for its protocol."""
+        return self.protocol.lower() in _INPUTS
+
+    def input(self) -> tuple[str, dict[str, Any]]:
+        name = _INPUTS.get(self.protocol.lower(), "ddp")
+        if name in ("sacn", "artnet") and self.universes:
+            *others, last = sizes = [universe.channels for universe in self.universes]
+            alike = len(set(others)) <= 1 and last <= sizes[0]
+            return name, {"universe": self.universes[0].number, "channels": sizes[0] if alike else sizes}
+        return name, {"offset": self.start} if self.keeps_channel_numbers and self.start else {}
+
+
+def read_controllers(path: Path, notes: list[str]) -> list[Controller]:
+    root = read_xml(path)
+    if root.tag != "Networks":
+        raise Error(f"{path} is no list of xLights' controllers: it starts with <{root.tag[:40]}>, not <Networks>.")
+    controllers: list[Controller] = []
+
+    def begin(name: str, protocol: str, settings: Attributes) -> None:
+        start = controllers[-1].start + controllers[-1].channels if controllers else 0
+        taken, stem, number = {controller.name for controller in controllers}, name, 1
+        while name in taken:
+            name = f"{stem} {(number := number + 1)}"
+        controllers.append(Controller(name, protocol, start, settings))
+
+    def add(network: Element) -> None:
+        controller = controllers[-1]
+        keys, start = Attributes(network, controller.name, notes), controller.start + controller.channels
+        controller.keeps_channel_numbers = bool(keys.whole("KeepChannelNumbers"))
+        size, count = max(0, keys.whole("MaxChannels")), keys.whole("NumUniverses", default=1)
+        if len(controller.universes) + count > _MAX_UNIVERSES:
+            raise Error(f"{path}: {controller.name!r} has more than {_MAX_UNIVERSES:,} universes. Is it damaged?")
+        first = keys.whole("BaudRate") if keys.text("BaudRate").strip().isdigit() else 0
+        controller.universes += [
+            Universe(keys.text("ComPort"), first + n, start + n * size, size) for n in range(count)
+        ]
+
+    following = None
+    for element in root:
+        keys = Attributes(element, element.get("Name", ""), notes)
+        if element.tag == "Controller":
+            begin(keys.text("Name").strip() or "Unnamed", keys.text("Protocol", "Type"), keys)
+            for network in element.findall("network"):
+                add(network)
+        elif element.tag == "network":
+            # Old files have no controllers. Universes that follow each other at one address make one.
+            kind, address = keys.text("NetworkType"), keys.text("ComPort")
+            if (kind, address, keys.text("BaudRate").strip()) != following:
+                begin(keys.text("Description").strip() or f"{kind} {address}".strip(), kind, keys)
+            add(element)
+            following = kind, address, str(sum(last.number + 1 for last in controllers[-1].universes[-1:]))
+    return controllers

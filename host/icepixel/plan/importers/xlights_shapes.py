@@ -1,0 +1,95 @@
+"""Where a model's nodes are, seen from the front. These places are for the page and for images, never for channels."""
+
+import math
+
+import numpy as np
+
+from .setup import Places
+from .xlights_models import Model
+
+_ON_A_LINE = ("Single Line", "Arches", "Candy Canes", "Icicles")
+
+
+def places_of(model: Model) -> Places | None:
+    """In the order of its channels. None in files from before xLights had world coordinates."""
+    keys, count = model.keys, sum(model.strings)
+    if not keys.has("WorldPosX"):
+        return None
+    origin = np.array([keys.real("WorldPosX"), keys.real("WorldPosY")])
+    scale = np.array([keys.real("ScaleX", default=1), keys.real("ScaleY", default=1)])
+    if model.kind in _ON_A_LINE:
+        x, y = keys.real("X2"), keys.real("Y2")
+        return np.asarray(origin + _over_a_line(model, count) @ np.array([[x, y], [-y, x]]))
+    if model.kind in ("Poly Line", "MultiPoint"):
+        try:
+            corners = np.array(keys.text("PointData").split(","), float).reshape(-1, 3)[:, :2]
+        except ValueError:
+            return None
+        return origin + scale * _along(corners, count)[:: _direction(model)] if np.isfinite(corners).all() else None
+    cos, sin = (turn(math.radians(keys.real("RotateZ"))) for turn in (math.cos, math.sin))
+    return np.asarray(origin + (_around_its_middle(model, count) * scale) @ np.array([[cos, sin], [-sin, cos]]))
+
+
+def _direction(model: Model) -> int:
+    return -1 if model.keys.text("Dir") == "R" else 1
+
+
+def _along(corners: Places, count: int) -> Places:
+    """Spread evenly over the lines between those corners."""
+    reached = np.cumsum([0, *np.linalg.norm(np.diff(corners, axis=0), axis=1)])
+    wanted = (np.arange(count) + 0.5) / count * reached[-1]
+    return np.column_stack([np.interp(wanted, reached, corners[:, axis]) for axis in (0, 1)])
+
+
+def _over_a_line(model: Model, count: int) -> Places:
+    """The line runs from (0, 0) to (1, 0)."""
+    parts, height = len(model.strings), model.keys.real("Height", default=1)
+    part, share = np.divmod(np.arange(count), count // parts)
+    share = (share + 0.5) / (count // parts)
+    if model.kind == "Arches":
+        x, y = (1 - np.cos(math.pi * share)) / 2, np.sin(math.pi * share) / 2 * height
+    elif model.kind == "Candy Canes":
+        x, y = np.full(count, 0.5), share * 2 * height
+    else:
+        x, y = share, np.zeros(count)
+    along = (part + x) / parts
+    return np.column_stack([along if _direction(model) > 0 else 1 - along, y / parts])
+
+
+def _around_its_middle(model: Model, count: int) -> Places:
+    """Before scaling, one unit is about one node."""
+    first, second, third = model.sizes
+    if model.kind == "Custom":
+        places = np.full((count, 2), np.nan)
+        places[list(model.grid)] = np.array(list(model.grid.values())) * [1, -1]
+        return np.asarray(places - (np.nanmin(places, axis=0) + np.nanmax(places, axis=0)) / 2)
+    if model.kind in ("Matrix", "Tree") and model.has_nodes:
+        return _strands(model, count, max(1, min(third, second)))
+    if model.kind == "Window Frame":
+        width, height = max(first, third) + 2, second
+        corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1), (-1, -1)]) * [width / 2, height / 2]
+        return _along(corners, count)
+    if model.kind in ("Circle", "Wreath", "Star") and count > 1:
+        points = max(2, min(third, 100)) if model.kind == "Star" else 16
+        angles = np.linspace(0, 2 * math.pi, 2 * points + 1)
+        radii = count / 2 * np.resize([0.38, 1] if model.kind == "Star" else [1], len(angles))
+        return _along(np.column_stack([-np.sin(angles), -np.cos(angles)]) * radii[:, None], count)
+    side = math.ceil(math.sqrt(count))
+    return np.column_stack(np.divmod(np.arange(count), side)[::-1]) - (side - 1) / 2
+
+
+def _strands(model: Model, count: int, per_string: int) -> Places:
+    keys, strands = model.keys, len(model.strings) * per_string
+    length = count // strands
+    strand, step = np.divmod(np.arange(count), length)
+    if keys.text("AlternateNodes") == "true":
+        step = np.where(2 * step < length, 2 * step, 2 * (length - step) - 1)
+    elif keys.text("NoZig") != "true":
+        step = np.where(strand % per_string % 2, length - 1 - step, step)
+    across, along = strand - (strands - 1) / 2, step - (length - 1) / 2
+    lying = "Horiz" in keys.text("DisplayAs") or (model.kind == "Matrix" and keys.text("Vertical") == "false")
+    x, y = (along, across) if lying else (across, along)
+    x, y = x * _direction(model), -y if keys.text("StartSide") == "T" else y
+    if model.kind == "Tree":  # a fan, as wide as xLights' cone
+        return np.column_stack([x / strands * (0.55 - 0.9 * y / length) * length * 3 / 1.8, 3 * y])
+    return np.column_stack([x, y])
