@@ -10,8 +10,9 @@ from icepixel_common.userfile import TomlFile
 
 from ..link.connection import identity
 from .binding import Sighting, bind, replacements
-from .editing import add_strip, add_table, change_strip, edit_file, replace_strip
+from .editing import add_strip, change_strip, edit_file, replace_strip
 from .loader import load_plan
+from .toml_text import add_table
 
 
 def _unused(stem: str, taken: set[str]) -> str:
