@@ -13,6 +13,7 @@ from icepixel.gen2.faults import _MESSAGES
 from icepixel.plan import listeners, schema
 from icepixel.plan.loader import load_plan
 from icepixel.web.actions import ACTIONS
+from icepixel.web.setup_actions import SETUP_ACTIONS
 from icepixel_boards.icebreaker import constraints
 from icepixel_boards.virtual import rig_file
 from icepixel_common.userfile import Table
@@ -65,7 +66,7 @@ def test_every_key_is_documented(module, name):
 
 def test_every_fault_and_action_is_documented():
     assert set(_MESSAGES) <= {row[0] for row in rows("gen2")}
-    assert {f"/api/{name}" for name in ACTIONS} <= {row[0] for row in rows("web")}
+    assert {f"/api/{name}" for name in ACTIONS | SETUP_ACTIONS} <= {row[0] for row in rows("web")}
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)

@@ -10,11 +10,12 @@ from icepixel_common.userfile import TomlFile, normal_name, read_text
 from ..driver.chips import GEN2_CHIP
 from ..errors import Error
 from .binding import Sighting
+from .chains import with_inherited_ports
 from .loader import load_plan
 from .plan import Output, Plan
 from .saving import save_text
 from .schema import FORMAT_VERSION
-from .toml_text import add_table, set_keys
+from .toml_text import add_table, remove_table, set_keys
 
 #: From a file's text to its new text.
 Edit = Callable[[str], str]
@@ -29,17 +30,44 @@ def edit_file(path: Path, edit: Edit) -> Plan:
     return plan
 
 
-def change_strip(text: str, name: str, values: Mapping[str, Any]) -> str:
-    data = tomllib.loads(text)
+def strips_in(text: str) -> list[dict[str, Any]]:
+    """The [[strip]] tables, each with its board and port, and with names as the plan spells them."""
     try:
-        index = [normal_name(strip["name"]) for strip in data["strip"]].index(name)
-        for number, layout in enumerate(data.get("layout", []) if "name" in values else ()):
-            members = [values["name"] if normal_name(member) == name else member for member in layout["strips"]]
-            if members != layout["strips"]:
-                text = set_keys(text, "layout", number, {"strips": members})
+        data = tomllib.loads(text)
+        strips = with_inherited_ports(data.get("strip", []))
+        strips = [{"board": data["board"][0]["name"], "after": None} | strip for strip in strips]
+        return [s | {key: s[key] and normal_name(s[key]) for key in ("name", "after", "board")} for s in strips]
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise Error(f"The file has changed, and strip {name!r} is not to be found. Reload the page.") from error
-    return set_keys(text, "strip", index, values)
+        raise Error("The file has a mistake that was made by hand. Mend that first.") from error
+
+
+def index_of(text: str, name: str) -> int:
+    for index, strip in enumerate(strips_in(text)):
+        if strip["name"] == name:
+            return index
+    raise Error(f"The file has no strip {name!r}. Reload the page.")
+
+
+def change_strip(text: str, name: str, values: Mapping[str, Any]) -> str:
+    """None removes a key. Layouts and chains follow a new name."""
+    index = index_of(text, name)
+    if values.get("name", name) != name:
+        text = rename_in_layouts(text, name, values["name"])
+        for number, strip in enumerate(strips_in(text)):
+            if strip["after"] == name:
+                text = set_keys(text, ("strip", number), {"after": values["name"]})
+    return set_keys(text, ("strip", index), values)
+
+
+def rename_in_layouts(text: str, name: str, new: str | None) -> str:
+    """None takes the strip out, and with the last one its layout."""
+    for number, layout in reversed(list(enumerate(tomllib.loads(text).get("layout", [])))):
+        members = layout.get("strips", [])
+        renamed = [new if normal_name(str(member)) == name else member for member in members]
+        if renamed != members:
+            left, place = [member for member in renamed if member is not None], ("layout", number)
+            text = set_keys(text, place, {"strips": left}) if left else remove_table(text, place)
+    return text
 
 
 def replace_strip(text: str, output: Output, strip: Sighting) -> str:

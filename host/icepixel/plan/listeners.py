@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from icepixel_common.userfile import Lowercase, Table
 
 DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "web": 8080}
+INPUT_NAMES = tuple(name for name in DEFAULT_PORTS if name != "web")
 
 
 class Address(NamedTuple):

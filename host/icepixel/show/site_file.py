@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -40,21 +41,20 @@ class SiteFile:
     def save(self, edit: Edit) -> None:
         """Change the file and the running installation, or neither."""
         with self._lock:
-            text = TomlFile(self.plan.path).text
-            plan = load_plan(self.plan.path, edit(text))
-            self._run(plan)
+            before, text = self.plan, TomlFile(self.plan.path).text
+            self._use(plan := self._edited(text, edit))
             try:
                 if plan.text != text:
                     save_text(plan.path, plan.text)
             except Error:
-                self._run(self.plan)
+                self._use(before)
                 raise
-            self.plan, self.problem, self._trial_ends = plan, None, math.inf
+            self.problem = None
 
     def try_out(self, edit: Edit, seconds: float) -> Plan:
         """Run with an edit for that long, or until the next one."""
         with self._lock:
-            self._run(plan := load_plan(self.plan.path, edit(self.plan.text)))
+            self._run(plan := self._edited(self.plan.text, edit))
             self._trial_ends = time.monotonic() + seconds
             return plan
 
@@ -63,6 +63,25 @@ class SiteFile:
             if self._trial_ends != math.inf:
                 self._trial_ends = math.inf
                 self._run(self.plan)
+
+    def _edited(self, text: str, edit: Edit) -> Plan:
+        if text != self.plan.text:
+            load_plan(self.plan.path, text)  # edits count on a file without mistakes
+        try:
+            return load_plan(self.plan.path, edit(text))
+        except Error as error:
+            # The numbers are those of lines that will never be written.
+            raise Error(re.sub(rf"(?m)^{re.escape(str(self.plan.path))}:(\d+:)? ", "", str(error))) from error
+
+    def _use(self, plan: Plan) -> None:
+        # First, so that a page which sees the new layout also gets the new file.
+        before, self.plan = self.plan, plan
+        try:
+            self._run(plan)
+        except Error:
+            self.plan = before
+            raise
+        self._trial_ends = math.inf
 
     def _follow(self) -> None:
         taken = last = None
@@ -84,9 +103,8 @@ class SiteFile:
         with self._lock:
             try:
                 if (text := TomlFile(self.plan.path).text) != self.plan.text:
-                    self._run(plan := load_plan(self.plan.path, text))
-                    self.plan, self._trial_ends = plan, math.inf
-                    _log.info("%s has changed, and is in use", plan.path)
+                    self._use(load_plan(self.plan.path, text))
+                    _log.info("%s has changed, and is in use", self.plan.path)
                 self.problem = None
             except Error as error:
                 self.problem = str(error)

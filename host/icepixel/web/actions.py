@@ -92,13 +92,13 @@ class Blink(Action):
         if isinstance(self.strip, Unnamed):
             blinker = partial(_blink_unnamed, _with_unnamed(service, self.strip, lambda strip: None))
         else:
-            blinker = partial(_blink_named, _output(service, self.strip))
+            blinker = partial(_blink_named, service, _output(service, self.strip))
         with service.mixer.lock:
             service.mixer.blink(blinker, self.seconds)
 
 
-def _blink_named(output: Output, canvas: Canvas, lit: bool | None) -> None:
-    if lit is not None:
+def _blink_named(service: Service, output: Output, canvas: Canvas, lit: bool | None) -> None:
+    if lit is not None and output in service.plan.outputs:  # the file may have changed since
         area = output.area
         canvas[area.start : area.stop].reshape(-1, area.columns)[output.pixels[output.pixels >= 0]] = (
             2 * TEST_LEVEL * lit
@@ -116,9 +116,12 @@ def _one_line(name: str) -> str:
     return name
 
 
+NewName = Annotated[Name, AfterValidator(_one_line)]
+
+
 class Rename(Action):
     strip: Name | Unnamed
-    name: Annotated[Name, AfterValidator(_one_line)]
+    name: NewName
     supply: Name | None = None
 
     def run(self, service: Service) -> None:

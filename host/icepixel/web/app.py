@@ -21,6 +21,7 @@ from . import metrics
 from .actions import ACTIONS, Action
 from .file_view import describe_file
 from .guard import Forbidden, Guard
+from .setup_actions import SETUP_ACTIONS
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -108,7 +109,7 @@ class WebServer:
         for route, reader in readers.items():
             app.router.add_get(route, partial(_read, reader))
         app.router.add_get("/api/canvas", self._canvas)
-        for name, action in ACTIONS.items():
+        for name, action in (ACTIONS | SETUP_ACTIONS).items():
             app.router.add_post(f"/api/{name}", partial(self._act, action))
         return app
 

@@ -3,25 +3,32 @@
 from typing import Any
 
 from ..driver.chips import CHIPS
-from ..plan.listeners import DEFAULT_PORTS
-from ..plan.plan import Plan
+from ..plan.listeners import INPUT_NAMES
+from ..plan.plan import Output, Plan
+from .setup_actions import StripKeys
+
+
+def _channels(output: Output) -> list[int] | None:
+    """Its first and last, from 1."""
+    area, pixels = output.area, output.pixels[output.pixels >= 0]
+    if not len(pixels):
+        return None
+    return [area.start + int(pixels.min()) * area.columns + 1, area.start + int(pixels.max() + 1) * area.columns]
 
 
 def describe_file(plan: Plan) -> dict[str, Any]:
     chips = CHIPS | {output.chip.name: output.chip for output in plan.outputs if output.chip.name not in CHIPS}
     places = {output: n for ports in plan.wiring.values() for chain in ports.values() for n, output in enumerate(chain)}
     strips = [
-        output.table.model_dump(include={"name", "after", "port", "chip", "leds", "reverse", "group", "zigzag"})
-        | output.table.model_dump(include={"channel", "brightness", "gamma", "fixed_id"})
+        output.table.model_dump(include={*StripKeys.model_fields, "fixed_id"})
         | {"board": output.board, "supply": output.supply, "order": output.chip.order, "place_on_port": places[output]}
-        | {"area": output.area.name, "channels": [output.area.start + 1, output.area.stop]}
+        | {"area": output.area.name, "channels": _channels(output)}
         for output in plan.outputs
     ]
-    names = [name for name in DEFAULT_PORTS if name != "web"]
     return {
         "name": plan.path.name,
         "channels": plan.channels,
         "strips": strips,
         "chips": {name: chip.order for name, chip in chips.items()},
-        "inputs": {name: table and table.model_dump() for name in names for table in [getattr(plan.inputs, name)]},
+        "inputs": {name: (table := getattr(plan.inputs, name)) and table.model_dump() for name in INPUT_NAMES},
     }
