@@ -8,26 +8,10 @@ import tomllib
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import CHROMIUM, chromium
 from tests.support.rigs import gen2, plain
 from tests.support.senders import ddp, ddp_frame, sacn
 from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import wait_until
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page():
-    with chromium() as browser:
-        page = browser.new_page(viewport={"width": 375, "height": 740})
-        errors, addresses = [], set()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: addresses.add(request.url.split("/")[2].split(":")[0]))
-        yield page
-        assert errors == [] and addresses == {"127.0.0.1"}
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def wait_for_colour(page, x, y, colour):
@@ -124,7 +108,7 @@ def test_the_token_is_asked_for_or_taken_from_the_link(page, tmp_path):
         page.evaluate("sessionStorage.clear()")
         page.goto(f"{served.url}/?again#token=correct-horse")
         expect(page.locator("#percent")).to_have_text("100 %")
-        page.get_by_label("Brightness").press("Home")
+        page.get_by_role("slider", name="Brightness").press("Home")
         wait_until(lambda: served.site.colour["brightness"] == 0)
         assert "token" not in page.url
 

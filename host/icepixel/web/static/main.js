@@ -2,20 +2,21 @@
 // The page asks for each picture only once it has drawn the last, so a slow page costs the server nothing.
 
 import { act, get } from "./api.js";
+import { $, counted, setText } from "./dom.js";
 import { edit, referenceTo } from "./editor.js";
-import { setText, showBoards, showSupplies, titleOf } from "./lists.js";
+import { INPUTS, showInputs } from "./inputs.js";
+import { isTroubled, showAttention, showBoards, showSupplies, titleOf, unfold } from "./lists.js";
 import { Picture } from "./picture.js";
 
 const STATUS_MS = 700;
 const FRAME_MS = 33;
-const INPUTS = { ddp: "DDP", sacn: "sACN", artnet: "Art-Net", opc: "OPC" };
 
-const $ = (id) => document.getElementById(id);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const count = (strips, test) => strips.filter(test).length;
-const isTroubled = (strip) => ["broken", "missing", "offline"].includes(strip.health);
-const picture = new Picture();
+const picture = new Picture(findByChannel);
 let status = null;
+let file = null;
+let selected = null;
 let noticeTimer = 0;
 // While this is above 0, a status that was asked for earlier must not move the controls back.
 let changing = 0;
@@ -27,10 +28,25 @@ function notify(text, failed = false) {
   noticeTimer = setTimeout(() => ($("notice").textContent = ""), failed ? 9000 : 4000);
 }
 
+async function take(newStatus) {
+  if (newStatus.layout_version !== picture.version) {
+    const [layout, positions, described] = await Promise.all(["layout", "positions", "file"].map((path) => get(path)));
+    file = await described.json();
+    picture.setLayout(await layout.json(), new Float32Array(await positions.arrayBuffer()));
+  }
+  status = newStatus;
+}
+
+async function saved(newStatus, message) {
+  await take(newStatus);
+  render();
+  notify(message);
+}
+
 async function run(name, body, describe) {
   changing++;
   try {
-    status = await act(name, body);
+    await take(await act(name, body));
     if (describe) notify(describe(status));
   } catch (failure) {
     notify(failure.message, true);
@@ -42,13 +58,29 @@ async function run(name, body, describe) {
 const stripActions = {
   blink: (strip) => run("blink", { strip: referenceTo(strip) }, () => `Blinking: ${titleOf(strip)}`),
   replace: (strip) => run("name", { strip: referenceTo(strip), name: strip.replaces }, () => `Replaced: ${strip.replaces}`),
-  edit: (strip) =>
-    edit(strip, status.supplies, (newStatus, name) => {
-      status = newStatus;
-      render();
-      notify(`Saved: ${name}`);
-    }),
+  edit: (strip) => edit(strip, status, file, saved),
+  select: (strip) => {
+    selected = isSelected(strip) ? null : strip;
+    render();
+  },
 };
+
+const isSelected = (strip) => selected !== null && JSON.stringify(referenceTo(strip)) === JSON.stringify(referenceTo(selected));
+
+function find(strip) {
+  selected = strip;
+  $("search").value = "";
+  unfold(strip);
+  render();
+  document.querySelector(".selected")?.scrollIntoView({ block: "nearest" });
+}
+
+// The strips of a layout may be woven together, so the one with the fewest channels is the likeliest.
+function findByChannel(area, channel) {
+  const around = file.strips.filter((strip) => strip.area === area && strip.channels?.[0] <= channel && channel <= strip.channels[1]);
+  const size = ({ channels }) => channels[1] - channels[0];
+  if (around.length) find(around.sort((a, b) => size(a) - size(b))[0]);
+}
 
 function describeInput() {
   if (status.blackout) return "Blackout";
@@ -61,27 +93,30 @@ function describeInput() {
 function render() {
   setText($("summary"), `${describeInput()} · ${Math.round(status.frames.rate)} frames/s`);
   const troubled = count(status.strips, isTroubled);
-  setText($("trouble"), troubled ? `${troubled} ${troubled > 1 ? "strips need" : "strip needs"} attention` : "");
+  setText($("trouble"), troubled ? `${counted(troubled, "strip")} ${troubled > 1 ? "need" : "needs"} attention` : "");
   if (!changing) {
     $("blackout").setAttribute("aria-pressed", status.blackout);
     if ($("pattern").value !== (status.pattern ?? "")) $("pattern").value = status.pattern ?? "";
     $("brightness").value = Math.round(100 * status.brightness);
     setText($("percent"), `${$("brightness").value} %`);
   }
+  const written = new Map(file.strips.map((strip) => [strip.name, strip]));
+  const strips = status.strips.map((strip) => ({ ...strip, ...written.get(strip.name) }));
+  $("welcome").hidden = file.strips.length > 0;
+  $("view").hidden = $("search").parentElement.hidden = !strips.length;
+  setText($("file-name"), file.name);
+  showAttention(status, strips, find);
   showSupplies(status.supplies);
-  showBoards(status, stripActions);
-  picture.markBreaks(status.strips);
+  showBoards(status.boards, strips, isSelected, stripActions);
+  showInputs(status, file, saved);
+  picture.mark(status.strips, written.get(selected?.name));
 }
 
 async function followStatus() {
   for (;;) {
     let reached = true;
     try {
-      status = await (await get("status")).json();
-      if (status.layout_version !== picture.version) {
-        const layout = await (await get("layout")).json();
-        picture.setLayout(layout, new Float32Array(await (await get("positions")).arrayBuffer()));
-      }
+      await take(await (await get("status")).json());
     } catch {
       reached = false;
     }
@@ -121,6 +156,7 @@ function slowButton(name, describe) {
 
 slowButton("scan", ({ strips }) => `Strips that answer: ${count(strips, (s) => s.answering)}. Unnamed: ${count(strips, (s) => s.name === null)}.`);
 slowButton("health", ({ strips }) => `Strips that are broken or missing: ${count(strips, isTroubled)}.`);
+$("add-strip").onclick = () => status && edit(null, status, file, saved);
 $("blackout").onclick = () => run("blackout", { on: !status?.blackout });
 $("pattern").onchange = () => run("pattern", { pattern: $("pattern").value || null });
 

@@ -1,25 +1,45 @@
 // The live picture: every pixel of the canvas at its place.
+// The stage has the size of the zoomed picture and scrolls. The canvas stays put, and draws the part that is in sight.
 
-// Beyond this many, pixels are written straight into an image rather than drawn as dots.
+import { $ } from "./dom.js";
+
+// With more than this in sight, pixels are written straight into an image rather than drawn as dots.
 const MAX_DOTS = 4000;
-const MAX_SIDE = 4096;
 const MAX_PITCH_PX = 28;
-// An LED that is off must still be visible.
-const OFF = 28;
+const MIN_DOT_PX = 2;
+const TAP_REACH_PX = 30;
+// An LED that is off must still be visible. The root is because LEDs are linear, and screens are not.
+const OFF = 56;
+const SHADES = Uint8Array.from({ length: 256 }, (_, value) => OFF + (255 - OFF) * Math.sqrt(value / 255));
+
+const percent = (share) => `${100 * share}%`;
 
 export class Picture {
-  #stage = document.getElementById("stage");
-  #canvas = document.getElementById("picture");
+  #window = $("window");
+  #canvas = $("picture");
   #context = this.#canvas.getContext("2d");
   #layout = null;
   #bytes = null;
-  #image = null;
-  #targets = null;
   #positions = null;
+  #isRows = false;
+  #zoom = 1;
+  // The canvas's pixels for one unit of the layout, across and down.
+  #pitch = [1, 1];
+  #inSight = [];
+  #image = null;
   #marked = "";
 
-  constructor() {
-    new ResizeObserver(() => this.#fit()).observe(this.#stage.parentElement);
+  // `tapped` gets the name of an area and a channel, from 1.
+  constructor(tapped) {
+    new ResizeObserver(() => this.#fit()).observe($("view"));
+    this.#window.onscroll = () => this.#look();
+    $("zoom-in").onclick = () => this.#zoomBy(2);
+    $("zoom-out").onclick = () => this.#zoomBy(0.5);
+    this.#canvas.onclick = ({ offsetX, offsetY }) => {
+      const distance = ({ x, y }) => Math.hypot(x / devicePixelRatio - offsetX, y / devicePixelRatio - offsetY);
+      const nearest = this.#inSight.reduce((best, dot) => (distance(dot) < distance(best) ? dot : best), { x: Infinity, y: 0 });
+      if (distance(nearest) < TAP_REACH_PX) tapped(nearest.area.name, nearest.at + 1);
+    };
   }
 
   get version() {
@@ -29,48 +49,47 @@ export class Picture {
   setLayout(layout, positions) {
     this.#layout = layout;
     this.#positions = positions.map((value, index) => value - layout.corner[index % 2] + 0.5);
-    this.#image = null;
-    if (positions.length / 2 > MAX_DOTS) {
-      const [width, height] = layout.size.map((side) => Math.min(MAX_SIDE, Math.ceil(side)));
-      this.#image = new ImageData(width, height);
-      this.#targets = Int32Array.from({ length: positions.length / 2 }, (_, pixel) => {
-        const x = Math.floor((this.#positions[2 * pixel] / layout.size[0]) * width);
-        const y = Math.floor((this.#positions[2 * pixel + 1] / layout.size[1]) * height);
-        return Number.isNaN(x) ? -1 : y * width + x;
-      });
-    }
-    this.#canvas.classList.toggle("dense", Boolean(this.#image));
+    const rowOf = new Map();
+    this.#isRows = true;
+    this.#each((area, at, x, y) => {
+      if (!rowOf.has(area)) rowOf.set(area, y);
+      this.#isRows &&= rowOf.get(area) === y;
+    });
     this.#fit();
   }
 
   draw(bytes) {
     this.#bytes = bytes;
-    if (!this.#layout || !bytes) return;
+    if (!bytes) return;
+    const [context, { width, height }] = [this.#context, this.#canvas];
+    const least = MIN_DOT_PX * devicePixelRatio;
+    const [across, down] = this.#pitch;
     if (this.#image) {
       const words = new Uint32Array(this.#image.data.buffer);
-      this.#each((pixel, red, green, blue) => {
-        if (this.#targets[pixel] >= 0) words[this.#targets[pixel]] = 0xff000000 | (blue << 16) | (green << 8) | red;
-      });
-      this.#context.putImageData(this.#image, 0, 0);
-      return;
+      const [wide, high] = this.#isRows ? [across, down * 0.8] : [Math.max(least, across), Math.max(least, down)];
+      for (const dot of this.#inSight) {
+        const [red, green, blue] = this.#colourOf(dot);
+        const [left, right] = [Math.max(0, Math.floor(dot.x - wide / 2)), Math.min(width, Math.ceil(dot.x + wide / 2))];
+        for (let y = Math.max(0, Math.floor(dot.y - high / 2)); y < Math.min(height, dot.y + high / 2); y++) {
+          for (let x = left; x < right; x++) words[y * width + x] = 0xff000000 | (blue << 16) | (green << 8) | red;
+        }
+      }
+      return context.putImageData(this.#image, 0, 0);
     }
-    const context = this.#context;
-    const [across, down] = [this.#canvas.width / this.#layout.size[0], this.#canvas.height / this.#layout.size[1]];
-    context.clearRect(0, 0, this.#canvas.width, this.#canvas.height);
-    this.#each((pixel, red, green, blue) => {
-      const [x, y] = [this.#positions[2 * pixel] * across, this.#positions[2 * pixel + 1] * down];
-      context.fillStyle = `rgb(${red} ${green} ${blue})`;
+    context.clearRect(0, 0, width, height);
+    for (const dot of this.#inSight) {
+      context.fillStyle = `rgb(${this.#colourOf(dot).join(" ")})`;
       context.beginPath();
-      if (across < 5) context.rect(x - across / 2, y - down * 0.4, across + 0.5, down * 0.8);
-      else context.arc(x, y, Math.min(across, down) * 0.42, 0, 2 * Math.PI);
+      if (this.#isRows && Math.min(across, down) < 3 * least) context.rect(dot.x - across / 2, dot.y - down * 0.4, across + 0.5, down * 0.8);
+      else context.arc(dot.x, dot.y, Math.max(least / 2, Math.min(across, down) * 0.42), 0, 2 * Math.PI);
       context.fill();
-    });
+    }
   }
 
-  markBreaks(strips) {
-    if (!this.#layout) return;
+  // Crosses at the breaks, and a frame around the selected strip of the file.
+  mark(strips, selected) {
     const broken = strips.filter((strip) => strip.break_at);
-    const state = JSON.stringify([this.version, broken.map((strip) => [strip.message, strip.break_at])]);
+    const state = JSON.stringify([this.version, selected?.name, broken.map((strip) => [strip.message, strip.break_at])]);
     if (state === this.#marked) return;
     this.#marked = state;
     const { corner, size } = this.#layout;
@@ -78,39 +97,82 @@ export class Picture {
       const mark = Object.assign(document.createElement("span"), { className: "break", textContent: "×" });
       mark.setAttribute("role", "img");
       mark.setAttribute("aria-label", (mark.title = strip.message));
-      [mark.style.left, mark.style.top] = strip.break_at.map((at, axis) => `${(100 * (at - corner[axis] + 0.5)) / size[axis]}%`);
+      [mark.style.left, mark.style.top] = strip.break_at.map((at, axis) => percent((at - corner[axis] + 0.5) / size[axis]));
       return mark;
     });
-    document.getElementById("marks").replaceChildren(...marks);
+    $("marks").replaceChildren(...marks, ...(selected?.channels ? [this.#frameAround(selected)] : []));
   }
 
-  #each(visit) {
+  #frameAround({ area: name, channels: [first, last] }) {
+    let [left, top, right, bottom] = [Infinity, Infinity, 0, 0];
+    this.#each((area, at, x, y) => {
+      if (area.name !== name || at < first - 1 || at >= last) return;
+      [left, top, right, bottom] = [Math.min(left, x - 0.5), Math.min(top, y - 0.5), Math.max(right, x + 0.5), Math.max(bottom, y + 0.5)];
+    });
+    const [width, height] = this.#layout.size;
+    const frame = Object.assign(document.createElement("span"), { className: "frame", hidden: left > right });
+    frame.style.inset = [top / height, 1 - right / width, 1 - bottom / height, left / width].map(percent).join(" ");
+    return frame;
+  }
+
+  #colourOf({ at, area: { columns } }) {
     const bytes = this.#bytes;
-    const lifted = (value) => Math.min(255, OFF + (((value || 0) * (256 - OFF)) >> 8));
-    let pixel = 0;
-    for (const { start, columns, pixels } of this.#layout.areas) {
-      const step = columns === 1 ? 0 : 1;
-      for (let at = start, stop = start + columns * pixels; at < stop; at += columns) {
-        const white = columns === 4 ? bytes[at + 3] : 0;
-        visit(pixel++, lifted(bytes[at] + white), lifted(bytes[at + step] + white), lifted(bytes[at + 2 * step] + white));
+    const step = columns === 1 ? 0 : 1;
+    const white = (columns > 3 ? bytes[at + 3] : 0) + (columns > 4 ? bytes[at + 4] : 0);
+    const shade = (index) => SHADES[Math.min(255, bytes[index] + white || 0)];
+    return [shade(at), shade(at + step), shade(at + 2 * step)];
+  }
+
+  // Every pixel that has a place.
+  #each(visit) {
+    let index = 0;
+    for (const area of this.#layout.areas) {
+      for (let pixel = 0; pixel < area.pixels; pixel++, index += 2) {
+        const x = this.#positions[index];
+        if (!Number.isNaN(x)) visit(area, area.start + pixel * area.columns, x, this.#positions[index + 1]);
       }
     }
+  }
+
+  #zoomBy(factor) {
+    const view = this.#window;
+    const middle = [(view.scrollLeft + view.clientWidth / 2) / view.scrollWidth, (view.scrollTop + view.clientHeight / 2) / view.scrollHeight];
+    this.#zoom *= factor;
+    this.#fit();
+    view.scrollTo(middle[0] * view.scrollWidth - view.clientWidth / 2, middle[1] * view.scrollHeight - view.clientHeight / 2);
   }
 
   #fit() {
     if (!this.#layout) return;
     const [columns, rows] = this.#layout.size;
-    const view = this.#stage.parentElement;
-    const room = view.clientWidth - 2 * parseFloat(getComputedStyle(view).paddingLeft);
-    const tallest = innerHeight * (matchMedia("(min-width: 60rem)").matches ? 0.5 : 0.3);
-    const pitch = Math.min(room / columns, tallest / rows, MAX_PITCH_PX);
-    // Long strips would be hairlines at their true proportions.
-    const rowPitch = columns > 4 * rows ? Math.max(pitch, Math.min(12, tallest / 2 / rows)) : pitch;
-    const size = [columns * pitch, rows * rowPitch];
-    [this.#stage.style.width, this.#stage.style.height] = size.map((side) => `${side}px`);
-    [this.#canvas.width, this.#canvas.height] = this.#image
-      ? [this.#image.width, this.#image.height]
-      : size.map((side) => Math.ceil(side * devicePixelRatio));
+    const room = [this.#window.offsetWidth, innerHeight * (matchMedia("(min-width: 60rem)").matches ? 0.55 : 0.3)];
+    const whole = Math.min(room[0] / columns, room[1] / rows, MAX_PITCH_PX);
+    // Strips that are only listed have no proportions to keep, and would be hairlines or a narrow tower.
+    const fitted = this.#isRows ? [Math.min(room[0] / columns, MAX_PITCH_PX), Math.min(room[1] / rows, Math.max(whole, 12))] : [whole, whole];
+    const pitch = fitted.map((px) => Math.min(px * this.#zoom, MAX_PITCH_PX));
+    $("zoom-in").disabled = Math.min(...pitch) >= MAX_PITCH_PX;
+    $("zoom-out").disabled = this.#zoom === 1;
+    $("zoom").hidden = $("zoom-in").disabled && $("zoom-out").disabled;
+
+    const size = [columns * pitch[0], rows * pitch[1]];
+    const seen = size.map((side, axis) => Math.min(side, room[axis]));
+    [$("stage").style.width, $("stage").style.height] = size.map((side) => `${side}px`);
+    [this.#canvas.style.width, this.#canvas.style.height] = seen.map((side) => `${side}px`);
+    [this.#canvas.width, this.#canvas.height] = seen.map((side) => Math.ceil(side * devicePixelRatio));
+    Object.assign(this.#window.style, { height: `${seen[1]}px`, overflow: this.#zoom > 1 ? "auto" : "visible" });
+    this.#pitch = pitch.map((px) => px * devicePixelRatio);
+    this.#look();
+  }
+
+  #look() {
+    const [{ width, height }, [across, down]] = [this.#canvas, this.#pitch];
+    const [left, top] = [this.#window.scrollLeft * devicePixelRatio, this.#window.scrollTop * devicePixelRatio];
+    this.#inSight = [];
+    this.#each((area, at, column, row) => {
+      const [x, y] = [column * across - left, row * down - top];
+      if (x > -across && x < width + across && y > -down && y < height + down) this.#inSight.push({ area, at, x, y });
+    });
+    this.#image = this.#inSight.length > MAX_DOTS && width && height ? new ImageData(width, height) : null;
     this.draw(this.#bytes);
   }
 }

@@ -1,0 +1,159 @@
+"""Setting up plain strips in Chromium, and finding one among hundreds."""
+
+import re
+import threading
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+
+import pytest
+from playwright.sync_api import expect
+
+from icepixel.cli import serve
+from icepixel.plan.listeners import DEFAULT_PORTS
+from tests.support.rigs import gen2, plain, write_toml
+from tests.support.senders import ddp, sacn
+from tests.support.serving import ANY_PORT, Served, serving
+from tests.support.sites import wait_until
+
+
+@pytest.fixture
+def new_server(tmp_path, monkeypatch):
+    """`icepixel serve` without a file, for a board with 12 LEDs on port 2."""
+    rig = write_toml(tmp_path / "rig.toml", strip=[plain(2, 12)])
+    stop, started = threading.Event(), []
+    monkeypatch.setenv("ICEPIXEL_BOARD", f"model://{rig}")
+    for name in DEFAULT_PORTS:
+        monkeypatch.setitem(DEFAULT_PORTS, name, 0)
+    monkeypatch.setattr(serve, "_stop_signal", lambda: nullcontext(stop))
+    monkeypatch.setattr(serve, "_announce", lambda *running: started.append(running))
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(serve.serve, tmp_path / "site.toml")
+        try:
+            wait_until(lambda: started or running.done())
+            with (served := Served(*started[0])).udp:
+                yield served
+        finally:
+            stop.set()
+            running.result()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
+    [leds] = new_server.site.boards["board1"].rig.strips
+    page.goto(new_server.url)
+    expect(page.locator("#welcome")).to_contain_text("Press Add a strip")
+
+    press(page, "Add a strip")
+    page.get_by_label("Name").fill("door")
+    page.get_by_role("combobox", name="Port", exact=True).select_option("2")
+    page.get_by_label("Chip").select_option("ws2811")  # whose order is not that of these LEDs
+    page.get_by_role("spinbutton", name="LEDs", exact=True).fill("4")
+    press(page, "Find the order")
+    for question, colour in enumerate(["Green", "Red"], 1):
+        expect(page.locator("#order")).to_contain_text(f"Question {question} of 2")
+        wait_until(lambda c=colour: (leds.shown[:4] > 0).tolist() == [[c == "Red", c == "Green", False]] * 4)
+        press(page, colour)
+    expect(page.get_by_label("Colour order")).to_have_value("GRB")
+    press(page, "Save to file")
+    expect(page.locator("#welcome")).to_be_hidden()
+
+    press(page, "Add a strip")
+    page.get_by_label("Name").fill("window")
+    page.get_by_role("combobox", name="Port", exact=True).select_option("2")
+    expect(page.get_by_label("Place in the chain")).to_have_value("door")
+    press(page, "Find the length")
+    press(page, "+10")
+    wait_until(lambda: leds.shown[4:].any(axis=1).all() and not leds.shown.all(axis=1).any())
+    for _ in range(7):
+        press(page, "−1")
+    wait_until(lambda: leds.shown[10].all() and not leds.shown[11].any())
+    press(page, "+1")
+    wait_until(lambda: leds.shown.all(axis=1).tolist() == [False] * 11 + [True])
+    press(page, "That is the last")
+    press(page, "Save to file")
+    expect(page.locator(".strip .channels")).to_have_text(["Channels 1–12", "Channels 13–36"])
+    expect(page.locator(".port h3")).to_have_text("Port 2 · chain")
+
+    page.get_by_label("Test pattern").select_option("red")
+    new_server.wait_for_leds([48, 0, 0] * 12)
+    page.get_by_label("Test pattern").select_option("")
+    press(page, "Add an input")
+    page.get_by_label("Protocol").select_option("sACN")
+    page.get_by_label("First universe").fill("7")
+    press(page, "Save to file")
+    expect(page.locator("#inputs")).to_contain_text("this computer only · universe 7")
+    new_server.send("sacn", sacn(7, bytes(range(1, 37))))
+    new_server.wait_for_leds(range(1, 37))
+
+    saved = tomllib.loads((tmp_path / "site.toml").read_text(encoding="utf-8"))
+    assert saved["strip"] == [
+        {"name": "door", "board": "board1", "port": 2, "chip": "ws2811", "leds": 4, "order": "GRB"},
+        {"name": "window", "after": "door", "chip": "ws2811", "leds": 8, "order": "GRB"},
+    ]
+    assert new_server.site.boards["board1"].rig.violations == []
+
+
+def test_change_move_and_remove(page, tmp_path):
+    with serving(tmp_path, [plain(0, 1), plain(1, 2)]) as served:
+        page.on("dialog", lambda dialog: dialog.accept())
+        page.goto(served.url)
+        press(page, "Edit s1")
+        press(page, "Earlier")
+        expect(page.locator(".strip .channels")).to_have_text(["Channels 7–9", "Channels 1–6"])
+        press(page, "Edit s1")
+        page.get_by_text("More", exact=True).click()
+        page.get_by_label("Reversed").check()
+        page.get_by_label("Colour order").fill("rgx")
+        press(page, "Save to file")
+        expect(page.locator("#editor .error")).to_contain_text("the letters GRB rearranged")
+        page.get_by_label("Colour order").fill("")
+        press(page, "Save to file")
+        press(page, "Edit s0")
+        press(page, "Remove")
+        expect(page.locator(".strip .name")).to_have_text(["s1"])
+        served.send("ddp", ddp(0, b"abcdef"))
+        served.wait_for_leds(b"\0\0\0defabc")
+        press(page, "Change DDP")
+        press(page, "Remove")
+        wait_until(lambda: "ddp" not in (tmp_path / "site.toml").read_text(encoding="utf-8"))
+
+
+def test_a_mistake_in_the_file_is_shown_until_it_is_mended(page, tmp_path):
+    with serving(tmp_path, [plain(0)]) as served:
+        page.goto(served.url)
+        text = (path := tmp_path / "site.toml").read_text(encoding="utf-8")
+        path.write_text(text.replace("ws2812b", "ws2821b"), encoding="utf-8")
+        expect(page.locator("#attention")).to_contain_text("Did you mean 'ws2812b'")
+        path.write_text(text, encoding="utf-8")
+        expect(page.locator("#attention")).to_be_hidden()
+
+
+def test_one_of_five_hundred_strips_is_found(page, tmp_path):
+    boards = {f"b{n}": {} for n in range(4)}
+    strips = [plain(n // 10 % 15, 10, board=f"b{n // 150}") for n in range(500)]
+    strips = [strip | {"after": f"s{n - 1}"} if n % 10 else strip for n, strip in enumerate(strips)]
+    strips.append(gen2(14, 40, board="b3", fixed_id="10" * 20, name="lost"))
+    with serving(tmp_path, strips, boards=boards, rig={"strip": []}, input={"ddp": ANY_PORT}) as served:
+        page.goto(served.url)
+        expect(page.locator("#attention li")).to_have_count(1)
+        expect(page.locator(".strip")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollHeight") < 1500
+        assert page.locator("#attention").bounding_box()["y"] < page.locator("#controls").bounding_box()["y"]
+        press(page, "Find lost")
+        expect(page.locator(".selected .fixed-id")).to_have_text("10101010…1010")
+
+        for query, names in (("S43", ["s43", *(f"s{n}" for n in range(430, 440))]), ("channel 3001", ["s100"])):
+            page.get_by_label("Search").fill(query)
+            expect(page.locator(".strip .name")).to_have_text(names)
+
+        # Zooming keeps the middle, where the 251st of 501 rows is.
+        for _ in range(5):
+            press(page, "Zoom in")
+        page.locator("#window").evaluate("view => view.scrollTo({left: 0})")
+        page.locator("#picture").click(position={"x": 20, "y": page.locator("#picture").bounding_box()["height"] / 2})
+        expect(page.locator(".selected")).to_contain_text(re.compile(r"s250.*Channels 7501–7530", re.S))
+        expect(page.locator(".selected")).to_be_in_viewport()
