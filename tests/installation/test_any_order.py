@@ -1,4 +1,4 @@
-"""Power, isolation and convergence, whatever the order of events. RUNS=300 makes it 12,000 steps."""
+"""Power, isolation and convergence, whatever the order of events. RUNS=240 makes it about 11,000 steps."""
 
 import os
 import tempfile
