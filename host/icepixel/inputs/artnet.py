@@ -1,7 +1,5 @@
 """Art-Net 4: ArtDmx, ArtSync and ArtPoll."""
 
-import ipaddress
-import socket
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -10,7 +8,7 @@ from typing import NamedTuple
 from ..plan.listeners import DEFAULT_PORTS, ArtnetInput, parse_address
 from ..plan.plan import Plan
 from .receiver import Refused, Reply, Sender, Sink
-from .sockets import plain_address
+from .sockets import own_address
 from .universes import UniverseReceiver, steps_back
 
 _ID = b"Art-Net\0"
@@ -96,7 +94,7 @@ class ArtnetReceiver(UniverseReceiver):
 
     def _poll_replies(self, sender: Sender, now: float) -> Iterator[bytes]:
         """A reply holds up to four universes, which must differ only in their last four bits."""
-        address = self._own_address(sender)
+        address = own_address(parse_address(self.settings.listen).host, sender[0]).packed
         # xLights reads only the first of each reply, so each gets its own while there are enough.
         per_reply = 1 if len(self.universes) <= _MAX_REPLIES else 4
         pages = groupby((u for u in self.universes if u < 0x8000), lambda universe: universe // per_reply)
@@ -122,13 +120,3 @@ class ArtnetReceiver(UniverseReceiver):
                 0x08,  # 15-bit port addresses
                 b"\xc0" * count,  # no RDM, and continuous output
             )
-
-    def _own_address(self, sender: Sender) -> bytes:
-        own = ipaddress.ip_address(parse_address(self.settings.listen).host)
-        peer = plain_address(sender[0])
-        if own.is_unspecified and peer.version == 4:
-            # Connecting sends nothing. It only picks the route, and with it our address.
-            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-                if probe.connect_ex((str(peer), DEFAULT_PORTS["artnet"])) == 0:
-                    return socket.inet_aton(probe.getsockname()[0])
-        return own.packed if own.version == 4 else bytes(4)

@@ -14,6 +14,7 @@ _SO_RCVBUFFORCE = 33
 #: Linux charges about this much for each byte of a typical packet.
 _OVERHEAD = 3
 _BUFFERED_FRAMES = 4
+_DISCARD_PORT = 9
 
 _log = logging.getLogger("icepixel")
 
@@ -31,6 +32,17 @@ def plain_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
     """An IPv4 peer of an IPv6 socket as the IPv4 address that it is."""
     address = ipaddress.ip_address(host)
     return getattr(address, "ipv4_mapped", None) or address
+
+
+def own_address(listening_on: str, peer: str) -> ipaddress.IPv4Address:
+    """The IPv4 address at which a peer reaches a listener, or 0.0.0.0 if there is none."""
+    own, other = ipaddress.ip_address(listening_on), plain_address(peer)
+    if own.is_unspecified and other.version == 4:
+        # Connecting sends nothing. It only picks the route, and with it our address.
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            if probe.connect_ex((str(other), _DISCARD_PORT)) == 0:
+                return ipaddress.IPv4Address(probe.getsockname()[0])
+    return own if own.version == 4 else ipaddress.IPv4Address(0)
 
 
 def bind(address: Address, kind: socket.SocketKind, *, shared: bool = False) -> socket.socket:
