@@ -78,7 +78,7 @@ def test_xlights_can_discover_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("step", "taken"), [(0, False), (-1, False), (-19, False), (-20, True), (1, True), (127, True)]
+    ("step", "taken"), [(0, True), (-1, False), (-19, False), (-20, True), (1, True), (127, True)]
 )
 def test_the_sacn_sequence_window(tmp_path, step, taken):
     bench = Bench(tmp_path, "sacn", 1)
@@ -208,9 +208,11 @@ def test_an_opc_stream_may_be_cut_anywhere(payloads, size):
 @pytest.mark.parametrize("name", VALID)
 def test_a_packet_that_is_cut_short_changes_nothing(tmp_path, name):
     bench, packet = Bench(tmp_path, name, 3), VALID[name][0]
-    bench.send(*(packet[:size] for size in range(len(packet))))
+    # In a universe, the channels that did come count: see test_real_senders.py.
+    sizes = range({"sacn": 127, "artnet": 19}.get(name, len(packet)))
+    bench.send(*(packet[:size] for size in sizes))
     bench.wait(5)
-    assert bench.frames == [] and len(bench.refused) == len(packet)
+    assert bench.frames == [] and len(bench.refused) == len(sizes)
 
 
 def mutated(packet, changes, size):

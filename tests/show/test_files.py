@@ -19,7 +19,7 @@ from icepixel.show.player import open_show, play
 from icepixel_boards.virtual import board as virtual
 from tests.support.cli import run
 from tests.support.rigs import plain
-from tests.support.senders import ramp
+from tests.support.senders import patched, ramp
 from tests.support.sites import plan_of, write_site
 
 FRAMES = [ramp(6, 10 * number) for number in range(9)]
@@ -69,10 +69,6 @@ def test_every_kind_reads_from_any_frame(kind):
 def test_more_than_255_blocks():
     frames = [number.to_bytes(2) for number in range(300)]
     assert read(fseq("zlib", frames, per_block=1)) == frames
-
-
-def patched(data, at, value):
-    return data[:at] + value + data[at + len(value) :]
 
 
 @pytest.mark.parametrize(

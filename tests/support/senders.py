@@ -50,5 +50,9 @@ def opc(data, channel=0, command=0):
     return bytes([channel, command]) + len(data).to_bytes(2) + data
 
 
+def patched(data, at, value):
+    return data[:at] + value + data[at + len(value) :]
+
+
 def ramp(count, start=0):
     return bytes((start + index) % 251 for index in range(count))

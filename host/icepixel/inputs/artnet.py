@@ -9,11 +9,10 @@ from ..plan.listeners import DEFAULT_PORTS, ArtnetInput, parse_address
 from ..plan.plan import Plan
 from .receiver import Refused, Reply, Sender, Sink
 from .sockets import own_address
-from .universes import UniverseReceiver, steps_back
+from .universes import MAX_SLOTS, UniverseReceiver
 
 _ID = b"Art-Net\0"
 _POLL, _POLL_REPLY, _DMX, _SYNC = 0x2000, 0x2100, 0x5000, 0x5200
-_VERSION = 14
 _TARGETED = 0x20
 _SYNC_TIMEOUT_S = 4
 # Some senders share one counter among all universes, so only a slight step back straight away is disorder.
@@ -40,24 +39,25 @@ def parse(packet: bytes) -> Dmx | Poll | Sync | None:
     """None for another node's ArtPollReply."""
     if not packet.startswith(_ID):
         raise Refused("not_this_protocol")
-    if len(packet) < 14:
+    if len(packet) < 12:
         raise Refused("truncated")
     opcode = packet[8] | packet[9] << 8
     if opcode == _POLL_REPLY:
         return None
-    if packet[10] << 8 | packet[11] < _VERSION or opcode not in (_DMX, _SYNC, _POLL):
+    # The protocol version is skipped: these three have been the same in all.
+    if opcode not in (_DMX, _SYNC, _POLL):
         raise Refused("unsupported", f"opcode {opcode:#06x}")
     if opcode == _SYNC:
         return Sync()
     if opcode == _POLL:
-        top, bottom = struct.unpack_from(">HH", packet.ljust(18, b"\0"), 14)
-        return Poll(range(bottom, top + 1) if packet[12] & _TARGETED else range(0x8000))
-    if len(packet) < 18 or len(packet) < 18 + (length := packet[16] << 8 | packet[17]):
+        flags, top, bottom = struct.unpack_from(">BxHH", packet.ljust(18, b"\0"), 12)
+        return Poll(range(bottom, top + 1) if flags & _TARGETED else range(0x8000))
+    if len(packet) <= 18:
         raise Refused("truncated")
-    # The length should be even, but real senders do not all keep to that.
-    if not 1 <= length <= 512:
-        raise Refused("malformed")
-    return Dmx(packet[12], (packet[14] | packet[15] << 8) & 0x7FFF, packet[18 : 18 + length])
+    if not (length := packet[16] << 8 | packet[17]):
+        raise Refused("malformed", "its length is 0")
+    # The length is only a limit: some senders leave it odd, and Hyperion rounds it up without sending more.
+    return Dmx(packet[12], (packet[14] | packet[15] << 8) & 0x7FFF, packet[18 : 18 + min(length, MAX_SLOTS)])
 
 
 class ArtnetReceiver(UniverseReceiver):
@@ -71,15 +71,9 @@ class ArtnetReceiver(UniverseReceiver):
         parsed = parse(packet)
         if isinstance(parsed, Dmx):
             source = self._source(parsed.universe, sender[0], now)
-            behind = steps_back(parsed.sequence, source)
-            if (
-                parsed.sequence
-                and source.sequence
-                and 0 < behind < _SEQUENCE_WINDOW
-                and now - source.heard < _REORDER_S
-            ):
-                raise Refused("out_of_sequence")
-            source.sequence, source.heard, source.data = parsed.sequence, now, parsed.slots
+            may_be_late = parsed.sequence and source.numbering.newest and now - source.heard < _REORDER_S
+            source.numbering.take(parsed.sequence, _SEQUENCE_WINDOW if may_be_late else 0)
+            source.heard, source.data = now, parsed.slots
             self._take(parsed.universe, source, now, self._synced_until if now < self._synced_until else None)
             self.source, self._data_until = sender[0], now + _SYNC_TIMEOUT_S
         elif isinstance(parsed, Sync) and sender[0] == self.source:

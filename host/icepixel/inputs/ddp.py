@@ -13,7 +13,7 @@ from .receiver import Receiver, Refused, Reply, Sender, Sink
 _HEADER = struct.Struct(">BBBBIH")
 _VERSION_MASK, _VERSION_1 = 0xC0, 0x40
 _TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
-_DISPLAY, _CONFIG, _STATUS, _ALL = 1, 250, 251, 255
+_UNSET, _DISPLAY, _CONFIG, _STATUS, _ALL = 0, 1, 250, 251, 255
 #: How long a frame waits for the push of a sender that has been pushing.
 _PUSH_PATIENCE_S = 0.2
 _REPEAT_S = 0.005
@@ -34,7 +34,8 @@ def parse(packet: bytes) -> Packet:
         raise Refused("truncated")
     # The type byte is skipped: senders disagree on it, and all mean plain bytes.
     flags, sequence, _, device, offset, length = _HEADER.unpack_from(packet)
-    if flags & _VERSION_MASK != _VERSION_1:
+    # There has been only one version, so leaving it out means that one.
+    if flags & _VERSION_MASK > _VERSION_1:
         raise Refused("not_this_protocol")
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
     # In a query, the length is how much to read.
@@ -64,8 +65,8 @@ class DdpReceiver(Receiver):
             self._permit_answer(now)
             answer = self._answer(device)
             return [(_HEADER.pack(_VERSION_1 | _REPLY | _PUSH, sequence, 0, device, 0, len(answer)) + answer, sender)]
-        if device not in (_DISPLAY, _ALL) or flags & _STORAGE:
-            raise Refused("unsupported", f"ID {device} with flags {flags:#04x}")
+        if device not in (_UNSET, _DISPLAY, _ALL) or flags & _STORAGE:
+            raise Refused("unsupported", f"ID {device} with flags {flags:#04x}. Pixels go to ID 1")
 
         assembler, start = self._assembler, offset - self.settings.offset
         inside = bool(data) and assembler.overlaps(start, len(data))

@@ -7,16 +7,15 @@ from typing import NamedTuple
 from ..plan.listeners import SacnInput
 from ..plan.plan import Plan
 from .receiver import SOURCE_TIMEOUT_S, Refused, Reply, Sender, Sink
-from .universes import UniverseReceiver, steps_back
+from .universes import MAX_SLOTS, Numbering, UniverseReceiver
 
-_PREAMBLE = b"\x00\x10\x00\x00ASC-E1.17\x00\x00\x00"
+_ID = b"ASC-E1.17\x00\x00\x00"
 _ROOT = struct.Struct(">18xI16s2xI")
-_DATA = struct.Struct(">44x64sBHBBH2x6sHB")
-_SYNC = struct.Struct(">44xBH2x")
+_DATA = struct.Struct(">44x64sBHBBH2xB5xHB")
+_SYNC = struct.Struct(">44xBH")
 _ROOT_DATA, _ROOT_EXTENDED = 4, 8
 _FRAMING_DATA, _EXTENDED_SYNC, _EXTENDED_DISCOVERY = 2, 1, 2
-#: Set property, one-byte values, from address 0 in steps of 1.
-_DMP = b"\x02\xa1\x00\x00\x00\x01"
+_SET_PROPERTY = 2
 _PREVIEW, _TERMINATED = 0x80, 0x40
 _MAX_UNIVERSE, _MAX_PRIORITY = 63999, 200
 _SEQUENCE_WINDOW = 20
@@ -42,8 +41,8 @@ class Sync(NamedTuple):
 
 
 def parse(packet: bytes) -> Data | Sync | None:
-    """None for a universe discovery packet."""
-    if not packet.startswith(_PREAMBLE):
+    """None for a universe discovery packet. Fields that can have only one value are skipped, as WLED and FPP do."""
+    if not packet.startswith(_ID, 4):
         raise Refused("not_this_protocol")
     if len(packet) < _SYNC.size:
         raise Refused("truncated")
@@ -52,10 +51,14 @@ def parse(packet: bytes) -> Data | Sync | None:
         if len(packet) < _DATA.size:
             raise Refused("truncated")
         name, priority, sync_address, sequence, options, universe, dmp, count, start_code = _DATA.unpack_from(packet)
-        if dmp != _DMP or not 1 <= count <= 513 or priority > _MAX_PRIORITY or not 1 <= universe <= _MAX_UNIVERSE:
+        if dmp != _SET_PROPERTY or not count:
             raise Refused("malformed")
-        if len(slots := packet[_DATA.size : _DATA.size + count - 1]) < count - 1:
+        if not 1 <= universe <= _MAX_UNIVERSE:
+            raise Refused("malformed", f"universe {universe}, and sACN has 1 to {_MAX_UNIVERSE}")
+        # The count is only a limit, like Art-Net's length.
+        if not (slots := packet[_DATA.size : _DATA.size + min(count - 1, MAX_SLOTS)]) and count > 1:
             raise Refused("truncated")
+        priority = min(priority, _MAX_PRIORITY)
         return Data(cid, name, priority, sync_address, sequence, options, universe, start_code, slots)
     if (root, framing) == (_ROOT_EXTENDED, _EXTENDED_SYNC):
         sync = Sync(cid, *_SYNC.unpack_from(packet))
@@ -79,6 +82,7 @@ class SacnReceiver(UniverseReceiver):
         super().__init__(settings, plan, sink)
         #: The sync addresses that data has named lately, with the last sync packet of each and when it came.
         self.sync_addresses: dict[int, tuple[Sync | None, float]] = {}
+        self._sync_numberings: dict[int, Numbering] = {}
         self._awaited: set[int] = set()
         self._cid = b""
         self._named = b"", ""
@@ -93,13 +97,14 @@ class SacnReceiver(UniverseReceiver):
 
     def _sync(self, sync: Sync, now: float) -> None:
         last, heard = self.sync_addresses[sync.address]
-        if last is not None and now - heard <= SOURCE_TIMEOUT_S:
-            # Any source may send the sync, but once that of the data does, others only share the address.
-            if last.cid == self._cid != sync.cid:
-                return
-            # A latecomer would release half of the next frame. Some senders never count, so a repeat passes.
-            if last.cid == sync.cid and 0 < (last.sequence - sync.sequence) & 0xFF < _SEQUENCE_WINDOW:
-                raise Refused("out_of_sequence")
+        last_cid = last.cid if last is not None and now - heard <= SOURCE_TIMEOUT_S else None
+        # Any source may send the sync, but once that of the data does, others only share the address.
+        if last_cid == self._cid != sync.cid:
+            return
+        if last_cid != sync.cid:
+            self._sync_numberings[sync.address] = Numbering()
+        # A latecomer would release half of the next frame.
+        self._sync_numberings[sync.address].take(sync.sequence, _SEQUENCE_WINDOW)
         self.sync_addresses[sync.address] = sync, now
         if sync.address in self._awaited:
             self._awaited.clear()
@@ -108,9 +113,9 @@ class SacnReceiver(UniverseReceiver):
     def _data(self, data: Data, sender: Sender, now: float) -> None:
         key = data.cid, sender[0]  # every copy of xLights has the same CID
         source = self._source(data.universe, key, now)
-        if steps_back(data.sequence, source) < _SEQUENCE_WINDOW:
-            raise Refused("out_of_sequence")
-        source.sequence, source.heard = data.sequence, now
+        is_copy = data.slots == source.data and not data.options & _TERMINATED
+        source.numbering.take(data.sequence, _SEQUENCE_WINDOW, same_data=is_copy)
+        source.heard = now
         if data.options & _TERMINATED:
             self._forget(data.universe, key, now)
             return
@@ -137,6 +142,7 @@ class SacnReceiver(UniverseReceiver):
             if len(self.sync_addresses) >= _MAX_SYNC_ADDRESSES:
                 oldest = min(self.sync_addresses, key=lambda old: self.sync_addresses[old][1])
                 del self.sync_addresses[oldest]
+                self._sync_numberings.pop(oldest, None)
                 self._awaited.discard(oldest)
             self.sync_addresses[address] = None, now
         last, heard = self.sync_addresses.get(address, (None, 0))

@@ -1,27 +1,45 @@
 """What sACN and Art-Net share: universes laid end to end, each with sources that compete for it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..plan.listeners import UniverseInput
 from ..plan.plan import Plan
 from .receiver import SOURCE_TIMEOUT_S, Receiver, Refused, Sink
 
 MAX_SOURCES = 8
+MAX_SLOTS = 512
+
+
+class Numbering:
+    """One sender's sequence numbers, which count from 0 to 255.
+
+    A number that is behind the newest means a late packet, unless the sender has just taken the same step before.
+    Then it has restarted, or shares its counter among so many universes that each sees it go backwards.
+    """
+
+    __slots__ = ("_last", "_step", "newest")
+
+    def __init__(self) -> None:
+        self.newest: int | None = None
+        self._last = self._step = 0
+
+    def take(self, number: int, window: int, *, same_data: bool = False) -> None:
+        """Refuse a packet that is less than `window` behind. An equal number passes with other data."""
+        if self.newest is not None:
+            behind, step = (self.newest - number) & 0xFF, (number - self._last) & 0xFF
+            is_steady, self._last, self._step = step == self._step, number, step
+            if behind < window and (behind or same_data) and not is_steady:
+                raise Refused("out_of_sequence")
+        self.newest = self._last = number
 
 
 @dataclass(slots=True, eq=False)
 class Source:
     heard: float
-    #: None until the first packet has been taken.
-    sequence: int | None = None
+    numbering: Numbering = field(default_factory=Numbering)
     priority: int = -1
     data: bytes = b""
-
-
-def steps_back(sequence: int, source: Source) -> int:
-    """How far behind the source's last packet this one is, from 0 to 255."""
-    return 255 if source.sequence is None else (source.sequence - sequence) & 0xFF
 
 
 class UniverseReceiver(Receiver):
