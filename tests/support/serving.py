@@ -50,6 +50,7 @@ class Bench:
     def wait(self, seconds):
         self.now += seconds
         self.receiver.tick(self.now)
+        self.receiver.review(self.now)
 
 
 class Served:

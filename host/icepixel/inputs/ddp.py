@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from ..plan.listeners import Input
 from ..plan.plan import Plan
+from .hints import pixel_size_hint
 from .receiver import Receiver, Refused, Reply, Sender, Sink
 
 _HEADER = struct.Struct(">BBBBIH")
 _VERSION_MASK, _VERSION_1 = 0xC0, 0x40
 _TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
 _UNSET, _DISPLAY, _CONFIG, _STATUS, _ALL = 0, 1, 250, 251, 255
+_RGBW = 3
 #: How long a frame waits for the push of a sender that has been pushing.
 _PUSH_PATIENCE_S = 0.2
 _REPEAT_S = 0.005
@@ -24,16 +26,21 @@ _MAX_LISTED_PORTS = 24
 class Packet(NamedTuple):
     flags: int
     sequence: int
+    kind: int
     id: int
     offset: int
     data: bytes
+
+    @property
+    def is_rgbw(self) -> bool:
+        """What the type byte says. Senders disagree on all its other values."""
+        return self.kind >> 3 & 7 == _RGBW
 
 
 def parse(packet: bytes) -> Packet:
     if len(packet) < _HEADER.size:
         raise Refused("truncated")
-    # The type byte is skipped: senders disagree on it, and all mean plain bytes.
-    flags, sequence, _, device, offset, length = _HEADER.unpack_from(packet)
+    flags, sequence, kind, device, offset, length = _HEADER.unpack_from(packet)
     # There has been only one version, so leaving it out means that one.
     if flags & _VERSION_MASK > _VERSION_1:
         raise Refused("not_this_protocol")
@@ -42,7 +49,7 @@ def parse(packet: bytes) -> Packet:
     length = 0 if flags & _QUERY else length
     if len(packet) < start + length:
         raise Refused("truncated")
-    return Packet(flags, sequence, device, offset, packet[start : start + length])
+    return Packet(flags, sequence, kind, device, offset, packet[start : start + length])
 
 
 class DdpReceiver(Receiver):
@@ -58,7 +65,7 @@ class DdpReceiver(Receiver):
         self._version = metadata.version("icepixel")
 
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
-        flags, sequence, device, offset, data = parse(packet)
+        flags, sequence, _, device, offset, data = parsed = parse(packet)
         if flags & _REPLY:
             return ()
         if flags & _QUERY:
@@ -68,7 +75,7 @@ class DdpReceiver(Receiver):
         if device not in (_UNSET, _DISPLAY, _ALL) or flags & _STORAGE:
             raise Refused("unsupported", f"ID {device} with flags {flags:#04x}. Pixels go to ID 1")
 
-        assembler, start = self._assembler, offset - self.settings.offset
+        assembler, (start, data) = self._assembler, self._place(parsed, now)
         inside = bool(data) and assembler.overlaps(start, len(data))
         # The protocol lets a sender repeat a numbered packet, in case one is lost.
         repeated = sequence & 15 and now - self._last_time < _REPEAT_S and packet == self._last_packet
@@ -93,6 +100,15 @@ class DdpReceiver(Receiver):
     def tick(self, now: float) -> None:
         if self._assembler.expire(now):
             self._pushes = self._has_unpushed = False
+
+    def _place(self, packet: Packet, now: float) -> tuple[int, bytes]:
+        """Where the data goes in the frame. It is plain bytes, whatever its type."""
+        start = packet.offset - self.settings.offset
+        if packet.data:
+            self._reach.note(start, start + len(packet.data), now)
+            if packet.is_rgbw and not start and all(area.columns != 4 for area in self._plan.areas):
+                self.hints.add("pixel", pixel_size_hint(4), now)
+        return start, packet.data
 
     def _follow_push(self, push: bool, has_data: bool, inside: bool, now: float) -> None:
         assembler = self._assembler

@@ -79,6 +79,8 @@ class OpcReceiver(Receiver):
         if channel > len(areas):
             raise Refused("out_of_range", f"channel {channel}, and there are {len(areas)} strips and layouts")
         start = areas[channel - 1].start if channel > 1 else -self.settings.offset
+        if data:
+            self._reach.note(start, start + len(data), now)
         if data and not assembler.overlaps(start, len(data)):
             raise Refused("out_of_range", f"{len(data)} channels, and `offset` skips {self.settings.offset}")
         if data:

@@ -1,5 +1,6 @@
 """What the protocols have in common. Receivers know no sockets, and are told the time."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 from ..plan.listeners import Input
 from ..plan.plan import Plan
 from .assembler import Assembler
+from .hints import Hints, Reach, pixel_size_hint
 
 #: An IP address and a port, and for IPv6 two more numbers.
 Sender = tuple[Any, ...]
@@ -44,6 +46,7 @@ class Receiver(ABC):
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
         self.settings, self._plan, self._sink = settings, plan, sink
         self._assembler = Assembler(plan.channels, lambda canvas, now: sink.offer(self, canvas, now))
+        self.hints, self._reach = Hints(self.name), Reach()
         #: Who sent the last data. It may be any text.
         self.source = ""
         self._claimed_until = 0.0
@@ -64,6 +67,37 @@ class Receiver(ABC):
     def replan(self, plan: Plan) -> None:
         self._plan = plan
         self._assembler.resize(plan.channels)
+        self.hints, self._reach = Hints(self.name), Reach()
+
+    def review(self, now: float) -> None:
+        """Bring the hints up to date. While nothing is sent they stay, for whoever comes to look."""
+        reach, inputs = self._reach, self._plan.inputs
+        if now < reach.review_at:
+            return
+        reach.review_at = math.inf
+        if reach.is_shifted(self._plan.channels, self._room()):
+            self.hints.add("start", self._how_to_shift(reach.first), now)
+        elif size := reach.other_pixel_size(self._plan):
+            self.hints.add("pixel", pixel_size_hint(size), now)
+        if reach.usual_pause_s > inputs.timeout_s and inputs.when_idle != "hold":
+            self.hints.add(
+                "pause",
+                f"The sender repeats its picture only every {reach.usual_pause_s:.0f} s, and counts as stopped "
+                "in between. Raise `timeout_s` in [input].",
+                now,
+            )
+        self.hints.drop_stale(now)
+
+    def _room(self) -> int:
+        """How many channels a sender with the right settings may send."""
+        return self._plan.channels
+
+    def _how_to_shift(self, channels: int) -> str:
+        offset = self.settings.offset
+        return (
+            f"The sender starts at its channel {offset + channels + 1}, and the canvas at {offset + 1}. "
+            f"If they should match, set `offset` = {offset + channels} in [input.{self.name}]."
+        )
 
     def _claim(self, sender: Sender, now: float) -> None:
         """For protocols without priorities: a sender keeps the input until it has been silent for a while."""

@@ -111,6 +111,8 @@ class SacnReceiver(UniverseReceiver):
             self._assembler.finish(now)
 
     def _data(self, data: Data, sender: Sender, now: float) -> None:
+        if data.slots and not data.start_code and not data.options & (_PREVIEW | _TERMINATED):
+            self._examine(data.universe, data.slots, now)
         key = data.cid, sender[0]  # every copy of xLights has the same CID
         source = self._source(data.universe, key, now)
         is_copy = data.slots == source.data and not data.options & _TERMINATED

@@ -149,6 +149,8 @@ class InputServer:
                     if now >= next_tick:
                         next_tick = now + _TICK_S
                         self._sink.tick(now)
+                        for receiver in self.receivers.values():
+                            receiver.review(now)
                         self._follow_groups()
         except BaseException as error:
             self.failure = error
@@ -239,6 +241,8 @@ class InputServer:
     def _refuse(self, receiver: Receiver, sender: Sender, refusal: Refused) -> None:
         key, now = (receiver.name, refusal.reason), time.monotonic()
         self.refused[key] += 1
+        if refusal.reason == "sender_not_allowed":
+            receiver.hints.add("allow", f"{sender[0]} is refused. If it may send, add it to `allow` in [input].", now)
         if key not in self._logged or now - self._logged[key] >= _LOG_EVERY_S:
             self._logged[key] = now
             _log.warning("%s: dropped a packet from %s, %d so far (%s)", key[0], sender[0], self.refused[key], refusal)

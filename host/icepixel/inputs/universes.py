@@ -9,6 +9,10 @@ from .receiver import SOURCE_TIMEOUT_S, Receiver, Refused, Sink
 
 MAX_SOURCES = 8
 MAX_SLOTS = 512
+#: The most channels that whole RGB pixels fill.
+_RGB_SLOTS = 510
+#: So many lit universes that end in two zeros are no chance.
+_TELLING_UNIVERSES = 40
 
 
 class Numbering:
@@ -53,6 +57,9 @@ class UniverseReceiver(Receiver):
         self.universes = self.settings.universes(plan.channels)
         # Plain numbers, which are quicker to get at than the settings' fields.
         self._span, self._skipped = settings.channels, settings.universe * settings.channels + settings.offset
+        self._previous: tuple[int, bytes] = -2, b""
+        #: Universes in a row with a lit last pixel and two zeros after it, and which of its channels were lit.
+        self._padded, self._lit_before_padding = 0, set[int]()
 
     def replan(self, plan: Plan) -> None:
         super().replan(plan)
@@ -64,6 +71,46 @@ class UniverseReceiver(Receiver):
                 if now - source.heard > SOURCE_TIMEOUT_S:
                     self._forget(universe, key, now)
         super().tick(now)
+
+    def _room(self) -> int:
+        return self.universes.stop * self._span - self._skipped
+
+    def _how_to_shift(self, channels: int) -> str:
+        first = (channels + self._skipped) // self._span
+        cure = "check `universe` and `offset`" if self.settings.offset else f"set `universe` = {first}"
+        return (
+            f"The sender starts at universe {first}, and the canvas at {self.universes.start}. "
+            f"If they should match, {cure} in [input.{self.name}]."
+        )
+
+    def _examine(self, universe: int, slots: bytes, now: float) -> None:
+        """Look for signs of a mismatch. A universe's size only matters, and shows, if the next one follows."""
+        start = universe * self._span - self._skipped
+        self._reach.note(start, start + min(len(slots), self._span), now)
+        (before, full), self._previous = self._previous, (universe, slots)
+        if before != universe - 1 or before not in self.universes:
+            return
+        missing = len(full) < self._span and start - self._span + len(full) < self._plan.channels
+        if missing or (universe in self.universes and any(full[self._span :])):
+            self._suggest_size(f"has {len(full)} channels", len(full), now)
+        elif self._span == MAX_SLOTS and universe in self.universes and self._seems_padded(full):
+            self._suggest_size(f"seems to have {_RGB_SLOTS} channels and padding", _RGB_SLOTS, now)
+
+    def _seems_padded(self, slots: bytes) -> bool:
+        if any(slots[_RGB_SLOTS:]):
+            self._padded, self._lit_before_padding = 0, set()
+        elif any(last_pixel := slots[_RGB_SLOTS - 3 : _RGB_SLOTS]):
+            self._padded += 1
+            self._lit_before_padding |= {place for place, level in enumerate(last_pixel) if level}
+        return self._padded >= _TELLING_UNIVERSES and len(self._lit_before_padding) == 3
+
+    def _suggest_size(self, finding: str, size: int, now: float) -> None:
+        self.hints.add(
+            "size",
+            f"A universe of the sender's {finding}, and the file says {self._span}. "
+            f"If all are like it, set `channels` = {size} in [input.{self.name}].",
+            now,
+        )
 
     def _source(self, universe: int, key: Hashable, now: float) -> Source:
         if universe not in self.universes:

@@ -91,6 +91,7 @@ class Service:
                     "packets": inputs.packets[name],
                     "frames": frames_in.get(name, 0),
                     "refused": {reason: count for (whose, reason), count in refused.items() if whose == name},
+                    "hints": receiver.hints.sentences,
                 }
                 for name, receiver in inputs.receivers.items()
             ],
