@@ -1,0 +1,27 @@
+"""FSEQ files, built from the specification."""
+
+import struct
+import zlib
+
+import zstandard
+
+from tests.support.senders import ramp
+
+FRAMES = [ramp(6, 10 * number) for number in range(9)]
+COMPRESSORS = {"zstd": zstandard.ZstdCompressor(write_content_size=False).compress, "zlib": zlib.compress}
+
+
+def fseq(kind, frames=FRAMES, ranges=(), per_block=4, step_ms=25):
+    """From the FSEQ specification. Like xLights, it leaves two entries of the block table empty."""
+    counts = struct.pack("<IIBB", len(frames[0]), len(frames), step_ms, 0)
+    if kind == "v1":
+        return b"PSEQ" + struct.pack("<HBBH", 28, 0, 1, 28) + counts + bytes(8) + b"".join(frames)
+    firsts = range(0, len(frames), per_block) if kind in COMPRESSORS else []
+    blocks = [COMPRESSORS[kind](b"".join(frames[first : first + per_block])) for first in firsts]
+    table = b"".join(struct.pack("<II", *entry) for entry in zip(firsts, map(len, blocks), strict=True))
+    table += bytes(16) if blocks else b""
+    count = len(table) // 8
+    table += b"".join(first.to_bytes(3, "little") + size.to_bytes(3, "little") for first, size in ranges)
+    flags = bytes([["raw", "zstd", "zlib"].index(kind) | count >> 8 << 4, count & 255, len(ranges), 0])
+    head = b"PSEQ" + struct.pack("<HBBH", 40 + len(table), 2, 2, 32 + len(table)) + counts + flags + bytes(8)
+    return head + table + b"\x08\0mfa.b\0" + b"".join(blocks or frames)
