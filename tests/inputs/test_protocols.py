@@ -11,11 +11,26 @@ from hypothesis import strategies as st
 
 from icepixel.inputs import artnet as artnet_module
 from icepixel.inputs import ddp as ddp_module
+from icepixel.inputs import fpp as fpp_module
 from icepixel.inputs import opc as opc_module
 from icepixel.inputs import sacn as sacn_module
 from icepixel.inputs.receiver import Refused
 from tests.support.rigs import plain
-from tests.support.senders import ARTPOLL, ARTSYNC, artdmx, ddp, ddp_frame, in_universes, opc, ramp, sacn, sacn_sync
+from tests.support.senders import (
+    ARTPOLL,
+    ARTSYNC,
+    FPP_BLANK,
+    FPP_DISCOVER,
+    artdmx,
+    ddp,
+    ddp_frame,
+    fpp_sync,
+    in_universes,
+    opc,
+    ramp,
+    sacn,
+    sacn_sync,
+)
 from tests.support.serving import SENDER, Bench
 
 COLOUR = b'\0\1\0\1{"gamma": 2.5, "whitepoint": [1, 0.5, 1]}'
@@ -24,8 +39,9 @@ VALID = {
     "sacn": [sacn(1, b"abcdef", sync=7), sacn_sync(7), sacn(1, b"a", options=0x40)],
     "artnet": [artdmx(0, b"abcdef"), ARTSYNC, ARTPOLL],
     "opc": [opc(b"abcdef"), opc(COLOUR, command=255), opc(b"\0\1\0\2\1", command=255)],
+    "fpp": [fpp_sync("sync", "a.fseq", 4, 0.1), FPP_BLANK, FPP_DISCOVER],
 }
-PARSERS = {"ddp": ddp_module, "sacn": sacn_module, "artnet": artnet_module, "opc": opc_module}
+PARSERS = {"ddp": ddp_module, "sacn": sacn_module, "artnet": artnet_module, "opc": opc_module, "fpp": fpp_module}
 
 
 @pytest.mark.parametrize(
@@ -77,9 +93,7 @@ def test_xlights_can_discover_it(tmp_path):
     assert len(bench.send(*[ddp(0, b"", device=251, flags=0x42)] * 100)) < 20
 
 
-@pytest.mark.parametrize(
-    ("step", "taken"), [(0, True), (-1, False), (-19, False), (-20, True), (1, True), (127, True)]
-)
+@pytest.mark.parametrize(("step", "taken"), [(0, True), (-1, False), (-19, False), (-20, True), (1, True), (127, True)])
 def test_the_sacn_sequence_window(tmp_path, step, taken):
     bench = Bench(tmp_path, "sacn", 1)
     bench.send(sacn(1, b"one", 5), sacn(1, b"two", (5 + step) % 256))
@@ -257,7 +271,7 @@ def test_a_flood_of_junk_leaves_memory_flat_and_the_canvas_its_size(tmp_path, na
             sender = (f"127.1.{random.randrange(256)}.{random.randrange(256)}", 1)
             bench.send(mutated(random.choice(VALID[name]), changes, None), sender=sender)
             bench.wait(0.001)
-        assert {len(frame) for frame in bench.frames} == {1800}
+        assert {len(frame) for frame in bench.frames} == (set() if name == "fpp" else {1800})
         for results in (bench.frames, bench.refused, bench.colours):
             results.clear()
 

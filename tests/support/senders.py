@@ -50,6 +50,28 @@ def opc(data, channel=0, command=0):
     return bytes([channel, command]) + len(data).to_bytes(2) + data
 
 
+def fpp(kind, body=b""):
+    """FPP's ControlPkt, from its src/MultiSync.h."""
+    return b"FPPD" + bytes([kind]) + len(body).to_bytes(2, "little") + body
+
+
+def fpp_sync(action, name, frame=0, seconds=0.0, file_type=0):
+    """FPP's SyncPkt, filled as MultiSync::SendSeqSyncPacket and its siblings do."""
+    number = ["start", "stop", "sync", "open"].index(action)
+    return fpp(1, bytes([number, file_type]) + struct.pack("<If", frame, seconds) + name.encode() + b"\0")
+
+
+def fpp_syncs(name, frames, step_s):
+    """Each packet of a running player with its time: every 4 frames up to frame 32, and then every 10."""
+    numbers = [*range(0, min(33, frames), 4), *range(42, frames, 10)]
+    return [(number * step_s, fpp_sync("sync", name, number, number * step_s)) for number in numbers]
+
+
+FPP_BLANK = fpp(3)
+#: As xLights asks: version 2, hardware 0xC0, and no address.
+FPP_DISCOVER = fpp(4, b"\2\1\xc0".ljust(200, b"\0"))
+
+
 def patched(data, at, value):
     return data[:at] + value + data[at + len(value) :]
 

@@ -25,3 +25,8 @@ def fseq(kind, frames=FRAMES, ranges=(), per_block=4, step_ms=25):
     flags = bytes([["raw", "zstd", "zlib"].index(kind) | count >> 8 << 4, count & 255, len(ranges), 0])
     head = b"PSEQ" + struct.pack("<HBBH", 40 + len(table), 2, 2, 32 + len(table)) + counts + flags + bytes(8)
     return head + table + b"\x08\0mfa.b\0" + b"".join(blocks or frames)
+
+
+def numbered(frames, first=0, kind="raw", tag=255, step_ms=25):
+    """One pixel at channel `first` of a larger show. It shows the frame's number, and then `tag`."""
+    return fseq(kind, [n.to_bytes(2) + bytes([tag]) for n in range(frames)], [(first, 3)], 50, step_ms)

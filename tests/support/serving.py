@@ -2,6 +2,7 @@
 
 import json
 import socket
+import threading
 import urllib.error
 import urllib.request
 from contextlib import closing, contextmanager
@@ -26,7 +27,7 @@ class Bench:
         )
         self.receiver = _RECEIVERS[name][0](getattr(plan.inputs, name), plan, self)
         self.frames, self.refused, self.colours, self.now = [], [], [], 100.0
-        self.released = 0
+        self.released, self.lock = 0, threading.RLock()
 
     def offer(self, receiver, canvas, now):
         self.frames.append(bytes(canvas))
@@ -70,12 +71,12 @@ class Served:
     def wait_for_leds(self, data):
         wait_until(lambda: all_shown(self.site).tobytes() == bytes(data), 60)
 
-    def request(self, path, body=None, **headers):
+    def request(self, path, body=None, method=None, **headers):
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         headers = {name.replace("_", "-"): value for name, value in headers.items()}
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            response = opener.open(urllib.request.Request(self.url + path, data, headers), timeout=60)
+            response = opener.open(urllib.request.Request(self.url + path, data, headers, method=method), timeout=60)
         except urllib.error.HTTPError as error:
             response = error
         with response:

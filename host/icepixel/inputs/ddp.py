@@ -92,7 +92,7 @@ class DdpReceiver(Receiver):
             first = self.settings.offset
             raise Refused(
                 "out_of_range",
-                f"channels from {offset} on, and the canvas is {first} to {first + self._plan.channels - 1}. "
+                f"channels from {offset} on, and the canvas is {first} to {first + self.plan.channels - 1}. "
                 "If they are meant for it, set `offset` in [input.ddp]",
             )
         return ()
@@ -106,7 +106,7 @@ class DdpReceiver(Receiver):
         start = packet.offset - self.settings.offset
         if packet.data:
             self._reach.note(start, start + len(packet.data), now)
-            if packet.is_rgbw and not start and all(area.columns != 4 for area in self._plan.areas):
+            if packet.is_rgbw and not start and all(area.columns != 4 for area in self.plan.areas):
                 self.hints.add("pixel", pixel_size_hint(4), now)
         return start, packet.data
 
@@ -132,7 +132,7 @@ class DdpReceiver(Receiver):
             document = {"status": {"man": "icepixel", "mod": "icepixel", "ver": self._version, "push": True}}
         elif device == _CONFIG:
             # xLights counts three channels for each light, so `l` is in threes even for RGBW strips.
-            spans = [(area.start, area.stop) for area in self._plan.areas]
+            spans = [(area.start, area.stop) for area in self.plan.areas]
             ports = [
                 {"port": number, "ts": 0, "l": -(-stop // 3) + -start // 3, "ss": start + self.settings.offset}
                 for number, (start, stop) in enumerate(

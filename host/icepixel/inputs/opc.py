@@ -75,7 +75,7 @@ class OpcReceiver(Receiver):
             self._sink.set_colour(self, parsed)
             return ()
         channel, data = parsed
-        areas, assembler = self._plan.areas, self._assembler
+        areas, assembler = self.plan.areas, self._assembler
         if channel > len(areas):
             raise Refused("out_of_range", f"channel {channel}, and there are {len(areas)} strips and layouts")
         start = areas[channel - 1].start if channel > 1 else -self.settings.offset

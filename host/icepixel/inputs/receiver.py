@@ -44,7 +44,7 @@ class Receiver(ABC):
     name: ClassVar[str]
 
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
-        self.settings, self._plan, self._sink = settings, plan, sink
+        self.settings, self.plan, self._sink = settings, plan, sink
         self._assembler = Assembler(plan.channels, lambda canvas, now: sink.offer(self, canvas, now))
         self.hints, self._reach = Hints(self.name), Reach()
         #: Who sent the last data. It may be any text.
@@ -65,19 +65,19 @@ class Receiver(ABC):
         self._assembler.expire(now)
 
     def replan(self, plan: Plan) -> None:
-        self._plan = plan
+        self.plan = plan
         self._assembler.resize(plan.channels)
         self.hints, self._reach = Hints(self.name), Reach()
 
     def review(self, now: float) -> None:
         """Bring the hints up to date. While nothing is sent they stay, for whoever comes to look."""
-        reach, inputs = self._reach, self._plan.inputs
+        reach, inputs = self._reach, self.plan.inputs
         if now < reach.review_at:
             return
         reach.review_at = math.inf
-        if reach.is_shifted(self._plan.channels, self._room()):
+        if reach.is_shifted(self.plan.channels, self._room()):
             self.hints.add("start", self._how_to_shift(reach.first), now)
-        elif size := reach.other_pixel_size(self._plan):
+        elif size := reach.other_pixel_size(self.plan):
             self.hints.add("pixel", pixel_size_hint(size), now)
         if reach.usual_pause_s > inputs.timeout_s and inputs.when_idle != "hold":
             self.hints.add(
@@ -90,7 +90,7 @@ class Receiver(ABC):
 
     def _room(self) -> int:
         """How many channels a sender with the right settings may send."""
-        return self._plan.channels
+        return self.plan.channels
 
     def _how_to_shift(self, channels: int) -> str:
         offset = self.settings.offset

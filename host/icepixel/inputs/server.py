@@ -7,7 +7,7 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -16,17 +16,19 @@ from typing import Any
 
 from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
 from ..plan.plan import Plan
-from . import opc, sockets
+from . import fpp, opc, sockets
 from .artnet import ArtnetReceiver
 from .ddp import DdpReceiver
-from .receiver import Receiver, Refused, Sender, Sink
+from .receiver import Receiver, Refused, Reply, Sender, Sink
 from .sacn import SacnReceiver, multicast_group
 
-_RECEIVERS: dict[str, tuple[Any, Input]] = {
+#: With the settings for a file that names no input. Those without any are then off.
+_RECEIVERS: dict[str, tuple[Any, Input | None]] = {
     "ddp": (DdpReceiver, Input()),
     "sacn": (SacnReceiver, SacnInput()),
     "artnet": (ArtnetReceiver, ArtnetInput()),
     "opc": (opc.OpcReceiver, Input()),
+    "fpp": (fpp.FppReceiver, None),
 }
 MAX_CONNECTIONS = 16
 #: A new connection may take the place of one that has been silent for this long.
@@ -48,8 +50,14 @@ class _Connection:
     buffer: bytearray = field(default_factory=bytearray)
 
 
+def _send(sock: socket.socket, replies: Iterable[Reply]) -> None:
+    for reply, target in replies:
+        with suppress(OSError):
+            sock.sendto(reply, target)
+
+
 class InputServer:
-    """Listens for the inputs that the file names, or for all four on loopback if it names none."""
+    """Listens for the inputs that the file names, or for the four streams on loopback if it names none."""
 
     def __init__(self, plan: Plan, sink: Sink) -> None:
         self._sink = sink
@@ -67,15 +75,16 @@ class InputServer:
         self._selector = selectors.DefaultSelector()
         self._order = count()
         self._connections: dict[socket.socket, _Connection] = {}
-        self._memberships: sockets.Memberships | None = None
-        self._groups_of: tuple[range, list[int], float] | None = None
+        self._memberships: dict[str, sockets.Memberships] = {}
+        self._groups_of: dict[str, tuple[object, ...]] = {}
+        self._answering: dict[str, socket.socket] = {}
         self._buffer = memoryview(bytearray(65535))
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
 
         named = {name: settings for name in _RECEIVERS if (settings := getattr(plan.inputs, name)) is not None}
         for name, (kind, default) in _RECEIVERS.items():
-            if name in named or not named:
+            if name in named or (default and not named):
                 receiver = kind(named.get(name, default), plan, sink)
                 address = parse_address(receiver.settings.listen, DEFAULT_PORTS[name])
                 try:
@@ -93,14 +102,21 @@ class InputServer:
         for receiver in self.receivers.values():
             receiver.replan(plan)
 
+    def admits(self, name: str, host: str) -> bool:
+        """Whether `allow` lets a host use an input by another way than its socket. If not, that is counted."""
+        if not (allowed := self._is_allowed(host)):
+            with self._sink.lock:
+                self._refuse(self.receivers[name], (host,), Refused("sender_not_allowed"))
+        return allowed
+
     def close(self) -> None:
         self._stopping = True
         if self._thread.is_alive():
             self._thread.join()
         for key in list((self._selector.get_map() or {}).values()):
             self._drop(key.data[1])
-        if self._memberships is not None:
-            self._memberships.close()
+        for memberships in self._memberships.values():
+            memberships.close()
         self._selector.close()
 
     def _listen(self, receiver: Receiver, address: Address, frame_bytes: int) -> None:
@@ -108,20 +124,23 @@ class InputServer:
             listener = sockets.bind(address, socket.SOCK_STREAM)
             self._watch(listener, partial(self._accept, receiver))
             address = Address(address.host, listener.getsockname()[1])
-        main = sockets.bind(address, socket.SOCK_DGRAM)
+        main = self._answering[receiver.name] = sockets.bind(address, socket.SOCK_DGRAM)
         address = self.addresses[receiver.name] = Address(address.host, main.getsockname()[1])
         self.receivers[receiver.name] = receiver
-        wants_broadcasts = isinstance(receiver, DdpReceiver | ArtnetReceiver)
+        wants_broadcasts = isinstance(receiver, DdpReceiver | ArtnetReceiver | fpp.FppReceiver)
         for sock in (main, *(sockets.broadcast_sockets(address) if wants_broadcasts else ())):
             self._watch(sock, partial(self._read_datagrams, receiver, main))
             if not sockets.make_room(sock, frame_bytes) and sock is main:
                 _log.warning("%s may lose packets: run `sysctl net.core.rmem_max=%d`", receiver.name, 12 * frame_bytes)
+        multicast, interface, key = isinstance(receiver, fpp.FppReceiver) and not address.is_loopback, None, "listen"
         if isinstance(receiver, SacnReceiver):
             multicast = not address.is_loopback if receiver.settings.multicast is None else receiver.settings.multicast
-            if multicast and ":" in address.host:
-                _log.warning("sacn: only unicast works on an IPv6 address; for multicast, listen on an IPv4 one")
-            elif multicast:
-                self._memberships = sockets.Memberships(main, address, receiver.settings.interface)
+            interface, key = receiver.settings.interface, "interface"
+        if multicast and ":" in address.host:
+            _log.warning("%s: only unicast works on an IPv6 address; for multicast, use an IPv4 one", receiver.name)
+        elif multicast:
+            cure = f"set `{key}` in [input.{receiver.name}] to this computer's address on the show's network"
+            self._memberships[receiver.name] = sockets.Memberships(main, address, interface, cure)
 
     def _watch(self, sock: socket.socket, handle: Callable[[socket.socket], None]) -> None:
         self._selector.register(sock, selectors.EVENT_READ, (next(self._order), sock, handle))
@@ -156,18 +175,20 @@ class InputServer:
             self.failure = error
 
     def _follow_groups(self) -> None:
-        receiver = self.receivers.get("sacn")
-        if self._memberships is None or not isinstance(receiver, SacnReceiver):
-            return
-        # Joining fails while the network is down, so it is repeated now and then.
-        wanted = receiver.universes, list(receiver.sync_addresses), time.monotonic() // _REJOIN_S
-        if wanted != self._groups_of:
-            self._groups_of = wanted
-            added, dropped = self._memberships.update([multicast_group(n) for part in wanted[:2] for n in part])
-            for sock in dropped:
-                self._drop(sock)
-            for sock in added:
-                self._watch(sock, partial(self._read_datagrams, receiver, sock))
+        for name, memberships in self._memberships.items():
+            receiver, now = self.receivers[name], time.monotonic()
+            universes = (receiver.universes, [*receiver.sync_addresses]) if isinstance(receiver, SacnReceiver) else ()
+            # Joining fails while the network is down, so it is repeated now and then.
+            if (wanted := (universes, now // _REJOIN_S)) != self._groups_of.get(name):
+                self._groups_of[name] = wanted
+                groups = [multicast_group(n) for part in universes for n in part] if universes else [fpp.GROUP]
+                added, dropped = memberships.update(groups)
+                for sock in dropped:
+                    self._drop(sock)
+                for sock in added:
+                    self._watch(sock, partial(self._read_datagrams, receiver, self._answering[name]))
+            if isinstance(receiver, fpp.FppReceiver):
+                _send(self._answering[name], receiver.announcements(now))
 
     def _read_datagrams(self, receiver: Receiver, answering: socket.socket, sock: socket.socket) -> None:
         for _ in range(_BURST):
@@ -182,9 +203,7 @@ class InputServer:
         try:
             if self._networks is not None and not self._is_allowed(sender[0]):
                 raise Refused("sender_not_allowed")
-            for reply, target in receiver.receive(packet, sender, time.monotonic()):
-                with suppress(OSError):
-                    answering.sendto(reply, target)
+            _send(answering, receiver.receive(packet, sender, time.monotonic()))
         except Refused as refusal:
             self._refuse(receiver, sender, refusal)
         except OSError as error:

@@ -23,7 +23,7 @@ def explain(what: str, address: Address, error: OSError) -> Error:
     cures = {
         errno.EADDRINUSE: "Stop the program that has that port, or choose another with `listen`.",
         errno.EADDRNOTAVAIL: "This computer has no such address. Use one of its own, or 0.0.0.0 for all.",
-        errno.EACCES: "Choose a port above 1023.",
+        errno.EACCES: "Choose a port above 1023, or run it as the service, which may use any.",
     }
     return Error(f"Cannot listen for {what} on {address}: {error.strerror}. {cures.get(error.errno or 0, '')}".strip())
 
@@ -95,8 +95,9 @@ def broadcast_sockets(address: Address) -> list[socket.socket]:
 class Memberships:
     """The multicast groups of one listener."""
 
-    def __init__(self, main: socket.socket, address: Address, interface: str | None) -> None:
-        self._address, self._interface = address, interface or address.host
+    def __init__(self, main: socket.socket, address: Address, interface: str | None, cure: str) -> None:
+        """`cure` is for the log, if a group cannot be joined."""
+        self._address, self._interface, self._cure = address, interface or address.host, cure
         self._holders = [main]
         self._joined: dict[str, socket.socket] = {}
         self._warned = False
@@ -116,7 +117,7 @@ class Memberships:
                     added += [sock] * (sock not in self._holders)
                 except OSError as error:
                     if not self._warned:
-                        _log.warning("cannot join %s (%s); set `interface` in [input.sacn]", group, error.strerror)
+                        _log.warning("cannot join %s (%s); %s", group, error.strerror, self._cure)
                     self._warned = True
                     break
         return added, dropped

@@ -90,7 +90,7 @@ class UniverseReceiver(Receiver):
         (before, full), self._previous = self._previous, (universe, slots)
         if before != universe - 1 or before not in self.universes:
             return
-        missing = len(full) < self._span and start - self._span + len(full) < self._plan.channels
+        missing = len(full) < self._span and start - self._span + len(full) < self.plan.channels
         if missing or (universe in self.universes and any(full[self._span :])):
             self._suggest_size(f"has {len(full)} channels", len(full), now)
         elif self._span == MAX_SLOTS and universe in self.universes and self._seems_padded(full):

@@ -24,6 +24,8 @@ Canvas = NDArray[np.uint8]
 _DEFAULT_FRAME_MS = 100
 _MAX_IMAGE_PIXELS = 2**25
 _IMAGE_FORMATS = ("GIF", "PNG", "WEBP", "JPEG", "BMP")
+#: A playhead waits out a step back that is smaller than the first, and seeks beyond the second.
+_WAIT_S, _READ_ON_S = 0.1, 1
 
 
 class Show(Protocol):
@@ -36,11 +38,12 @@ class Show(Protocol):
     def close(self) -> None: ...
 
 
-class _SequenceShow:
+class SequenceShow:
     def __init__(self, file: IO[bytes], name: str, plan: Plan, offset: int) -> None:
         self.close = file.close
         self._sequence = sequence = Fseq(file, name)
         self._channels = plan.channels
+        self.step_s = sequence.step_ms / 1000
         self.duration_s = sequence.frames * sequence.step_ms / 1000
         #: Where in a frame, where on the canvas, and how many.
         self._copies = []
@@ -49,9 +52,11 @@ class _SequenceShow:
             if start < stop:
                 self._copies.append((end - count + start - first, start - offset, stop - start))
         used = sum(count for _, _, count in self._copies)
+        self.first_channel = first = min(first for first, _ in sequence.ranges)
         if not used:
-            first = min(first for first, _ in sequence.ranges)
             raise Error(f"{name} has no channel on this canvas: its channels start at {first}. Set the offset.")
+        #: Whether it has channels beside the canvas, and would fill more of it with another offset.
+        self.is_shifted = first != offset and used < sequence.channels <= plan.channels
         self.description = f"{sequence.frames:,} frames of {sequence.step_ms} ms"
         if not used == sequence.channels == plan.channels:
             self.description += (
@@ -59,13 +64,12 @@ class _SequenceShow:
             )
 
     def frames(self, start_s: float) -> Iterator[tuple[float, float, Canvas]]:
-        step_s = self._sequence.step_ms / 1000
         first = round(start_s * 1000) // self._sequence.step_ms
         canvas = np.zeros(self._channels, np.uint8)
         for number, frame in enumerate(self._sequence.read(min(first, self._sequence.frames - 1)), first):
             for source, target, count in self._copies:
                 canvas[target : target + count] = np.frombuffer(frame, np.uint8, count, source)
-            yield number * step_s, (number + 1) * step_s, canvas
+            yield number * self.step_s, (number + 1) * self.step_s, canvas
 
 
 class _ImageShow:
@@ -122,6 +126,24 @@ class _ImageShow:
             raise Error(f"Cannot play {self._name}: it is damaged ({error}). Export or copy it again.") from error
 
 
+class Playhead:
+    """A show's frames by their time, for one who keeps the time elsewhere. It is quickest going forwards."""
+
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._frames: Iterator[tuple[float, float, Canvas]] = iter(())
+        self._frame: tuple[float, float, Canvas] | None = None
+
+    def frame_at(self, position_s: float) -> tuple[Canvas, float]:
+        """The frame that is due, and when it ends. The position must be short of the show's end."""
+        if self._frame is None or not self._frame[0] - _WAIT_S <= position_s < self._frame[1] + _READ_ON_S:
+            self._frames = self._show.frames(position_s)
+            self._frame = next(self._frames)
+        while position_s >= self._frame[1] and (following := next(self._frames, None)):
+            self._frame = following
+        return self._frame[2], self._frame[1]
+
+
 def open_show(path: Path, plan: Plan, offset: int = 0) -> Show:
     """`offset` is how many of a sequence's channels come before the canvas."""
     if not plan.channels:
@@ -132,7 +154,7 @@ def open_show(path: Path, plan: Plan, offset: int = 0) -> Show:
         raise Error(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     try:
         if file.read(4) in MAGICS or path.suffix.lower() == ".fseq":
-            return _SequenceShow(file, str(path), plan, offset)
+            return SequenceShow(file, str(path), plan, offset)
         return _ImageShow(file, str(path), plan)
     except BaseException:
         file.close()

@@ -1,20 +1,23 @@
 """A running installation with its inputs: all that `icepixel serve` is, short of HTTP."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ..errors import Error
+from ..inputs.fpp import FppReceiver
 from ..inputs.server import InputServer
 from ..installation import Installation
 from ..installation.installation import engine_of, replan
 from ..plan.plan import Output, Plan
 from .idle import check_idle_file
 from .mixer import Mixer
+from .remote import Remote
 from .site_file import SiteFile
+from .ticker import Ticker
 
 
 class Service:
@@ -25,8 +28,8 @@ class Service:
         with ExitStack() as stack:
             self.mixer = Mixer(site)
             stack.callback(self.mixer.close)
-            self.inputs = InputServer(self.plan, self.mixer)
-            stack.callback(lambda: self.inputs.close())
+            self._running = stack.enter_context(ExitStack())
+            self._open_inputs(self.plan)
             self.file = SiteFile(self.plan, self._run_plan)
             stack.callback(self.file.close)
             self.close = stack.pop_all().close
@@ -38,7 +41,8 @@ class Service:
     @property
     def failure(self) -> BaseException | None:
         """What has stopped one of its threads, if anything has."""
-        return self.inputs.failure or self.engine.ended
+        failures = [self.inputs.failure, *(ticker.failure for ticker in self._tickers), self.engine.ended]
+        return next(filter(None, failures), None)
 
     @property
     def strained_for_s(self) -> float:
@@ -49,16 +53,26 @@ class Service:
         """A count of the pictures shown, and the last one."""
         return self.engine.shown, self.engine.pipeline.canvas.tobytes()
 
+    def _open_inputs(self, plan: Plan) -> None:
+        """The listeners, and the threads that draw for some of them."""
+        self.inputs = InputServer(plan, self.mixer)
+        self._running.callback(self.inputs.close)
+        self._tickers: list[Ticker] = []
+        self.remote: Remote | None = None
+        if isinstance(receiver := self.inputs.receivers.get("fpp"), FppReceiver):
+            self.remote = self._running.enter_context(closing(Remote(receiver, self.mixer)))
+            self._tickers.append(self._running.enter_context(closing(Ticker("fpp", self.remote.step, receiver.news))))
+
     def _run_plan(self, plan: Plan) -> None:
         before = self.plan
         if (plan.inputs.when_idle, plan.inputs.file) != (before.inputs.when_idle, before.inputs.file):
             check_idle_file(plan)
         if plan.inputs != before.inputs:
-            self.inputs.close()
+            self._running.close()
             try:
-                self.inputs = InputServer(plan, self.mixer)
+                self._open_inputs(plan)
             except Error:
-                self.inputs = InputServer(before, self.mixer)
+                self._open_inputs(before)
                 with self.mixer.lock:
                     self.mixer.replan(())
                 raise

@@ -20,7 +20,8 @@ from ..show.service import Service
 from . import metrics
 from .actions import ACTIONS, Action
 from .file_view import describe_file
-from .guard import Forbidden, Guard
+from .fpp_routes import FppRoutes
+from .guard import Forbidden, Guard, check_input
 from .setup_actions import SETUP_ACTIONS
 
 _STATIC = Path(__file__).with_name("static")
@@ -65,6 +66,7 @@ class WebServer:
 
     def close(self) -> None:
         asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
+        asyncio.run_coroutine_threadsafe(self._loop.shutdown_default_executor(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._actions.shutdown(cancel_futures=True)
@@ -87,6 +89,10 @@ class WebServer:
         async def guarded(request: web.Request, handler: _Handler) -> web.StreamResponse:
             try:
                 self.guard.check(request)
+                if name := input_of.get(request.match_info.route.resource):
+                    check_input(request, service.inputs, name)
+                else:
+                    self.guard.check_token(request)
                 response = await handler(request)
             except Forbidden as refusal:
                 response = _problem(refusal.status, str(refusal))
@@ -97,6 +103,11 @@ class WebServer:
 
         app = web.Application(middlewares=[guarded], client_max_size=_MAX_BODY_BYTES)
         service = self._service
+        input_of = {
+            route.resource: name
+            for name, routes in {"fpp": FppRoutes(service).routes}.items()
+            for route in app.add_routes(routes)
+        }
         readers: dict[str, Callable[[web.Request], web.Response]] = {
             "/api/status": lambda request: web.json_response(service.status()),
             "/api/layout": lambda request: web.json_response(service.layout()),

@@ -1,0 +1,136 @@
+"""The FPP remote on real sockets: uploads, and playing down to the virtual LEDs."""
+
+import os
+import shutil
+import socket
+from types import SimpleNamespace
+from urllib.parse import quote
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import icepixel
+from icepixel.show.sequence_folder import SequenceFolder
+from tests.support.rigs import plain
+from tests.support.senders import FPP_BLANK, ddp, fpp_sync, patched
+from tests.support.sequences import fseq, numbered
+from tests.support.serving import ANY_PORT, serving
+from tests.support.sites import wait_until
+
+OLD, NEW = numbered(9, tag=1), numbered(200, kind="zstd", tag=2)
+URL = "/fpp?path=uploadFile&filename="
+
+
+def still(data):
+    """A sequence that outlasts any test."""
+    return fseq("zstd", [data] * 4000, per_block=500, step_ms=250)
+
+
+def upload(served, name, data, **headers):
+    return served.request(URL + quote(name), data, Content_Type="application/octet-stream", **headers)
+
+
+def files(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def served(tmp_path):
+    inputs = {"fpp": ANY_PORT, "ddp": ANY_PORT | {"priority": 1}, "timeout_s": 1}
+    with serving(tmp_path, [plain(0, 1)], input=inputs, web=ANY_PORT | {"token": "a-long-secret"}) as served:
+        assert upload(served, "a.fseq", OLD)[0] == 200
+        yield served
+
+
+def test_an_upload_plays_gives_way_to_a_higher_input_and_is_blanked(served):
+    assert upload(served, "Noe\u0308l & <b>+50%.fseq", still(b"fpp"))[0] == 200
+    served.send("fpp", fpp_sync("start", "No\u00ebl & <b>+50%.fseq"))
+    served.wait_for_leds(b"fpp")
+    assert served.status()["active_input"] == "fpp"
+    wait_until(lambda: served.send("ddp", ddp(0, b"ddp")) or served.status()["frames"]["outranked"])
+    wait_until(lambda: served.send("ddp", ddp(0, b"ddp")) or served.request("/api/canvas")[1] == b"ddp")
+    served.wait_for_leds(b"fpp")
+    served.send("fpp", FPP_BLANK)
+    served.wait_for_leds(bytes(3))
+
+
+def test_a_sequence_stays_within_the_power_limit(tmp_path):
+    supply = [{"name": "x", "limit_ma": 300}]
+    with serving(tmp_path, [plain(0, 100)], input={"fpp": ANY_PORT}, supply=supply) as served:
+        upload(served, "a.fseq", still(b"\xff" * 300))
+        served.send("fpp", fpp_sync("start", "a.fseq"))
+        leds = served.site.boards["a"].rig.strips[0]
+        wait_until(lambda: leds.shown.all())
+        assert leds.shown.max() < 32  # 3 mA an LED, of 36 mA or more
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        *((name, NEW) for name in ("../b.fseq", "..\\b.fseq", "sub/b.fseq", ".fseq", "", "b\0.fseq", "b\n.fseq")),
+        *((name, NEW) for name in ("b" * 300 + ".fseq", "site.toml", "../site.toml", "a.xlz")),
+        *(("a.fseq", data) for data in (b"", b"GIF89a", NEW[:-1], OLD[:-1], NEW[:-30] + bytes(30))),
+    ],
+    ids=lambda value: repr(value[:14]),
+)
+def test_a_bad_upload_is_refused_and_changes_no_file(served, tmp_path, caplog, name, data):
+    before = files(tmp_path)
+    status, answer = upload(served, name, data)
+    assert status == 400 and answer["error"] in caplog.text and files(tmp_path) == before
+
+
+@given(st.text() | st.text("./\\:a \0").map(lambda start: start + ".fseq"))
+def test_no_name_leads_out_of_the_folder(tmp_path, name):
+    try:
+        assert SequenceFolder(tmp_path / "site.toml", "in").path_of(name).resolve().parent == tmp_path / "in"
+    except icepixel.Error as error:
+        assert "file name" in str(error)
+
+
+def begin_upload(served, length):
+    client = socket.create_connection(("127.0.0.1", served.web.address.port), 30)
+    client.sendall(f"POST {URL}a.fseq HTTP/1.1\r\nHost: localhost\r\n{length}\r\n\r\n".encode())
+    return client
+
+
+def test_a_file_is_replaced_only_when_whole(served, tmp_path):
+    folder = tmp_path / "sequences"
+    with begin_upload(served, f"Content-Length: {len(NEW)}") as client:
+        client.sendall(NEW[:-1])
+        wait_until(lambda: len(os.listdir(folder)) == 2)
+        assert (folder / "a.fseq").read_bytes() == OLD
+    wait_until(lambda: os.listdir(folder) == ["a.fseq"])
+    assert files(folder) == {"a.fseq": OLD}
+    (folder / ".upload-before-a-power-cut").touch()
+    os.utime(folder / ".upload-before-a-power-cut", (0, 0))
+    large = fseq("raw", [os.urandom(30_000)] * 400)
+    assert upload(served, "a.fseq", large)[0] == 200 and files(folder) == {"a.fseq": large}
+
+
+@pytest.mark.parametrize(
+    ("length", "status"), [(f"Content-Length: {2**31 + 1}", 413), ("Transfer-Encoding: chunked", 411)]
+)
+def test_the_size_is_checked_before_anything_is_sent(served, length, status):
+    with begin_upload(served, length) as client:
+        assert client.recv(12) == b"HTTP/1.1 %d" % status
+
+
+def test_a_small_file_with_great_claims_is_not_unpacked(served):
+    claims = patched(fseq("zstd", [os.urandom(300)]), 10, (1).to_bytes(4, "little") + (3_000_000).to_bytes(4, "little"))
+    assert upload(served, "a.fseq", claims)[0] == 413
+
+
+@pytest.mark.parametrize("looks_with_room", [0, 1])
+def test_room_is_left_on_the_disk(served, tmp_path, monkeypatch, looks_with_room):
+    free = iter([2**40] * looks_with_room)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=next(free, 256 * 2**20)))
+    assert upload(served, "a.fseq", NEW)[0] == 507 and files(tmp_path / "sequences") == {"a.fseq": OLD}
+
+
+def test_xlights_is_told_what_we_are(served):
+    for path in ("/api/system/info", "/fpp?path=/api/system/info"):
+        status, info = served.request(path)
+        assert (status, info["Platform"], info["Mode"], info["channelRanges"]) == (200, "icepixel", "remote", "0-2")
+        assert "zip" not in info
+    assert served.request("/fpp?path=/api/scan", b"{}")[0] == served.request("/fpp?path=/api/file")[0] == 404
