@@ -50,11 +50,12 @@ def from_rgb(rgb: NDArray[np.uint8], columns: int) -> NDArray[np.uint8]:
     """RGB rows for pixels with that many channels."""
     if columns == 1:
         return np.asarray(rgb.max(axis=1, keepdims=True))
-    return rgb if columns == 3 else np.pad(rgb, ((0, 0), (0, 1)))
+    return rgb if columns == 3 else np.pad(rgb, ((0, 0), (0, columns - 3)))
 
 
 def to_rgb(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """What rows of 1, 3 or 4 channels look like."""
-    if pixels.shape[1] == 4:
-        return np.minimum(pixels[:, :3] + pixels[:, 3:].astype(np.uint16), 255).astype(np.uint8)
+    """What rows of 1, 3, 4 or 5 channels look like."""
+    if pixels.shape[1] > 3:
+        white = pixels[:, 3:].sum(axis=1, keepdims=True, dtype=np.uint16)
+        return np.minimum(pixels[:, :3] + white, 255).astype(np.uint8)
     return np.broadcast_to(pixels, (len(pixels), 3))

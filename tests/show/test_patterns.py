@@ -1,0 +1,24 @@
+"""Colours for pixels of every size."""
+
+import numpy as np
+import pytest
+
+from icepixel.show.patterns import from_rgb, to_rgb
+
+
+@pytest.mark.parametrize("pixel", [[3], [1, 2, 3], [1, 2, 3, 0], [1, 2, 3, 0, 0]])
+def test_rgb_leaves_the_whites_dark(pixel):
+    assert from_rgb(np.array([[1, 2, 3]], np.uint8), len(pixel)).tolist() == [pixel]
+
+
+@pytest.mark.parametrize(
+    ("pixel", "look"),
+    [
+        ([7], [7, 7, 7]),
+        ([1, 2, 3], [1, 2, 3]),
+        ([1, 2, 250, 10], [11, 12, 255]),
+        ([1, 2, 90, 100, 100], [201, 202, 255]),
+    ],
+)
+def test_whites_add_to_the_look(pixel, look):
+    assert to_rgb(np.array([pixel], np.uint8)).tolist() == [look]
