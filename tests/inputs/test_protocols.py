@@ -14,6 +14,7 @@ from icepixel.inputs import ddp as ddp_module
 from icepixel.inputs import fpp as fpp_module
 from icepixel.inputs import opc as opc_module
 from icepixel.inputs import sacn as sacn_module
+from icepixel.inputs import wled as wled_module
 from icepixel.inputs.receiver import Refused
 from tests.support.rigs import plain
 from tests.support.senders import (
@@ -40,8 +41,16 @@ VALID = {
     "artnet": [artdmx(0, b"abcdef"), ARTSYNC, ARTPOLL],
     "opc": [opc(b"abcdef"), opc(COLOUR, command=255), opc(b"\0\1\0\2\1", command=255)],
     "fpp": [fpp_sync("sync", "a.fseq", 4, 0.1), FPP_BLANK, FPP_DISCOVER],
+    "wled": [b"\4\2\0\1abcdef", b"\1\2\0abc\2def", b"\2\xffabc", b"\3\2abcd", b"\5\2\0\1abcd", b"\2\0"],
 }
-PARSERS = {"ddp": ddp_module, "sacn": sacn_module, "artnet": artnet_module, "opc": opc_module, "fpp": fpp_module}
+PARSERS = {
+    "ddp": ddp_module,
+    "sacn": sacn_module,
+    "artnet": artnet_module,
+    "opc": opc_module,
+    "fpp": fpp_module,
+    "wled": wled_module,
+}
 
 
 @pytest.mark.parametrize(
@@ -219,7 +228,7 @@ def test_an_opc_stream_may_be_cut_anywhere(payloads, size):
     assert messages == list(map(opc, payloads)) and not buffer
 
 
-@pytest.mark.parametrize("name", VALID)
+@pytest.mark.parametrize("name", sorted(VALID.keys() - {"wled"}))  # which states no length
 def test_a_packet_that_is_cut_short_changes_nothing(tmp_path, name):
     bench, packet = Bench(tmp_path, name, 3), VALID[name][0]
     # In a universe, the channels that did come count: see test_real_senders.py.

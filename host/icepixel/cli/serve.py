@@ -67,7 +67,10 @@ def _announce(service: "Service", server: "WebServer | None") -> None:
         universes = getattr(service.inputs.receivers[name], "universes", None)
         detail = f", universes {universes.start} to {universes.stop - 1}" if universes else ""
         console.print(f"Listening for {name} on {address}{detail}")
-        closed += [f"[input.{name}]"] * address.is_loopback
+        # The DDP that comes with [input.wled] has no table of its own.
+        closed += [f"[input.{name}]"] * (
+            address.is_loopback and bool(getattr(plan.inputs, name) or not plan.inputs.wled)
+        )
     if server is not None:
         # A token from the file stays out of the logs.
         made_up = server.guard.token and not (plan.web and plan.web.token)
@@ -83,7 +86,7 @@ def _announce(service: "Service", server: "WebServer | None") -> None:
 
 @unstoppable_output()
 def serve(site: SiteFile) -> None:
-    """Show what DDP, sACN, Art-Net and OPC senders send, and serve the page. A file that does not exist is started."""
+    """Show what senders, an FPP player or WLED's clients send, and serve the page. A missing file is started."""
     from ..show.service import Service
     from ..web.app import WebServer
 

@@ -56,6 +56,8 @@ class DdpReceiver(Receiver):
     """Sequence numbers do not order packets here: senders count per packet, per frame or not at all."""
 
     name = "ddp"
+    #: Where the file has its settings.
+    table = "ddp"
 
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
         super().__init__(settings, plan, sink)
@@ -93,7 +95,7 @@ class DdpReceiver(Receiver):
             raise Refused(
                 "out_of_range",
                 f"channels from {offset} on, and the canvas is {first} to {first + self.plan.channels - 1}. "
-                "If they are meant for it, set `offset` in [input.ddp]",
+                f"If they are meant for it, set `offset` in [input.{self.table}]",
             )
         return ()
 

@@ -42,6 +42,8 @@ class Sink(Protocol):
 
 class Receiver(ABC):
     name: ClassVar[str]
+    #: How long its last frame stays, if the protocol says so rather than the file.
+    timeout_s: float | None = None
 
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
         self.settings, self.plan, self._sink = settings, plan, sink

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
 from ..plan.plan import Plan
-from . import fpp, opc, sockets
+from . import fpp, opc, sockets, wled
 from .artnet import ArtnetReceiver
 from .ddp import DdpReceiver
 from .receiver import Receiver, Refused, Reply, Sender, Sink
@@ -29,6 +29,7 @@ _RECEIVERS: dict[str, tuple[Any, Input | None]] = {
     "artnet": (ArtnetReceiver, ArtnetInput()),
     "opc": (opc.OpcReceiver, Input()),
     "fpp": (fpp.FppReceiver, None),
+    "wled": (wled.WledReceiver, None),
 }
 MAX_CONNECTIONS = 16
 #: A new connection may take the place of one that has been silent for this long.
@@ -83,17 +84,14 @@ class InputServer:
         self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
 
         named = {name: settings for name in _RECEIVERS if (settings := getattr(plan.inputs, name)) is not None}
+        # Only an input that the file names is worth failing for.
         for name, (kind, default) in _RECEIVERS.items():
             if name in named or (default and not named):
-                receiver = kind(named.get(name, default), plan, sink)
-                address = parse_address(receiver.settings.listen, DEFAULT_PORTS[name])
-                try:
-                    self._listen(receiver, address, plan.channels)
-                except OSError as error:
-                    if named:
-                        self.close()
-                        raise sockets.explain(name, address, error) from error
-                    _log.warning("%s", sockets.explain(name, address, error))
+                self._open(kind(named.get(name, default), plan, sink), required=bool(named))
+        if (light := plan.inputs.wled) and not plan.inputs.ddp:
+            host, port = parse_address(light.listen, DEFAULT_PORTS["wled"])
+            beside_it = light.model_copy(update={"listen": str(Address(host, port and DEFAULT_PORTS["ddp"]))})
+            self._open(wled.WledDdpReceiver(beside_it, plan, sink), required=False)
         self._follow_groups()
         self._thread.start()
 
@@ -118,6 +116,16 @@ class InputServer:
         for memberships in self._memberships.values():
             memberships.close()
         self._selector.close()
+
+    def _open(self, receiver: Receiver, *, required: bool) -> None:
+        address = parse_address(receiver.settings.listen, DEFAULT_PORTS[receiver.name])
+        try:
+            self._listen(receiver, address, receiver.plan.channels)
+        except OSError as error:
+            if required:
+                self.close()
+                raise sockets.explain(receiver.name, address, error) from error
+            _log.warning("%s", sockets.explain(receiver.name, address, error))
 
     def _listen(self, receiver: Receiver, address: Address, frame_bytes: int) -> None:
         if isinstance(receiver, opc.OpcReceiver):

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from icepixel_common.userfile import Lowercase, Table
 
-DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "fpp": 32320, "web": 8080}
+DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "fpp": 32320, "wled": 21324, "web": 8080}
 INPUT_NAMES = tuple(name for name in DEFAULT_PORTS if name != "web")
 
 
@@ -89,12 +89,17 @@ class FppInput(Input):
     folder: Folder = "sequences"
 
 
+class WledInput(Input):
+    folder: Folder | None = None
+
+
 class Inputs(Table):
     ddp: Input | None = None
     sacn: SacnInput | None = None
     artnet: ArtnetInput | None = None
     opc: Input | None = None
     fpp: FppInput | None = None
+    wled: WledInput | None = None
     allow: list[Annotated[str, AfterValidator(_network)]] | None = None
     timeout_s: float = Field(default=2.5, ge=0.05, le=3600)
     when_idle: Annotated[Literal["hold", "fade", "play"], Lowercase] = "hold"

@@ -1,11 +1,12 @@
 """Decides what the installation shows: which input, what happens when all stop, and overrides from the page."""
 
 import logging
+import math
 import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -25,6 +26,17 @@ _BLINKS_PER_SECOND = 2
 _log = logging.getLogger("icepixel")
 
 
+class Master(Protocol):
+    """Something that has a say over the inputs, and draws between them in place of `when_idle`."""
+
+    @property
+    def is_in_charge(self) -> bool: ...
+    @property
+    def is_on(self) -> bool: ...
+    def outranks(self, receiver: Receiver) -> bool: ...
+    def level_of(self, receiver: Receiver) -> float: ...
+
+
 class Mixer:
     """The input with the highest `priority` wins. Among equals, the one that is showing stays until it stops.
 
@@ -38,6 +50,9 @@ class Mixer:
         #: Frames by input: all that came, and those that lost to another input.
         self.frames_in: Counter[str] = Counter()
         self.frames_outranked: Counter[str] = Counter()
+        #: When a frame last came, shown or not.
+        self.offered_at = -math.inf
+        self.master: Master | None = None
         self.pattern: str | None = None
         self.blackout = False
         self._blink: tuple[Blinker, float] | None = None
@@ -48,13 +63,24 @@ class Mixer:
         self._fading_since: float | None = None
         self._player: threading.Thread | None = None
         self._stop_playing = threading.Event()
+        self._settings = self._engine.plan.inputs
         check_idle_file(self._engine.plan)
-        self.replan(())
 
     @property
     def state(self) -> str:
-        """The active input's name, "file", or "idle"."""
+        """The active input's name, "wled" for its light, "file", or "idle"."""
+        if self.active is None and self.master and self.master.is_on:
+            return "wled"
         return self.active.name if self.active else "file" if self._player and self._player.is_alive() else "idle"
+
+    @property
+    def shows_an_input(self) -> bool:
+        """Whether the picture is an input's, even one that has stopped."""
+        return self._colour_of is not None
+
+    @property
+    def _when_idle(self) -> str:
+        return "hold" if self.master and self.master.is_in_charge else self._settings.when_idle
 
     def replan(self, receivers: Collection[Receiver]) -> None:
         """Follow the installation's plan, under which only those inputs are left."""
@@ -62,14 +88,14 @@ class Mixer:
         self._stop_playing.set()
         if self.active not in receivers:
             self.active = None
-        if self.active is None and self._settings.when_idle == "play":
+        if self.active is None and self._when_idle == "play":
             self._start_playing()
 
     def offer(self, receiver: Receiver, canvas: bytearray, now: float) -> None:
         self.frames_in[receiver.name] += 1
-        active = self.active
+        self.offered_at, active = now, self.active
         if active is not receiver:
-            if (
+            if self._is_overridden(receiver) or (
                 active
                 and now - self._heard < self._settings.timeout_s
                 and active.settings.priority >= receiver.settings.priority
@@ -84,14 +110,23 @@ class Mixer:
         if self.pattern is None:
             self.refresh(now)
 
+    def show_between_inputs(self, picture: Canvas, now: float) -> None:
+        """For the master."""
+        if self.active is None:
+            self._stop_playing.set()
+            if self.shows_an_input:
+                self._use_colour_of(None)
+            self._picture, self._fading_since = picture, None
+            self.refresh(now)
+
     def release(self, receiver: Receiver, now: float) -> None:
         """The input has stopped."""
         if self.active is receiver:
             _log.info("%s has stopped", receiver.name)
             self.active = None
-            if self._settings.when_idle == "fade":
+            if self._when_idle == "fade":
                 self._fading_since = now
-            elif self._settings.when_idle == "play":
+            elif self._when_idle == "play":
                 self._use_colour_of(None)
                 self._start_playing()
 
@@ -106,8 +141,10 @@ class Mixer:
         self._blink = blinker, time.monotonic() + seconds
 
     def tick(self, now: float) -> None:
-        if self.active is not None and now - self._heard >= self._settings.timeout_s:
-            self.release(self.active, now)
+        if (active := self.active) is not None:
+            has_stopped = now - self._heard >= (active.timeout_s or self._settings.timeout_s)
+            if has_stopped or self._is_overridden(active):
+                self.release(active, now)
         if self.pattern is not None or self._fading_since is not None or (self._blink and now - self._heard > 0.1):
             self.refresh(now)
 
@@ -115,6 +152,8 @@ class Mixer:
         """Show the picture with the overrides as they are now."""
         canvas = np.asarray(self._site.canvas)
         canvas[:] = fitted(self._picture, len(canvas))
+        if self.master and self._colour_of and (level := self.master.level_of(self._colour_of)) < 1:
+            canvas[:] = np.rint(canvas * np.float32(level))
         if self._fading_since is not None:
             left = 1 - (now - self._fading_since) / self._settings.fade_s if self._settings.fade_s else 0
             canvas[:] = canvas * np.float32(max(0, left))
@@ -136,6 +175,9 @@ class Mixer:
         self._stop_playing.set()
         if self._player is not None:
             self._player.join()
+
+    def _is_overridden(self, receiver: Receiver) -> bool:
+        return self.master is not None and self.master.outranks(receiver)
 
     def _use_colour_of(self, receiver: Receiver | None) -> None:
         self._colour_of = receiver

@@ -57,5 +57,5 @@ def to_rgb(pixels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """What rows of 1, 3, 4 or 5 channels look like."""
     if pixels.shape[1] > 3:
         white = pixels[:, 3:].sum(axis=1, keepdims=True, dtype=np.uint16)
-        return np.minimum(pixels[:, :3] + white, 255).astype(np.uint8)
+        return np.asarray(np.minimum(pixels[:, :3] + white, 255), np.uint8)
     return np.broadcast_to(pixels, (len(pixels), 3))

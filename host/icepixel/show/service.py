@@ -10,10 +10,12 @@ import numpy as np
 from ..errors import Error
 from ..inputs.fpp import FppReceiver
 from ..inputs.server import InputServer
+from ..inputs.wled import WledReceiver
 from ..installation import Installation
 from ..installation.installation import engine_of, replan
 from ..plan.plan import Output, Plan
 from .idle import check_idle_file
+from .light import Light
 from .mixer import Mixer
 from .remote import Remote
 from .site_file import SiteFile
@@ -30,6 +32,8 @@ class Service:
             stack.callback(self.mixer.close)
             self._running = stack.enter_context(ExitStack())
             self._open_inputs(self.plan)
+            with self.mixer.lock:
+                self.mixer.replan(self.inputs.receivers.values())
             self.file = SiteFile(self.plan, self._run_plan)
             stack.callback(self.file.close)
             self.close = stack.pop_all().close
@@ -55,13 +59,21 @@ class Service:
 
     def _open_inputs(self, plan: Plan) -> None:
         """The listeners, and the threads that draw for some of them."""
-        self.inputs = InputServer(plan, self.mixer)
-        self._running.callback(self.inputs.close)
-        self._tickers: list[Ticker] = []
-        self.remote: Remote | None = None
-        if isinstance(receiver := self.inputs.receivers.get("fpp"), FppReceiver):
-            self.remote = self._running.enter_context(closing(Remote(receiver, self.mixer)))
-            self._tickers.append(self._running.enter_context(closing(Ticker("fpp", self.remote.step, receiver.news))))
+        inputs, enter = InputServer(plan, self.mixer), self._running.enter_context
+        enter(closing(inputs))
+        remote, light, steps = None, None, []
+        if isinstance(receiver := inputs.receivers.get("fpp"), FppReceiver):
+            remote = enter(closing(Remote(receiver, self.mixer)))
+            steps.append(("fpp", remote.step, receiver.news))
+        if isinstance(receiver := inputs.receivers.get("wled"), WledReceiver):
+            light = enter(closing(Light(receiver, self.mixer)))
+            steps.append(("wled", light.step, light.news))
+        with self.mixer.lock:
+            self.inputs: InputServer = inputs
+            self.remote: Remote | None = remote
+            self.light: Light | None = light
+            self.mixer.master = light
+        self._tickers: list[Ticker] = [enter(closing(Ticker(*step))) for step in steps]
 
     def _run_plan(self, plan: Plan) -> None:
         before = self.plan

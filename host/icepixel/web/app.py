@@ -22,7 +22,9 @@ from .actions import ACTIONS, Action
 from .file_view import describe_file
 from .fpp_routes import FppRoutes
 from .guard import Forbidden, Guard, check_input
+from .mdns import Announcer
 from .setup_actions import SETUP_ACTIONS
+from .wled_routes import WledRoutes
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -63,8 +65,10 @@ class WebServer:
         self._thread = threading.Thread(target=self._loop.run_forever, name="icepixel-web", daemon=True)
         self._thread.start()
         asyncio.run_coroutine_threadsafe(self._start(), self._loop).result()
+        self._announcer = Announcer(service, self.address)
 
     def close(self) -> None:
+        self._announcer.close()
         asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
         asyncio.run_coroutine_threadsafe(self._loop.shutdown_default_executor(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
@@ -88,7 +92,7 @@ class WebServer:
         @web.middleware
         async def guarded(request: web.Request, handler: _Handler) -> web.StreamResponse:
             try:
-                self.guard.check(request)
+                self.guard.check(request, light.host_name if (light := service.light) else None)
                 if name := input_of.get(request.match_info.route.resource):
                     check_input(request, service.inputs, name)
                 else:
@@ -105,7 +109,7 @@ class WebServer:
         service = self._service
         input_of = {
             route.resource: name
-            for name, routes in {"fpp": FppRoutes(service).routes}.items()
+            for name, routes in {"fpp": FppRoutes(service).routes, "wled": WledRoutes(service).routes}.items()
             for route in app.add_routes(routes)
         }
         readers: dict[str, Callable[[web.Request], web.Response]] = {

@@ -27,11 +27,11 @@ class Guard:
             name = socket.gethostname().lower()
             self._names |= {name, f"{name.partition('.')[0]}.local"}
 
-    def check(self, request: web.Request) -> None:
+    def check(self, request: web.Request, announced_name: str | None = None) -> None:
         """What every request must pass: it is meant for us, and does not come from another site's page."""
         host = request.headers.get("Host", "")
         # A name that someone else controls may have been pointed at us, to get round the browser's origin check.
-        if not self._is_ours(host, request):
+        if not self._is_ours(host, request, announced_name):
             raise Forbidden(403, "This is not a name of this server. Add it to `hosts` in [web].")
         origin = request.headers.get("Origin")
         foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
@@ -45,10 +45,10 @@ class Guard:
             if not secrets.compare_digest(given, f"Bearer {self.token}".encode()):
                 raise Forbidden(401, "Changing anything needs the token, which `icepixel serve` printed at its start.")
 
-    def _is_ours(self, host: str, request: web.Request) -> bool:
+    def _is_ours(self, host: str, request: web.Request, announced_name: str | None) -> bool:
         try:
             name = urlsplit(f"//{host}").hostname or ""
-            if "@" in host or name.rstrip(".") in self._names:
+            if "@" in host or name.rstrip(".") in {*self._names, announced_name}:
                 return "@" not in host
             asked = ipaddress.ip_address(name)
         except ValueError:

@@ -1,0 +1,139 @@
+"""What WLED's clients have set, and how a request of its JSON API changes that. The names are WLED's."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import Field
+
+from ..errors import BadValue
+from ..inputs.led_map import NEUTRAL_CCT
+from .effects import EFFECTS
+
+Byte = Annotated[int, Field(ge=0, le=255)]
+Rgbw = tuple[Byte, Byte, Byte, Byte]
+#: In tenths of a second.
+Duration = Annotated[int, Field(ge=0, le=65535)]
+
+_KELVIN_RANGE = 1900, 10091
+
+
+class _Values(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(frozen=True)
+
+
+class Segment(_Values):
+    on: bool = True
+    bri: Byte = 255
+    col: tuple[Rgbw, Rgbw, Rgbw] = (255, 160, 0, 0), (0, 0, 0, 0), (0, 0, 0, 0)
+    cct: Byte = NEUTRAL_CCT
+    fx: int = Field(default=0, ge=0, lt=len(EFFECTS))
+    sx: Byte = 128
+    ix: Byte = 128
+    rev: bool = False
+    frz: bool = False
+
+
+class State(_Values):
+    on: bool = False
+    bri: Byte = 255
+    transition: Duration = 0
+    #: This change's own transition.
+    tt: Duration | None = Field(default=None, exclude=True)
+    #: 1 ignores streams until they stop, and 2 until it is changed.
+    lor: int = Field(default=0, ge=0, le=2, exclude=True)
+    #: A client has said that it is streaming, so its last picture stays however long it pauses.
+    live: bool = Field(default=False, exclude=True)
+    #: The file that plays in place of the segments' colours and effects.
+    preset: str | None = None
+    #: By name, so that they stay with their strips when the installation file changes.
+    segments: dict[str, Segment] = {}
+
+    def segment(self, name: str) -> Segment:
+        return self.segments.get(name) or Segment()
+
+
+_ValuesT = TypeVar("_ValuesT", bound=_Values)
+
+
+def changed(state: State, request: object, names: Sequence[str], presets: Mapping[int, str]) -> State:
+    """Keys that mean nothing here are skipped, since clients send back whole states. A bad value changes nothing."""
+    if not isinstance(request, dict):
+        raise BadValue("The body must be a JSON object.")
+    segments, preset = dict(state.segments), state.preset
+    for name, keys in _segment_requests(request.get("seg"), names):
+        old = segments.get(name) or Segment()
+        values = _values(old, keys, Segment.model_fields.keys() - {"col"})
+        if keys.get("col") is not None:
+            values["col"] = _colours(keys["col"], old.col)
+        if isinstance(cct := values.get("cct"), int) and cct > 255:
+            warmest, coolest = _KELVIN_RANGE
+            values["cct"] = (min(max(cct, warmest), coolest) - warmest) >> 5
+        segments[name] = _with(old, values)
+        preset = None if values.keys() & {"col", "fx"} else preset
+
+    values = {"tt": None} | _values(state, request, {"on", "bri", "transition", "tt", "lor", "live"})
+    if values.get("bri"):  # as in WLED, the main brightness is also a switch, and a toggle does not undo that
+        values["on"] = True if request.get("on") == "t" and not state.on else values.get("on", True)
+    if (number := request.get("ps")) is not None:
+        preset = _preset(number, presets)
+        values = {"on": True} | values if preset else values
+    new = _with(state, values | {"segments": segments, "preset": preset})
+    return new.model_copy(update={"live": False}) if "on" in values and not new.on and "live" not in values else new
+
+
+def _segment_requests(seg: object, names: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
+    """A list counts from segment 0 where it gives no IDs. One object without an ID is for all."""
+    if isinstance(seg, dict) and "id" not in seg:
+        return [(name, seg) for name in names]
+    listed = [] if seg is None else seg if isinstance(seg, list) else [seg]
+    if not all(isinstance(keys, dict) and isinstance(keys.get("id", 0), int) for keys in listed):
+        raise BadValue("seg: must be an object or a list of them, with whole numbers as IDs.")
+    numbered = ((keys.get("id", place), keys) for place, keys in enumerate(listed))
+    return [(names[number], keys) for number, keys in numbered if 0 <= number < len(names)]
+
+
+def _values(old: _Values, request: Mapping[str, Any], keys: set[str]) -> dict[str, Any]:
+    """With WLED's shorthands worked out: "t" toggles, and "~", "~-", "~10" and "~-10" step."""
+    values = {key: request[key] for key in keys if request.get(key) is not None}
+    for key, value in values.items():
+        before = getattr(old, key)
+        if isinstance(before, bool) and value == "t":
+            values[key] = not before
+        elif type(before) is int and isinstance(value, str) and (step := re.fullmatch(r"~(-?)(\d{0,3})", value)):
+            stepped = before + int(step[1] + (step[2] or "1"))
+            values[key] = stepped % len(EFFECTS) if key == "fx" else min(max(stepped, 0), 255)
+    if values.get("bri") == 0:  # it switches off, and the brightness is kept for switching on
+        del values["bri"]
+        values.setdefault("on", False)
+    return values
+
+
+def _colours(given: object, old: Sequence[Rgbw]) -> list[object]:
+    if not isinstance(given, list):
+        raise BadValue("col: must be a list of up to three colours.")
+    colours: list[object] = list(old)
+    for place, colour in enumerate(given[: len(old)]):
+        if isinstance(colour, str) and re.fullmatch(r"([0-9a-fA-F]{2}){3,4}", colour):
+            colours[place] = [*bytes.fromhex(colour), 0][:4]
+        elif isinstance(colour, dict):
+            colours[place] = [colour.get(key, before) for key, before in zip("rgbw", old[place], strict=True)]
+        elif not isinstance(colour, list):
+            raise BadValue('col: write a colour as [255, 160, 0] or "FFA000", with white as an optional fourth.')
+        elif colour:
+            colours[place] = [*colour, 0, 0, 0][:4]
+    return colours
+
+
+def _preset(number: object, presets: Mapping[int, str]) -> str | None:
+    if not isinstance(number, int) or (number > 0 and number not in presets):
+        raise BadValue("ps: there is no such preset. /presets.json lists them.")
+    return presets.get(number)
+
+
+def _with(old: _ValuesT, values: Mapping[str, Any]) -> _ValuesT:
+    try:
+        return old.model_validate(dict(old) | dict(values))
+    except pydantic.ValidationError as error:
+        raise BadValue("; ".join(f"{found['loc'][0]}: {found['msg']}" for found in error.errors())) from error

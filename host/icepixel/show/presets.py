@@ -1,0 +1,82 @@
+"""The files of a folder as WLED presets."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import Error
+from ..plan.plan import Plan
+from .player import Canvas, Playhead, open_show
+
+#: WLED's limit.
+MAX_PRESETS = 250
+_SUFFIXES = {".fseq", ".gif", ".png", ".webp", ".jpg", ".jpeg", ".bmp"}
+
+
+class Presets:
+    """A file keeps its ID while others come and go, since automations refer to it. One thread at a time may `scan`."""
+
+    def __init__(self, folder: Path | None, ids: Mapping[str, int]) -> None:
+        self._folder = folder
+        #: Also those of files that are gone, until their numbers are needed.
+        self.ids = dict(ids)
+        #: The names of the files that are there, by ID.
+        self.files: dict[int, str] = {}
+        #: When that last changed, in Unix time. Clients fetch the list again when this differs.
+        self.changed_at = int(time.time())
+        self.versions: dict[str, tuple[int, int, int]] = {}
+
+    @property
+    def titles(self) -> dict[int, str]:
+        """The names without their endings, where that leaves them different."""
+        stems = {number: (Path(name).stem, name) for number, name in self.files.items()}
+        uses = Counter(stem.lower() for stem, _ in stems.values())
+        return {number: stem if uses[stem.lower()] == 1 else name for number, (stem, name) in stems.items()}
+
+    def path_of(self, name: str) -> Path:
+        if self._folder is None or name not in self.versions:
+            raise Error(f"The preset {name!r} is gone. Check `folder` in [input.wled].")
+        return self._folder / name
+
+    def scan(self) -> str | None:
+        """Returns what is wrong, if anything is."""
+        versions, problem = {}, None
+        try:
+            for path in sorted(self._folder.iterdir()) if self._folder else []:
+                if path.suffix.lower() in _SUFFIXES and path.name.isprintable() and not path.name.startswith("."):
+                    with suppress(OSError):
+                        if path.is_file() and (found := path.stat()):
+                            versions[path.name] = found.st_ino, found.st_size, found.st_mtime_ns
+        except OSError as error:
+            problem = f"Cannot read {self._folder}: {error.strerror}. Check `folder` in [input.wled]."
+        newcomers = [name for name in versions if name not in self.ids]
+        unused = sorted(set(range(1, MAX_PRESETS + 1)) - set(self.ids.values()))
+        spare = unused + [number for name, number in self.ids.items() if name not in versions]
+        given = dict(zip(newcomers, spare, strict=False))
+        self.ids = {name: number for name, number in self.ids.items() if number not in given.values()} | given
+        if len(newcomers) > len(spare):
+            problem = f"WLED's clients take only {MAX_PRESETS} presets. Move the other files out of `folder`."
+        files = {self.ids[name]: name for name in versions if name in self.ids}
+        self.versions = versions
+        if files != self.files:
+            self.files, self.changed_at = files, max(int(time.time()), self.changed_at + 1)
+        return problem
+
+
+class Loop:
+    """A preset that is playing."""
+
+    def __init__(self, path: Path, plan: Plan, offset: int, now: float) -> None:
+        self._show = open_show(path, plan, offset)
+        self.close = self._show.close
+        self._began, self._lap, self._playhead = now, 0.0, Playhead(self._show)
+
+    def frame(self, now: float) -> tuple[Canvas, float]:
+        """The frame that is due, and when the next one is."""
+        lap, position_s = divmod(now - self._began, self._show.duration_s)
+        if lap != self._lap:
+            self._lap, self._playhead = lap, Playhead(self._show)
+        canvas, until_s = self._playhead.frame_at(position_s)
+        return canvas, now + until_s - position_s
