@@ -1,31 +1,21 @@
 """Run by test_serving.py inside a new network namespace, where multicast and broadcast can reach nothing else."""
 
 import socket
-import subprocess
 import sys
 from pathlib import Path
 
+from tests.support.namespace import BROADCAST, OWN, set_up_network
 from tests.support.rigs import plain
 from tests.support.senders import ARTPOLL, ARTSYNC, artdmx, ddp, in_universes, ramp, sacn, sacn_sync
 from tests.support.serving import serving
 from tests.support.sites import all_shown, wait_until
 
-OWN, BROADCAST = "10.77.0.1", "10.77.0.255"
 UNIVERSES = 30  # more groups than Linux lets one socket join
 SIZE = 510 * UNIVERSES
 
 
 def main(listen, folder):
-    assert [name for _, name in socket.if_nameindex() if name.startswith(("e", "w"))] == [], "this is no new namespace"
-    for command in (
-        "link set lo up",
-        "link add near type veth peer name far",
-        f"address add {OWN}/24 broadcast + dev near",
-        "link set near up",
-        "link set far up",
-        "route add default dev near",
-    ):
-        subprocess.run(["ip", *command.split()], check=True)
+    set_up_network()
     inputs = {name: {"listen": listen, "priority": rank} for rank, name in enumerate(("sacn", "artnet", "ddp"))}
     with serving(folder, [plain(0, SIZE // 3)], input=inputs, web={"listen": "0.0.0.0:8080"}) as served:
         udp, packets = served.udp, served.service.inputs.packets

@@ -5,7 +5,6 @@ import fcntl
 import json
 import os
 import re
-import shutil
 import signal
 import socket
 import struct
@@ -13,7 +12,6 @@ import subprocess
 import sys
 import urllib.request
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 import ledfx_senders
 import numpy as np
@@ -24,6 +22,7 @@ from stupidArtnet import StupidArtnet
 
 import icepixel
 from icepixel.inputs.server import MAX_CONNECTIONS
+from tests.support.namespace import run_isolated
 from tests.support.rigs import plain
 from tests.support.senders import artdmx, ddp, opc, ramp
 from tests.support.serving import ANY_PORT, serving
@@ -257,9 +256,4 @@ def test_serve_says_what_listens_and_stops_cleanly_on_sigterm(tmp_path):
 
 @pytest.mark.parametrize("listen", ["0.0.0.0", "10.77.0.1"])
 def test_multicast_and_broadcast_in_a_network_namespace(tmp_path, listen):
-    isolate = ["unshare", "--user", "--map-root-user", "--net"]
-    if not (shutil.which("ip") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
-        pytest.skip("network namespaces are not available")
-    command = [*isolate, sys.executable, "-m", "tests.show.in_namespace", listen, tmp_path]
-    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, encoding="utf-8", timeout=120)
-    assert result.returncode == 0, result.stderr
+    run_isolated("tests.show.in_namespace", listen, tmp_path)
