@@ -57,7 +57,7 @@ def test_the_chip_table_is_the_drivers():
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(schema, "installation-file"), (listeners, "installation-file"), (rig_file, "virtual-boards")]
+    ("module", "name"), [(schema, "installation-file"), (listeners, "shows"), (rig_file, "virtual-boards")]
 )
 def test_every_key_is_documented(module, name):
     tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
