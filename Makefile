@@ -55,7 +55,8 @@ bench: .venv/dev  ## Measure frame rates, CPU time and latency, beside other lib
 lock:  ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear build/lock
 	build/lock/bin/pip install --quiet '.[dev]'
-	build/lock/bin/pip list --format=freeze --exclude icepixel --exclude pip --exclude setuptools > requirements.lock
+	build/lock/bin/pip list --format=freeze --exclude icepixel --exclude pip --exclude setuptools --exclude zeroconf \
+		> requirements.lock
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "icepixel needs Python 3.11 or later: run make PYTHON=python3.11")'
