@@ -61,6 +61,7 @@ def test_the_chip_table_is_the_drivers():
 )
 def test_every_key_is_documented(module, name):
     tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
+    tables = [table for table in tables if table.__module__ == module.__name__]
     assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", page(name))] == []
 
 
