@@ -91,10 +91,11 @@ class Remote:
 def play(remotes):
     random, origin = Random(1), true_time() + 0.5
     packets = [(-0.2, fpp_sync("open", NAME)), (0, fpp_sync("start", NAME)), *fpp_syncs(NAME, FRAMES, STEP_S)]
-    victim = remotes[1]
+    victim, worst_s = remotes[1], 0
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
         for at, packet in packets:
             time.sleep(max(0, origin + at - true_time()))
+            worst_s = max(worst_s, true_time() - origin - at)
             for remote in remotes:
                 # One that is starting gets none, so that it is certain which are its first two.
                 if random.random() >= LOSS and remote.url():
@@ -103,6 +104,7 @@ def play(remotes):
             if victim and at >= KILL_AT_S:
                 victim.kill()
                 victim = victim.start()
+    print(f"The host woke the player up to {1000 * worst_s:.0f} ms late. Longer stalls than a frame spoil the run.")
     return origin
 
 
