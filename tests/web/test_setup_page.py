@@ -132,6 +132,19 @@ def test_a_mistake_in_the_file_is_shown_until_it_is_mended(page, tmp_path):
         expect(page.locator("#attention")).to_be_hidden()
 
 
+def test_a_sender_that_does_not_match_is_pointed_out_and_the_key_changed(page, tmp_path):
+    with serving(tmp_path, [plain(0, 4)], input={"sacn": ANY_PORT | {"channels": 9}}) as served:
+        page.goto(served.url)
+        frame = sacn(1, b"abcdef"), sacn(2, b"ghijkl")
+        wait_until(lambda: served.send("sacn", *frame) or "set `channels` = 6" in page.inner_text("#attention"))
+        press(page, "Change sACN")
+        page.get_by_label("Channels in each").fill("6")
+        press(page, "Save to file")
+        expect(page.locator("#attention")).to_be_hidden()
+        served.send("sacn", *frame)
+        served.wait_for_leds(b"abcdefghijkl")
+
+
 def test_one_of_five_hundred_strips_is_found(page, tmp_path):
     boards = {f"b{n}": {} for n in range(4)}
     strips = [plain(n // 10 % 15, 10, board=f"b{n // 150}") for n in range(500)]

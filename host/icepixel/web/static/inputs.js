@@ -20,6 +20,8 @@ export function showInputs(status, file, done) {
     const where = /^(127\.|\[::1\])/.test(listen) ? `${listen}, this computer only` : listen;
     const heard = source && `${counted(frames, "frame")} from ${source}`;
     setText(row.querySelector(".detail"), joined(where, universe !== undefined && `universe ${universe}`, priority && `priority ${priority}`, heard));
+    // The DDP that comes with WLED is set up by WLED's table.
+    row.querySelector("button").hidden = !file.inputs[name] && $("default-inputs").hidden;
     row.querySelector("button").setAttribute("aria-label", `Change ${INPUTS[name]}`);
     row.querySelector("button").onclick = () => edit(name, file, done);
   });
@@ -27,10 +29,11 @@ export function showInputs(status, file, done) {
 }
 
 function edit(existing, file, done) {
-  const before = file.inputs[existing] ?? { listen: "127.0.0.1" };
+  const before = { listen: "127.0.0.1", ...file.inputs[existing] };
+  if (before.channels?.length === 1) [before.channels] = before.channels;
   const names = existing ? [existing] : Object.keys(file.inputs).filter((name) => !file.inputs[name]);
   // Universes of several sizes are left to the file.
-  const keys = () => ["listen", "offset", "priority", ...(MORE_KEYS[fields.input.value] ?? [])].filter((key) => !Array.isArray(before[key]));
+  const keys = () => ["listen", "offset", "priority", ...(MORE_KEYS[fields.input.value] ?? [])].filter((key) => !(before[key]?.length > 1 && key === "channels"));
   setOptions(fields.input, names.map((name) => [INPUTS[name], name]));
   fields.input.onchange = () => {
     for (const field of form.querySelectorAll("input")) field.parentElement.hidden = !keys().includes(field.name);

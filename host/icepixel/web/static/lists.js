@@ -27,7 +27,7 @@ export function showAttention(status, strips, find) {
     ...[status.file_problem].filter(Boolean).map((text) => ({ text: `The show goes on, but the file has a mistake:\n${text}` })),
     ...status.boards.flatMap((board) => [board.problem, ...board.faults].filter(Boolean).map((text) => ({ text: `Board ${board.name}: ${text}` }))),
     ...status.supplies.filter(({ problem }) => problem).map(({ name, problem }) => ({ text: `Supply ${name}: ${problem}` })),
-    ...status.inputs.flatMap(({ hints = [] }) => hints.map((text) => ({ text }))),
+    ...status.inputs.flatMap(({ hints }) => hints.map((text) => ({ text }))),
     // A board that is offline is one problem, not one for each strip.
     ...strips.filter((strip) => isTroubled(strip) && strip.health !== "offline").map((strip) => ({ text: strip.message, strip })),
     ...strips.filter((strip) => strip.name === null).map((strip) => ({ text: `Board ${strip.board}: ${titleOf(strip)}`, strip })),

@@ -86,7 +86,7 @@ function describeInput() {
   if (status.blackout) return "Blackout";
   if (status.pattern) return `Test pattern: ${status.pattern}`;
   const input = status.inputs.find(({ name }) => name === status.active_input);
-  if (input) return `${INPUTS[input.name]} from ${input.source}`;
+  if (input) return input.source ? `${INPUTS[input.name]} from ${input.source}` : INPUTS[input.name];
   return status.active_input === "file" ? "Playing a file" : "No input";
 }
 
