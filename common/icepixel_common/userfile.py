@@ -35,6 +35,11 @@ Lowercase = pydantic.BeforeValidator(lambda value: value.strip().lower() if isin
 Name = Annotated[str, pydantic.AfterValidator(lambda text: _required_name(text))]
 
 
+def repeated(count: int) -> pydantic.BeforeValidator:
+    """Lets one number stand for a list of them."""
+    return pydantic.BeforeValidator(lambda value: [value] * count if isinstance(value, int | float) else value)
+
+
 class Table(pydantic.BaseModel):
     """A TOML table: no unknown keys, and no guessing at types."""
 

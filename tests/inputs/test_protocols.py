@@ -290,3 +290,9 @@ def test_a_flood_of_junk_leaves_memory_flat_and_the_canvas_its_size(tmp_path, na
     grown, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert grown < 100_000
+
+
+def test_universes_of_several_sizes_behind_an_offset(tmp_path):
+    bench = Bench(tmp_path, "artnet", 4, universe=3, channels=[4, 2, 0, 6], offset=5)
+    bench.send(*(artdmx(3 + n, data) for n, data in enumerate([b"....", b".a", b"??", b"bcdefg", b"hijkl."])))
+    assert bench.frames == [b"abcdefghijkl"] and bench.refused == ["out_of_range"] * 2

@@ -83,12 +83,12 @@ def test_a_frame_from_xlights_lights_the_right_leds_of_two_boards(tmp_path, impo
     assert_shown(tmp_path / "site.toml", "ddp", ddp_frame(bytes(frame), size=40, offset=100), expected)
 
 
-@pytest.mark.parametrize("sizes", [(6, 6, 3), (3, 3, 3, 3, 3)])
+@pytest.mark.parametrize("sizes", [(6, 6, 3), (6, 3, 6)])
 def test_universes_are_those_of_the_controller(tmp_path, imported, sizes):
     controllers = [sacn_controller("Roof", "192.0.2.7", 40, sizes)]
     imported([model("eaves", "#40:1", 1, (1, 5, 1))], controllers, *board_with(tmp_path, "a", {0: 5}))
     parts = np.split(np.arange(1, 16, dtype=np.uint8), np.cumsum(sizes)[:-1])
-    packets = [sacn(40 + n, part.tobytes()) for n, part in enumerate(parts)]
+    packets = [sacn(40 + n, part.tobytes()) for n, part in enumerate(parts) if len(part)]
     assert_shown(tmp_path / "site.toml", "sacn", packets, [range(1, 16)])
 
 

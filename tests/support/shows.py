@@ -19,6 +19,7 @@ def sacn_controller(name, address, first, sizes):
     networks = (
         tag("network", NetworkType="E131", ComPort=address, BaudRate=first + n, MaxChannels=size)
         for n, size in enumerate(sizes)
+        if size
     )
     return tag("Controller", *networks, Name=name, Type="Ethernet", Protocol="E131", IP=address)
 

@@ -45,9 +45,8 @@ def check(site: SiteFile) -> None:
     for name in ("sacn", "artnet"):
         if settings := getattr(plan.inputs, name):
             universes = settings.universes(plan.channels)
-            console.print(
-                f"{name}: universes {universes.start} to {universes.stop - 1}, {settings.channels} channels each."
-            )
+            sizes = " or ".join(map(str, sorted(set(settings.channels) - {0})))
+            console.print(f"{name}: universes {universes.start} to {universes.stop - 1}, {sizes} channels each.")
 
     rates = {board.name: rate for board in plan.boards if (rate := plan.frame_rate(board.name))}
     if rates:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ..plan.listeners import UniverseInput
 from ..plan.plan import Plan
@@ -55,9 +56,8 @@ class UniverseReceiver(Receiver):
         self._sources: dict[int, dict[Hashable, Source]] = {}
         self._contested: set[int] = set()
         self.universes = self.settings.universes(plan.channels)
-        # Plain numbers, which are quicker to get at than the settings' fields.
-        self._span, self._skipped = settings.channels, settings.universe * settings.channels + settings.offset
-        self._previous: tuple[int, bytes] = -2, b""
+        self._span = lru_cache(maxsize=2**16)(settings.span)
+        self._previous: tuple[int, bytes, int] = -2, b"", 0
         #: Universes in a row with a lit last pixel and two zeros after it, and which of its channels were lit.
         self._padded, self._lit_before_padding = 0, set[int]()
 
@@ -73,10 +73,10 @@ class UniverseReceiver(Receiver):
         super().tick(now)
 
     def _room(self) -> int:
-        return self.universes.stop * self._span - self._skipped
+        return self._span(self.universes.stop)[0]
 
     def _how_to_shift(self, channels: int) -> str:
-        first = (channels + self._skipped) // self._span
+        first = self.settings.universe_at(channels)
         cure = "check `universe` and `offset`" if self.settings.offset else f"set `universe` = {first}"
         return (
             f"The sender starts at universe {first}, and the canvas at {self.universes.start}. "
@@ -85,16 +85,16 @@ class UniverseReceiver(Receiver):
 
     def _examine(self, universe: int, slots: bytes, now: float) -> None:
         """Look for signs of a mismatch. A universe's size only matters, and shows, if the next one follows."""
-        start = universe * self._span - self._skipped
-        self._reach.note(start, start + min(len(slots), self._span), now)
-        (before, full), self._previous = self._previous, (universe, slots)
+        start, size = self._span(universe)
+        self._reach.note(start, start + min(len(slots), size), now)
+        (before, full, size), self._previous = self._previous, (universe, slots, size)
         if before != universe - 1 or before not in self.universes:
             return
-        missing = len(full) < self._span and start - self._span + len(full) < self.plan.channels
-        if missing or (universe in self.universes and any(full[self._span :])):
-            self._suggest_size(f"has {len(full)} channels", len(full), now)
-        elif self._span == MAX_SLOTS and universe in self.universes and self._seems_padded(full):
-            self._suggest_size(f"seems to have {_RGB_SLOTS} channels and padding", _RGB_SLOTS, now)
+        missing = len(full) < size and start - size + len(full) < self.plan.channels
+        if missing or (len(full) > size and universe in self.universes and any(full[size:])):
+            self._suggest_size(f"has {len(full)} channels", size, len(full), now)
+        elif size == MAX_SLOTS and universe in self.universes and self._seems_padded(full):
+            self._suggest_size(f"seems to have {_RGB_SLOTS} channels and padding", size, _RGB_SLOTS, now)
 
     def _seems_padded(self, slots: bytes) -> bool:
         if any(slots[_RGB_SLOTS:]):
@@ -104,10 +104,10 @@ class UniverseReceiver(Receiver):
             self._lit_before_padding |= {place for place, level in enumerate(last_pixel) if level}
         return self._padded >= _TELLING_UNIVERSES and len(self._lit_before_padding) == 3
 
-    def _suggest_size(self, finding: str, size: int, now: float) -> None:
+    def _suggest_size(self, finding: str, written: int, size: int, now: float) -> None:
         self.hints.add(
             "size",
-            f"A universe of the sender's {finding}, and the file says {self._span}. "
+            f"A universe of the sender's {finding}, and the file says {written}. "
             f"If all are like it, set `channels` = {size} in [input.{self.name}].",
             now,
         )
@@ -135,8 +135,10 @@ class UniverseReceiver(Receiver):
         """Use the source's data, if the universe is its."""
         if universe in self._contested and self._winner(universe) is not source:
             raise Refused("outranked", f"another source has universe {universe}")
-        assembler = self._assembler
-        assembler.write(universe * self._span - self._skipped, source.data, now, hold_until, self._span)
+        assembler, (start, size) = self._assembler, self._span(universe)
+        if not size:
+            raise Refused("out_of_range", f"the file gives universe {universe} no channels")
+        assembler.write(start, source.data, now, hold_until, size)
         if hold_until is None and assembler.is_complete:
             assembler.finish(now)
 

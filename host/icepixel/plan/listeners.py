@@ -1,11 +1,13 @@
 """The [input] and [web] tables of an installation file."""
 
 import ipaddress
+from bisect import bisect_right
+from itertools import accumulate
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
 
-from icepixel_common.userfile import Lowercase, Table
+from icepixel_common.userfile import Lowercase, Table, repeated
 
 DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "fpp": 32320, "wled": 21324, "web": 8080}
 INPUT_NAMES = tuple(name for name in DEFAULT_PORTS if name != "web")
@@ -48,6 +50,12 @@ def _address(text: str) -> str:
     return text
 
 
+def _ends_used(sizes: list[int]) -> list[int]:
+    if not (sizes and sizes[0] and sizes[-1]):
+        raise ValueError("must be 1 to 512. In a list, only a universe between others may have 0.")
+    return sizes
+
+
 class Listener(Table):
     listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1"
 
@@ -60,12 +68,24 @@ class Input(Listener):
 
 class UniverseInput(Input):
     universe: int
-    channels: int = Field(default=510, ge=1, le=512)
+    #: Of each universe, or of each in turn. The last number then stands for the rest too.
+    channels: Annotated[list[Annotated[int, Field(ge=0, le=512)]], repeated(1), AfterValidator(_ends_used)] = [510]
+
+    def span(self, universe: int) -> tuple[int, int]:
+        """Its first channel on the canvas, from 0, and how many it has."""
+        index, sizes = universe - self.universe, self.channels
+        listed = min(max(0, index), len(sizes) - 1)
+        return sum(sizes[:listed]) + (index - listed) * sizes[listed] - self.offset, sizes[listed]
+
+    def universe_at(self, channel: int) -> int:
+        """The one that has that channel of the canvas, or would."""
+        starts = [*accumulate(self.channels[:-1], initial=-self.offset)]
+        listed = max(0, bisect_right(starts, channel) - 1)
+        return self.universe + listed + (channel - starts[listed]) // self.channels[listed]
 
     def universes(self, canvas_channels: int) -> range:
         """Those that reach a canvas of that size."""
-        stop = -(-(self.offset + canvas_channels) // self.channels)
-        return range(self.universe + self.offset // self.channels, self.universe + stop)
+        return range(self.universe_at(0), self.universe_at(canvas_channels - 1) + 1)
 
 
 class SacnInput(UniverseInput):

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
-from icepixel_common.userfile import Lowercase, Name, Table
+from icepixel_common.userfile import Lowercase, Name, Table, repeated
 from icepixel_gateware.protocol import PORTS
 
 from ..board.board import MAX_WATCHDOG_S
@@ -18,17 +18,12 @@ MAX_CHANNELS = 5 * MAX_PIXELS
 MAX_BOARDS = 256
 
 
-def _repeated(count: int) -> BeforeValidator:
-    """Lets one number stand for a list of them."""
-    return BeforeValidator(lambda value: [value] * count if isinstance(value, int | float) else value)
-
-
 Count = Annotated[int, Field(ge=1, le=MAX_PIXELS)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Gamma = Annotated[float, Field(ge=0.1, le=10)]
 Pair = Field(min_length=2, max_length=2)
 Triple = Field(min_length=3, max_length=3)
-Gain = Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, _repeated(3)]
+Gain = Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, repeated(3)]
 PwmRate = Literal[1250, 2500, 10000, 20000]
 
 
@@ -95,7 +90,7 @@ class StripTable(Arrangement):
     brightness: Fraction = 1
     gamma: Gamma | None = None
     reverse: bool = False
-    skip: list[Annotated[list[int], Pair, _repeated(2)]] = []
+    skip: list[Annotated[list[int], Pair, repeated(2)]] = []
     white_from_rgb: bool = False
     supply: Name | None = None
     fixed_id: Annotated[str, AfterValidator(lambda text: "".join(text.split()))] | None = None
