@@ -64,6 +64,7 @@ class Controller(wiring.Component):
             player.sync_in.eq(self.sync_in),
             self.sync_out.eq(player.sync_out),
             ports.base.eq(player.base),
+            ports.dither.eq(player.header.dither),
             capture.header.eq(player.header),
             capture.stop.eq(player.capture.stop),
             capture.pins.eq(self.pins),

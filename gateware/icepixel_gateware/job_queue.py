@@ -8,13 +8,17 @@ from amaranth.lib.wiring import In, Out
 
 from .link import JOB_INTAKE
 from .memory import RAM_LATENCY, RAM_PORT
+from .pipeline import delayed
 
 #: Reads of the queue are never stalled: `data` follows `request` by `FETCH_LATENCY` cycles.
 FETCH = wiring.Signature({"request": Out(1), "address": Out(16), "data": In(16)})
 FETCH_LATENCY = RAM_LATENCY + 1
 
-#: The oldest job, which is stored at `address` as its length and then its payload.
-HEAD = wiring.Signature({"ready": Out(1), "address": Out(16), "length": In(16), "release": In(1)})
+#: The oldest job, which is stored at `address` as its length and then its payload. Two cycles after `length`,
+#: `followed` says whether another job is ready behind it. `played` counts it, and `release` frees its words.
+HEAD = wiring.Signature(
+    {"ready": Out(1), "address": Out(16), "length": In(16), "followed": Out(1), "played": In(1), "release": In(1)}
+)
 
 
 class JobQueue(wiring.Component):
@@ -78,6 +82,11 @@ class JobQueue(wiring.Component):
         ]
         with m.If(self.fetch.request):
             m.d.sync += ram.address.eq(self.fetch.address[: self._address_bits])
+
+        behind_head = (oldest - ~head.length)[: self._address_bits]
+        m.d.sync += head.followed.eq(delayed(m, behind_head, 1, name="behind_head") != stored)
         with m.If(head.release):
-            m.d.sync += [oldest.eq(oldest - ~head.length), self.played.eq(self.played + 1)]
+            m.d.sync += oldest.eq(behind_head)
+        with m.If(head.played):
+            m.d.sync += self.played.eq(self.played + 1)
         return m

@@ -4,12 +4,22 @@ from enum import IntEnum
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import cdc, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .capture import HEADER
 from .job_queue import FETCH, FETCH_LATENCY, HEAD
-from .protocol import HOLDOFF_STEPS, JOB_HEADER, LIMIT_STEPS, PORTS, SYNC_TIMEOUT_STEPS, Listen, Sync
+from .protocol import (
+    HOLDOFF_STEPS,
+    JOB_HEADER,
+    LIMIT_STEPS,
+    MAX_REPEATING_WORDS,
+    PORTS,
+    SYNC_TIMEOUT_STEPS,
+    Listen,
+    Sync,
+)
+from .sync_wire import REPEAT_PULSE_TICKS, SyncListener
 
 
 class Phase(IntEnum):
@@ -24,7 +34,9 @@ class Phase(IntEnum):
     LISTEN = 8
     CLOSE = 9
     RECLAIM = 10  # DIR high again, outputs still off
-    FINISH = 11
+    KEEP = 11  # in place of FINISH and IDLE, for a job that repeats
+    PAUSE = 12
+    FINISH = 13
 
 
 #: How the player steers `Ports`, and `Capture` with `stop` besides.
@@ -36,6 +48,10 @@ class Player(wiring.Component):
 
     While `blackout_due` is high and the queue is empty it plays the blackout job instead, with
     `blackout` high to steer the fetches there.
+
+    A job that repeats counts as played after its first time, and is released once another job or the blackout
+    is waiting. It gives way between plays, and also while it pauses or waits for a leader. One that `resumes`
+    counts as played from the start, so its first play is a repeat too.
     """
 
     def __init__(self, *, holdoff: int = HOLDOFF_STEPS, sync_timeout: int = SYNC_TIMEOUT_STEPS) -> None:
@@ -83,11 +99,24 @@ class Player(wiring.Component):
             self.capture.start.eq(during(Phase.OPEN)),
             self.capture.stop.eq(during(Phase.CLOSE)),
         ]
+        again = Signal()  # the job has been counted as played
+        repeats = Signal()
+        displaced = Signal()
+        leaves_room = self.blackout | (self.head.length <= MAX_REPEATING_WORDS)
+        m.d.sync += [
+            repeats.eq(header.repeats & (header.listen == Listen.NONE) & leaves_room),
+            displaced.eq(Mux(self.blackout, self.head.ready, self.head.followed | self.blackout_due)),
+        ]
+
+        resuming = during(Phase.LOAD) & repeats & header.resumes & ~again
+        counting = during(Phase.KEEP, Phase.FINISH) & (turn == 0) | resuming & self.step
+        pulsing = during(Phase.SYNC) & (header.sync == Sync.LEAD) & (~again | (turn < REPEAT_PULSE_TICKS))
         turned = during(Phase.OPEN, Phase.LISTEN, Phase.CLOSE)
         m.d.sync += [
             self.drive.eq(~(turned | during(Phase.RELEASE, Phase.RECLAIM))),
             self.dir.eq(~(turned & (header.listen != Listen.FLOAT))),
-            self.sync_out.eq(during(Phase.SYNC) & (header.sync == Sync.LEAD)),
+            self.sync_out.eq(pulsing),
+            self.head.played.eq(counting & ~self.blackout & ~again),
             self.head.release.eq(during(Phase.FINISH) & (turn == 0) & ~self.blackout),
         ]
 
@@ -104,9 +133,9 @@ class Player(wiring.Component):
                 m.d.sync += target.eq(self.fetch.data)
 
         following = during(Phase.SYNC) & (header.sync == Sync.FOLLOW)
-        sync_level, sync_before, heard = Signal(), Signal(init=1), Signal()
-        m.submodules.crossing = cdc.FFSynchronizer(self.sync_in, sync_level, init=1)
-        m.d.sync += [sync_before.eq(sync_level), self.sync_missed.eq(0)]
+        m.submodules.wire = wire = SyncListener()
+        m.d.comb += [wire.line.eq(self.sync_in), wire.step.eq(self.step)]
+        m.d.sync += self.sync_missed.eq(self.step & wire.heard_first & (~following | again))
 
         # Compared a cycle early: the timer changes only once a step.
         rested, gave_up, out_of_time = Signal(), Signal(), Signal()
@@ -117,8 +146,8 @@ class Player(wiring.Component):
         ]
 
         with m.If(self.step):
-            m.d.sync += [timer.eq(timer + 1), heard.eq(0), self.sync_missed.eq(heard & ~following)]
-            with m.If(heard):
+            m.d.sync += timer.eq(timer + 1)
+            with m.If(wire.heard):
                 m.d.sync += self.alone.eq(0)
             with m.Switch(phase):
                 with m.Case(Phase.HOLDOFF), m.If(rested):
@@ -127,17 +156,26 @@ class Player(wiring.Component):
                     m.d.sync += self.blackout.eq(~self.head.ready)
                     go(Phase.LOAD)
                 with m.Case(Phase.LOAD):
-                    go(Phase.SYNC)
+                    m.d.sync += again.eq(again | resuming)
+                    with m.If(resuming & displaced):
+                        go(Phase.FINISH)
+                    with m.Else():
+                        go(Phase.SYNC)
                 with m.Case(Phase.SYNC):
-                    with m.If(~following | heard | self.alone):
+                    # A new picture waits for the leader's new picture, while any pulse will do for a repeat.
+                    with m.If(~following | Mux(again, wire.heard, wire.heard_first) | self.alone):
                         go(Phase.START)
+                    with m.Elif(again & displaced):
+                        go(Phase.FINISH)
                     with m.Elif(gave_up):
                         m.d.sync += self.alone.eq(1)
                         go(Phase.START)
                 with m.Case(Phase.START):
                     go(Phase.RUN)
                 with m.Case(Phase.RUN), m.If(~self.ports.busy):
-                    with m.If(header.listen == Listen.NONE):
+                    with m.If(repeats & ~displaced):
+                        go(Phase.KEEP)
+                    with m.Elif(header.listen == Listen.NONE):
                         go(Phase.FINISH)
                     with m.Else():
                         go(Phase.RELEASE)
@@ -151,10 +189,15 @@ class Player(wiring.Component):
                     go(Phase.RECLAIM)
                 with m.Case(Phase.RECLAIM):
                     go(Phase.FINISH)
+                with m.Case(Phase.KEEP):
+                    m.d.sync += again.eq(1)
+                    go(Phase.PAUSE)
+                with m.Case(Phase.PAUSE):
+                    with m.If(displaced):
+                        go(Phase.FINISH)
+                    with m.Elif(out_of_time):
+                        go(Phase.LOAD)
                 with m.Default():
-                    m.d.sync += self.blackout.eq(0)
+                    m.d.sync += [self.blackout.eq(0), again.eq(0)]
                     go(Phase.IDLE)
-
-        with m.If(sync_level & ~sync_before):
-            m.d.sync += heard.eq(1)
         return m

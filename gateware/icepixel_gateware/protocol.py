@@ -7,7 +7,7 @@ import struct
 import zlib
 from enum import IntEnum, IntFlag
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"icpx"
 
 PORTS = 15
@@ -128,12 +128,15 @@ class Listen(IntEnum):
     FLOAT = 3
 
 
-JOB_HEADER = Fields(sync=2, listen=2, slot=5, class_row=7, ports=15, _0=1, limit=12, _1=4)
+#: `limit` bounds a listen, and is the pause of a job that repeats. `dither` is the extra bits of levels, less one.
+JOB_HEADER = Fields(sync=2, listen=2, slot=5, class_row=7, ports=15, resumes=1, limit=12, repeats=1, dither=3)
 LIMIT_STEPS = 256
 #: The header, then each port's entry: where its script starts, in words from the header.
 JOB_HEAD_WORDS = JOB_HEADER.words + PORTS
 #: The queue keeps a job's length in front of it.
 MAX_JOB_WORDS = QUEUE_WORDS - 1
+#: A longer job plays only once, so that there is always room for one that ends a repeat.
+MAX_REPEATING_WORDS = 0xFEFF
 
 #: Steps from the queue to the first script word, and from the last END to the next job or the listen.
 LEAD_IN_STEPS = 5
@@ -161,6 +164,13 @@ MAX_DATA_BYTES = 0xFFFF
 #: At most one bit may start in a step, and the link needs a share of the queue's memory cycles.
 MIN_PERIOD_TICKS = 24
 MAX_PERIOD_TICKS = 255
+#: In the argument of ZERO_HIGH: from this word on, the port's line rests high and its pulses are low.
+INVERTED = 1 << 8
+#: The argument of DATA is 0 for bytes. For 16-bit levels it is how many of them an LED has.
+MAX_LEVELS_PER_LED = 7
+MAX_DITHER_BITS = 8
+#: 256 divided by the golden ratio: neighbouring LEDs are far apart in phase, so a strip as a whole is steady.
+DITHER_PHASE_STEP = 159
 
 
 def bit_steps(byte_count: int, period_ticks: int) -> int:

@@ -8,7 +8,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from .pipeline import delayed
-from .protocol import OP_SHIFT, STEP_TICKS, Op
+from .protocol import DITHER_PHASE_STEP, INVERTED, MAX_LEVELS_PER_LED, OP_SHIFT, STEP_TICKS, Op
 
 
 class Mode(IntEnum):
@@ -32,6 +32,10 @@ PORT_STATE = data.StructLayout(
         "bit": 4,
         "mode": Mode,
         "variant": 1,  # HIGH rather than LOW, or ZEROS rather than DATA
+        "inverted": 1,
+        "led_levels": range(MAX_LEVELS_PER_LED + 1),  # 0 while the data is bytes
+        "levels_left": range(MAX_LEVELS_PER_LED + 1),  # of this LED
+        "phase": 8,  # this LED's place in the dither's pattern
     }
 )
 
@@ -46,6 +50,7 @@ class ScriptStep(wiring.Component):
 
     `next` and `fetch` follow the inputs by `LATENCY` cycles; `fetch` says that the address has moved.
     `waveform`, the line's level at each tick of the step, earliest first, is valid in the same cycle.
+    In data that is levels, each word stands for one byte, which `word` must bring in its low half.
     """
 
     LATENCY = 2
@@ -79,6 +84,7 @@ class ScriptStep(wiring.Component):
         exhausted = delayed(m, self.state.count == 0, 1, name="exhausted")
         last = delayed(m, self.state.count == 1, 1, name="last")
         bit_starts = delayed(m, self.state.until_bit < STEP_TICKS, 1, name="bit_starts")
+        has_levels = delayed(m, self.state.led_levels != 0, 1, name="has_levels")
         # Bytes go low byte first, and each from its top bit down.
         is_one = self.word.bit_select(self.state.bit ^ 7, 1) & ~self.state.variant
         is_one = delayed(m, is_one, 1, name="is_one")
@@ -117,13 +123,13 @@ class ScriptStep(wiring.Component):
                         with m.If(argument[1:].any()):
                             m.d.sync += new.mode.eq(Mode.WAIT)
                     with m.Case(Op.ZERO_HIGH):
-                        m.d.sync += new.zero_high.eq(argument)
+                        m.d.sync += [new.zero_high.eq(argument), new.inverted.eq((argument & INVERTED).any())]
                     with m.Case(Op.ONE_HIGH):
                         m.d.sync += new.one_high.eq(argument)
                     with m.Case(Op.PERIOD):
                         m.d.sync += new.period.eq(argument)
                     with m.Case(Op.DATA, Op.ZEROS):
-                        m.d.sync += new.mode.eq(Mode.COUNT)
+                        m.d.sync += [new.mode.eq(Mode.COUNT), new.led_levels.eq(Mux(op == Op.DATA, argument, 0))]
 
             with m.Case(Mode.WAIT):
                 m.d.sync += [tail.eq(Mux(now.variant, STEP_TICKS, 0)), new.count.eq(now.count - 1)]
@@ -138,6 +144,8 @@ class ScriptStep(wiring.Component):
                     new.bit.eq(0),
                     new.until_bit.eq(0),
                     new.until_low.eq(0),
+                    new.levels_left.eq(now.led_levels),
+                    new.phase.eq(0),
                     new.mode.eq(Mode.BITS),
                 ]
 
@@ -152,8 +160,15 @@ class ScriptStep(wiring.Component):
                         new.bit.eq(now.bit + 1),
                     ]
                     with m.If(now.bit[:3] == 7):
-                        m.d.sync += new.count.eq(now.count - 1)
-                        with m.If(~now.variant & (now.bit[3] | last)):
+                        m.d.sync += [new.count.eq(now.count - 1), new.levels_left.eq(now.levels_left - 1)]
+                        with m.If(now.levels_left == 1):
+                            m.d.sync += [
+                                new.levels_left.eq(now.led_levels),
+                                new.phase.eq(now.phase + DITHER_PHASE_STEP),
+                            ]
+                        with m.If(has_levels):
+                            m.d.sync += new.bit.eq(0)
+                        with m.If(~now.variant & (now.bit[3] | last | has_levels)):
                             advance()
                 with m.Else():
                     m.d.sync += [
@@ -163,8 +178,6 @@ class ScriptStep(wiring.Component):
                     with m.If(exhausted & (now.until_bit <= STEP_TICKS)):
                         m.d.sync += new.mode.eq(Mode.OP)
 
-        m.d.comb += [
-            self.next.eq(new),
-            self.waveform.eq(_first_ticks(tail) | _first_ticks(fall) & ~_first_ticks(rise)),
-        ]
+        pulses = _first_ticks(tail) | _first_ticks(fall) & ~_first_ticks(rise)
+        m.d.comb += [self.next.eq(new), self.waveform.eq(pulses ^ new.inverted.replicate(STEP_TICKS))]
         return m

@@ -61,6 +61,8 @@ def keeping():
     offered = head.ready & ~proof.past(head.release)
     proof.assume(~head.release | (offered & (head.length == head_words - 1)))
 
+    length_known = offered & ~head.release & (head.length == head_words - 1)
+
     # Any one word of the memory: what it holds, and what the link sent for it.
     watched, held, sent = proof.any_constant(ADDRESS_BITS), Signal(16), Signal(16)
     written = ram.write & (ram.address == watched)
@@ -73,6 +75,9 @@ def keeping():
 
     proof.claim(~jobs.commit | (used + intake.count < RING_WORDS))
     proof.claim(~proof.past(offered & ~head.release) | offered)
+    with m.If(offered & proof.past(length_known) & proof.past(length_known, 2)):
+        proof.claim(~head.followed | (used > head_words))
+        proof.claim(head.followed | proof.past((used == head_words) | (queue.stored != queue.tail)))
     with m.If(offered):
         proof.claim((head_words > 0) & (head.address == start))
         with m.If(among_first(head_words, watched)):
@@ -105,6 +110,7 @@ def keeping():
     proof.cover(intake.open & ~jobs.fits & (used > 0) & (intake.length < RING_WORDS - 1))  # the ring is too full
     proof.cover(proof.past(arriving & ~jobs.begin) & intake.open & ~jobs.fits)  # the FIFO overruns
     proof.cover(head.release)
+    proof.cover(offered & head.followed & proof.past(length_known) & proof.past(length_known, 2))
     return proof
 
 

@@ -10,6 +10,8 @@ from tests.formal.prover import Proof
 GUARD_TICKS = STEP_TICKS
 #: The outputs are off for this many steps more than the header's limit, at most.
 LISTEN_OVERHEAD_STEPS = 5
+#: In the header's last word.
+REPEATS = 1 << 12
 
 
 def stepping(player):
@@ -94,11 +96,49 @@ def releasing(player):
     return proof
 
 
+def repeating(player):
+    proof = stepping(player)
+    m, head, phase, again = proof.m, player.head, player.phase, proof.inside.again
+
+    # Each job is counted exactly once, and no later than its release.
+    counted = Signal()
+    m.d.sync += counted.eq(~head.release & (counted | head.played))
+    proof.claim(~(head.played & counted))
+    proof.claim(~head.release | counted | head.played)
+
+    # A job that stays in place, so that `followed` and `ready` cannot fall, is started at most once more.
+    waiting = Mux(player.blackout, head.ready, head.followed)
+    in_job = (phase >= Phase.LOAD) & (phase < Phase.FINISH)
+    proof.assume(~(in_job & proof.past(in_job & waiting)) | waiting)
+    starts = Signal(2)
+    with m.If(~in_job):
+        m.d.sync += starts.eq(0)
+    with m.Elif(waiting & player.ports.start & player.step):
+        m.d.sync += starts.eq(starts + 1)
+    proof.claim(starts <= 1)
+
+    counts_now = phase.matches(Phase.KEEP, Phase.FINISH) & (player.turn > 0)
+    with m.If(player.blackout | (phase < Phase.LOAD)):
+        proof.lemma(~counted & ~head.played)
+    with m.Elif((phase == Phase.FINISH) & (player.turn > 1)):
+        proof.lemma(~counted & ~head.played)
+    with m.Else():
+        proof.lemma((counted | head.played) == (again | counts_now))
+    proof.lemma(phase <= Phase.FINISH)
+    proof.lemma(~((phase < Phase.LOAD) & again) & ((phase != Phase.PAUSE) | again))
+    with m.If(in_job & (starts > 0)):
+        proof.lemma(waiting & (phase >= Phase.RUN) & (phase <= Phase.RECLAIM))
+
+    proof.cover(player.ports.start & counted)
+    proof.cover(head.release & counted)
+    return proof
+
+
 def reach_covers(statements, folder):
     player = Player(holdoff=1)
     proof = statements(player)
     proof.assume(player.head.ready & ~player.ports.busy & ~player.sync_in)
-    proof.assume((player.header.sync == Sync.NONE) & (player.fetch.data < 16))
+    proof.assume((player.header.sync == Sync.NONE) & ((player.fetch.data & ~REPEATS) < 16))
     proof.reach_covers(folder, depth=12 * STEP_TICKS)
 
 
@@ -124,3 +164,11 @@ def test_only_an_offered_job_is_released_and_with_its_stored_length(tmp_path):
 
 def test_a_job_is_released(tmp_path):
     reach_covers(releasing, tmp_path)
+
+
+def test_a_job_that_repeats_is_counted_once_and_gives_way_within_one_play(tmp_path):
+    repeating(Player()).prove(tmp_path, depth=4)
+
+
+def test_a_job_is_repeated_and_released(tmp_path):
+    reach_covers(repeating, tmp_path)

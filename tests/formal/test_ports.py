@@ -2,6 +2,7 @@
 
 from amaranth import Mux, Signal
 
+from icepixel_gateware.dither import Dither
 from icepixel_gateware.job_queue import FETCH_LATENCY
 from icepixel_gateware.ports import Ports
 from icepixel_gateware.protocol import PORTS, STEP_TICKS
@@ -41,7 +42,13 @@ def sharing():
         proof.claim(ports.fetch.request == step.fetch)
         proof.claim(ports.fetch.address == PORT_STATE(step.next).address)
     with m.If(after_turn(LEAVES + FETCH_LATENCY) & proof.past(ports.fetch.request, FETCH_LATENCY)):
-        m.d.sync += word.eq(ports.fetch.data)
+        fetched_for = PORT_STATE(proof.past(step.next, FETCH_LATENCY))
+        in_levels = (fetched_for.mode == Mode.BITS) & (fetched_for.led_levels > 0) & (fetched_for.count > 0)
+        proof.claim((inside.fetched == ports.fetch.data) & (inside.is_level == in_levels))
+        proof.claim(inside.phase == fetched_for.phase)
+    dithered = FETCH_LATENCY + Dither.LATENCY
+    with m.If(after_turn(LEAVES + dithered) & proof.past(ports.fetch.request, dithered)):
+        m.d.sync += word.eq(inside["dither"].result)
 
     tick = Signal(range(STEP_TICKS))
     m.d.sync += tick.eq(tick + 1)
