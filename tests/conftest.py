@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,15 @@ def stage(monkeypatch):
 def kind(request):
     """Runs a test on the real gateware, and on its model."""
     return request.param
+
+
+@pytest.fixture
+def inverted_sheet(monkeypatch):
+    """The name by which rigs know a part like the WS2812B whose line rests high."""
+    from icepixel_boards.virtual.leds.sheets import SHEETS
+
+    monkeypatch.setitem(SHEETS, "inverted", replace(SHEETS["ws2812b"], name="inverted", inverted=True))
+    return "inverted"
 
 
 @pytest.fixture

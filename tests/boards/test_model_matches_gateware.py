@@ -73,3 +73,45 @@ def test_output_registers_and_timing_agree(seed):
     assert model == sim
     assert model_times == pytest.approx(sim_times, abs=2)
     assert model_origin == pytest.approx(sim_origin, abs=1000)
+
+
+def repeating_job(random):
+    scripts = {14: w.frame(random.randbytes(6), (9, 20, 38))}
+    for port in random.sample((0, 1, 2, 12), random.randint(0, 4)):
+        led_levels = random.choice([0, 3, 4, random.randint(1, 7)])
+        # Now and then a strip gets the wrong polarity, which the model must get wrong in the same way.
+        inverted = (port in (1, 2)) != (random.random() < 0.1)
+        data = random.randbytes(24 * random.randint(0, 2))
+        scripts[port] = w.words(w.ZERO_HIGH | w.INVERTED * inverted, w.LOW | 620)
+        scripts[port] += w.frame(data, (9, 20, 38), led_levels=led_levels, inverted=inverted)
+    flags = {"repeats": random.random() < 0.8, "resumes": random.random() < 0.2, "dither": random.randint(1, 8)}
+    return w.job(scripts, listen=random.random() < 0.15, limit=random.choice([0, 0, 2, 9]), **flags)
+
+
+def play_repeats(kind, seed, inverted):
+    random = Random(seed)
+    rig = [plain(0, 16), plain(1, 16, inverted), plain(2, 16, inverted), plain(12, 12, "sk6812-rgbw"), plain(14, 2)]
+    wire = w.Wire(virtual_board(kind, rig))
+    # The others are not recorded, so the model leaves out their repeats.
+    latches = [strip.record() for strip in wire.rig.strips[::2]]
+    states = []
+    for _ in range(14):
+        for _ in range(random.choice([1, 1, 2])):
+            wire.submit(repeating_job(random))
+        wire.fpga.wait(random.randrange(8_000_000))
+        states.append({name: value for name, value in wire.status().items() if name != "pins"})
+    wire.submit(w.job({}))
+    wire.drain()
+    states += [wire.status(), [(strip.frames, strip.shown.tolist()) for strip in wire.rig.strips]]
+    states.append([[latch.pixels.tobytes() for latch in strip] for strip in latches])
+    states.append({(v.port, "".join(filter(str.isalpha, v.message))) for v in wire.rig.violations})
+    wire.fpga.close()
+    return states, [time for strip in latches for latch in strip for time in (latch.start_ns, latch.end_ns)]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_repeats_levels_and_inversion_agree(seed, inverted_sheet):
+    (sim, sim_times), (model, model_times) = (play_repeats(kind, seed, inverted_sheet) for kind in ("sim", "model"))
+    assert len(sim_times) > 40
+    assert model == sim
+    assert model_times == pytest.approx(sim_times, abs=1000)

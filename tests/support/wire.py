@@ -5,6 +5,7 @@ import zlib
 
 JOB, READ, WRITE = 0xC54A, 0xC552, 0xC557
 END, LOW, HIGH, ZERO_HIGH, ONE_HIGH, PERIOD, DATA, ZEROS = (op << 13 for op in range(8))
+INVERTED = 256
 REGISTERS = (
     *("magic_low", "magic_high", "version", "session", "accepted", "played", "free", "alone"),
     *("corrupt", "cut", "refused", "out_of_order", "watchdog_ms", "watchdog_trips", "sync_missed", "pins"),
@@ -20,13 +21,14 @@ def packet(kind, argument, payload):
     return body + struct.pack("<I", zlib.crc32(body))
 
 
-def bits(payload, ticks=(9, 26, 36)):
-    head = words(ZERO_HIGH | ticks[0], ONE_HIGH | ticks[1], PERIOD | ticks[2], DATA, len(payload))
-    return head + payload + bytes(len(payload) % 2)
+def bits(payload, ticks=(9, 26, 36), led_levels=0, inverted=False):
+    timing = words(ZERO_HIGH | ticks[0] | INVERTED * inverted, ONE_HIGH | ticks[1], PERIOD | ticks[2])
+    head = words(DATA | led_levels, len(payload) // (2 if led_levels else 1))
+    return timing + head + payload + bytes(len(payload) % 2)
 
 
-def frame(payload, ticks=(9, 26, 36)):
-    return bits(payload, ticks) + words(LOW | 600)
+def frame(payload, ticks=(9, 26, 36), **keys):
+    return bits(payload, ticks, **keys) + words(LOW | 600)
 
 
 def command(byte):
@@ -36,12 +38,13 @@ def command(byte):
 FEEDBACK_REQUEST = words(HIGH | 40, LOW | 20, HIGH | 100)
 
 
-def job(scripts, sync=0, listen=0, slot=0, class_row=0, ports=0x7FFF, limit=0):
+def job(scripts, sync=0, listen=0, slot=0, class_row=0, ports=0x7FFF, limit=0, repeats=0, resumes=0, dither=1):
     body, entries = words(END), [18] * 15
     for port, script in scripts.items():
         entries[port] = 18 + len(body) // 2
         body += script + words(END)
-    return words(sync | listen << 2 | slot << 4 | class_row << 9, ports, limit, *entries) + body
+    first = sync | listen << 2 | slot << 4 | class_row << 9
+    return words(first, ports | resumes << 15, limit | repeats << 12 | dither - 1 << 13, *entries) + body
 
 
 class Wire:

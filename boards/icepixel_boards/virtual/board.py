@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from icepixel_gateware.protocol import VERSION
+
 from ..cache import Progress
 from . import rig_file
 from .flash import Flash, is_bitstream
@@ -148,6 +150,8 @@ class VirtualBoard:
         # A new board comes with other gateware.
         self._configured = not self.flash.written or is_bitstream(self.flash.read(0, _LONGEST_BITSTREAM))
         self.flash.sleep()
+        if self.flash.written:
+            self.fpga.gateware_version = VERSION
         self.fpga.configure(self._configured and (self.flash.written or self.rig.file.programmed))
 
 

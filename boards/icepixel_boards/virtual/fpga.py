@@ -20,6 +20,8 @@ class Fpga(ABC):
 
     def __init__(self, file: RigFile) -> None:
         self.rig = Rig(file, self.moment)
+        #: What the next `configure` starts.
+        self.gateware_version: int = file.gateware_version
         with self._wires_lock:
             peers = [] if file.sync_wire is None else self._wires.setdefault((type(self), file.sync_wire), [])
             self.peers: list[Self] = peers

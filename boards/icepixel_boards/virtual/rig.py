@@ -44,6 +44,8 @@ class Rig:
         self.strips = [self._make_strip(entry, Random(random.getrandbits(64))) for entry in file.strip]
         for strip in self.strips:
             self.cables[strip.port].attach(strip)
+        #: A bit for each port whose strips take a low for a pulse.
+        self.inverted_ports = sum({strip.sheet.inverted << strip.port for strip in self.strips})
 
     @property
     def violations(self) -> list[Violation]:
@@ -63,6 +65,7 @@ class Rig:
             self.cables[strip.port].strips.remove(strip)
             self.cables[port].attach(strip)
             strip.port = port
+            self.inverted_ports = self.inverted_ports & ~(1 << port) | strip.sheet.inverted << port
             if not keep_power:
                 strip.power_cycle()
 

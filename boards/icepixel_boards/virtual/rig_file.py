@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from icepixel_common.userfile import Lowercase, Table, TomlFile, suggest
-from icepixel_gateware.protocol import PORTS
+from icepixel_gateware.protocol import PORTS, VERSION
 
 from .leds.sheets import SHEETS
 
@@ -76,9 +76,17 @@ class RigFile(Table):
     noisy: list[Port] = []
     sync_wire: str | None = None
     programmed: bool = True
+    gateware_version: int = Field(default=VERSION, ge=1, le=VERSION)
     max_sck_mhz: float = Field(default=30, gt=0)
     pins: PinFaults = PinFaults()
     strip: list[StripEntry] = Field(default=[], max_length=1000)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        inverted = {strip.port for strip in self.strip if SHEETS[strip.chip].inverted}
+        if mixed := inverted.intersection(strip.port for strip in self.strip if not SHEETS[strip.chip].inverted):
+            raise ValueError(f"the line of port {min(mixed)} cannot rest both high and low. Use two ports.")
+        return self
 
 
 def load(path: Path) -> RigFile:

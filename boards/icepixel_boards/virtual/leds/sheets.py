@@ -17,6 +17,8 @@ class Sheet:
     #: A low longer than this latches.
     reset: int
     gen2: bool = False
+    #: Whether its line rests high. Highs and lows then swap their meanings, here and in the symbols that it gets.
+    inverted: bool = False
 
     @property
     def longest_low(self) -> int:

@@ -49,6 +49,10 @@ class VirtualStrip:
         with self._around.moment():
             return self._colours()
 
+    @property
+    def is_recorded(self) -> bool:
+        return bool(self._recordings)
+
     def record(self) -> list[Latch]:
         """A list that every frame latched from now on is added to."""
         with self._around.moment():

@@ -14,7 +14,6 @@ from icepixel_gateware.protocol import (
     PACKET_HEAD_BYTES,
     STEP_NS,
     TURNAROUND_BYTES,
-    VERSION,
     Packet,
     Region,
     Register,
@@ -23,6 +22,7 @@ from icepixel_gateware.protocol import (
 
 from ..fpga import Fpga
 from ..rig_file import RigFile
+from .lines import Lines
 from .player import Player
 
 _RESET_STEPS = 50
@@ -60,6 +60,7 @@ class ModelFpga(Fpga):
 
     def _join(self) -> None:
         self._clock: _Clock = self.peers[0]._clock if self.peers else _Clock(self.real_time)
+        self._lines = Lines(self.rig)
 
     def now_ns(self) -> int:
         return max(self._clock.now(), self._busy_until)
@@ -70,16 +71,26 @@ class ModelFpga(Fpga):
 
     def configure(self, running: bool) -> None:
         with self.moment() as now:
-            self._player = Player(self.rig, now // STEP_NS + _RESET_STEPS) if running else None
+            if self._player is not None:
+                self._lines.toggle(self._player.resting_high, now)
+            first_step = now // STEP_NS + _RESET_STEPS
+            self._player = Player(self.rig, self._lines, self.gateware_version, first_step) if running else None
             self._packet, self._unfinished = None, False
 
     def _catch_up(self) -> int:
+        now = self._play_until_now()
+        self._lines.settle()
+        return now
+
+    def _play_until_now(self) -> int:
+        """All that the link needs. The strips may be behind."""
         now = self.now_ns()
         players = [(peer, peer._player) for peer in self.peers]
         if len(players) > 1:
             # A follower must know of its leader's pulse before it decides that none has come.
             players.sort(key=lambda pair: pair[1] is not None and pair[1].follows)
         for peer, player in players:
+            peer._lines.follow_rig()
             told_until = now
             if player is not None:
                 told_until = player.advance(now // STEP_NS) * STEP_NS
@@ -87,8 +98,7 @@ class ModelFpga(Fpga):
                     if other is not None and other is not player:
                         other.heard += player.sent
                 player.sent.clear()
-            for cable in peer.rig.cables:
-                cable.advance(told_until)
+            peer._lines.advance(told_until)
         return now
 
     def select(self, selected: bool) -> None:
@@ -107,7 +117,8 @@ class ModelFpga(Fpga):
                 player.count(Register.CUT)
             self._unfinished = True
         if before < PACKET_HEAD_BYTES <= len(packet):
-            with self.moment():
+            with self.lock:
+                self._play_until_now()
                 self._room = player.registers[Register.FREE]
         if len(packet) < PACKET_HEAD_BYTES:
             self.wait(duration_ns)
@@ -118,8 +129,8 @@ class ModelFpga(Fpga):
         self.wait(until_complete)
         if before < size <= len(packet):
             self._unfinished = False
-            with self.moment() as now:
-                self._answer = self._obey(player, bytes(packet[:size]), now // STEP_NS + 1)
+            with self.lock:
+                self._answer = self._obey(player, bytes(packet[:size]), self._play_until_now() // STEP_NS + 1)
         self.wait(duration_ns - until_complete)
         stream = bytes(size + TURNAROUND_BYTES) + self._answer if self._answer else b""
         return stream[before : before + len(data)].ljust(len(data), b"\0")
@@ -149,7 +160,7 @@ class ModelFpga(Fpga):
 
 def _read(player: Player, address: int, count: int) -> bytes:
     player.registers[Register.MAGIC_LOW], player.registers[Register.MAGIC_HIGH] = struct.unpack("<HH", MAGIC)
-    player.registers[Register.VERSION] = VERSION
+    player.registers[Register.VERSION] = player.version
     player.registers[Register.PINS] = player.pins()
     regions = {
         Region.REGISTERS: np.array(list(player.registers.values()), "<u2"),

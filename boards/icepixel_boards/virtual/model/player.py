@@ -1,7 +1,9 @@
 """When each job plays."""
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,9 @@ from icepixel_gateware.protocol import (
     JOB_HEADER,
     LEAD_IN_STEPS,
     LEAD_OUT_STEPS,
+    LIMIT_STEPS,
     LISTEN_OUT_STEPS,
+    MAX_REPEATING_WORDS,
     PORTS,
     QUEUE_WORDS,
     STEP_NS,
@@ -19,7 +23,6 @@ from icepixel_gateware.protocol import (
     STEPS_PER_US,
     SYNC_TIMEOUT_STEPS,
     Listen,
-    Op,
     Register,
     Sync,
 )
@@ -27,49 +30,74 @@ from icepixel_gateware.protocol import (
 from ..leds.symbols import Times
 from ..rig import Rig
 from .capture import CaptureMemories
-from .scripts import PortScript, read_scripts, ticks_to_ns
+from .lines import Lines, Play
+from .scripts import PortScript, PortSettings, read_scripts, ticks_to_ns
 
-# Port n plays a step n + 5 ticks into it, and samples its pin 2 ticks before its turn.
-_OUTPUT_TICKS = 5
+# A port samples its pin 2 ticks before its turn.
 _INPUT_TICKS = 2
 _STEPS_BEFORE_SYNC = 2
+_STEPS_TO_LEAVE = 2
+_NEVER = 2**62
 _LOW: Times = np.zeros(0, np.int64)
 
 #: Yields the step to be resumed at, or None to be resumed whenever time has moved on.
 _Process = Generator[int | None, None, None]
+_Outcome = Generator[int | None, None, bool]
+
+
+class SyncPulse(NamedTuple):
+    step: int
+    #: Whether it is that of a job's first play, rather than of a repeat.
+    first: bool
+
+
+class _Job(NamedTuple):
+    arrival: int
+    payload: bytes
+    header: dict[str, int]
+    #: False for the watchdog's.
+    queued: bool = True
 
 
 class Player:
     """The queue and everything behind it, from one reset to the next. Time is counted in steps."""
 
-    def __init__(self, rig: Rig, first_step: int) -> None:
-        self._rig = rig
+    def __init__(self, rig: Rig, lines: Lines, version: int, first_step: int) -> None:
+        self._rig, self._lines, self.version = rig, lines, version
         self.registers = dict.fromkeys(Register, 0) | {Register.FREE: QUEUE_WORDS}
         self.memories = CaptureMemories()
         self.blackout = np.zeros(BLACKOUT_WORDS, "<u2")
-        #: The steps at which sync pulses came in, and those at which this board sent one.
-        self.heard: deque[int] = deque()
-        self.sent: list[int] = []
-        self._jobs: deque[tuple[int, bytes]] = deque()
+        self.heard: deque[SyncPulse] = deque()
+        self.sent: list[SyncPulse] = []
+        self._jobs: deque[_Job] = deque()
         self._blackout_at: int | None = None
-        self._timings = [dict.fromkeys((Op.ZERO_HIGH, Op.ONE_HIGH, Op.PERIOD), 0) for _ in range(PORTS)]
+        self._settings = [PortSettings() for _ in range(PORTS)]
+        #: The dither's count, and what the scripts that were read last amount to.
+        self._frame, self._scripts_steps, self._has_levels = 0, 0, False
         self._now = self._step = first_step + HOLDOFF_STEPS
-        #: The scripts that have started but not yet been handed to the strips, and their first step.
-        self._playing: tuple[list[PortScript], int] | None = None
+        #: What has started but not yet been handed to the strips.
+        self._playing: Play | None = None
         self._process = self._play_forever()
         self._resume_at: int | None = self._step
 
     @property
     def follows(self) -> bool:
-        return bool(self._jobs) and JOB_HEADER.unpack(self._jobs[-1][1])["sync"] == Sync.FOLLOW
+        return any(job.header["sync"] == Sync.FOLLOW for job in self._jobs)
+
+    @property
+    def resting_high(self) -> list[int]:
+        """The ports that are inverted, as far as the strips have been told."""
+        if self._playing is not None:
+            return [port for port, script in enumerate(self._playing.scripts) if script.starts_inverted]
+        return [port for port, settings in enumerate(self._settings) if settings.inverted]
 
     def accept(self, payload: bytes, step: int) -> None:
-        self._jobs.append((step, payload))
+        self._jobs.append(_Job(step, payload, JOB_HEADER.unpack(payload)))
         self.registers[Register.FREE] -= len(payload) // 2 + 1
         self.count(Register.ACCEPTED)
 
-    def count(self, register: Register) -> None:
-        self.registers[register] = (self.registers[register] + 1) & 0xFFFF
+    def count(self, register: Register, events: int = 1) -> None:
+        self.registers[register] = (self.registers[register] + events) & 0xFFFF
 
     def feed_watchdog(self, step: int) -> None:
         timeout_ms = self.registers[Register.WATCHDOG_MS]
@@ -82,13 +110,13 @@ class Player:
             self._resume_at = next(self._process)
             if self._resume_at is None:
                 break
-        return step if self._playing is None else min(step, self._playing[1])
+        return step if self._playing is None else min(step, self._playing.first_step)
 
     def pins(self) -> int:
-        high = set()
-        if self._playing is not None:
-            scripts, first = self._playing
-            high = {port for port in range(PORTS) if scripts[port].is_high(self._now - first)}
+        if (play := self._playing) is None:
+            high = set(self.resting_high)
+        else:
+            high = {port for port, script in enumerate(play.scripts) if script.is_high(self._now - play.first_step)}
         return sum(1 << port for port in self._through_pins(high))
 
     def _through_pins(self, high: set[int]) -> set[int]:
@@ -103,68 +131,127 @@ class Player:
             blackout_at = self._blackout_at
             if blackout_at is not None and max(blackout_at, self._step) <= self._now:
                 blackout_at = max(blackout_at, self._step)
-                if not (self._jobs and self._jobs[0][0] <= blackout_at):
+                if not (self._jobs and self._jobs[0].arrival <= blackout_at):
                     self._blackout_at, self._step = None, blackout_at
                     self.count(Register.WATCHDOG_TRIPS)
-                    yield from self._play(self.blackout[1:].tobytes())
+                    payload = self.blackout[1:].tobytes()
+                    yield from self._run(_Job(blackout_at, payload, JOB_HEADER.unpack(payload), queued=False))
                     continue
             if self._jobs:
-                arrival, payload = self._jobs[0]
-                self._step = max(self._step, arrival)
-                yield from self._play(payload)
+                job = self._jobs[0]
+                self._step = max(self._step, job.arrival)
+                yield from self._run(job)
                 self._jobs.popleft()
-                self.registers[Register.FREE] += len(payload) // 2 + 1
-                self.count(Register.PLAYED)
+                self.registers[Register.FREE] += len(job.payload) // 2 + 1
             else:
                 self._miss_pulses_before(self._now)
                 yield None
 
-    def _play(self, payload: bytes) -> _Process:
-        header = JOB_HEADER.unpack(payload)
+    def _run(self, job: _Job) -> _Process:
+        """From the step in which the job is noticed to the one in which the next may be."""
+        header = job.header
+        repeats = self.version > 1 and header["repeats"] and header["listen"] == Listen.NONE
+        repeats = repeats and len(job.payload) // 2 <= MAX_REPEATING_WORDS
+        resumes = repeats and header["resumes"]
+        if resumes:
+            yield self._step + 1
+            self.count(Register.PLAYED, job.queued)
+            if self._displaced_at(job) <= self._step + 1:
+                self._step += 1 + _STEPS_TO_LEAVE
+                return
+        scripts: list[PortScript] = []
+        for play in count():
+            again = bool(resumes or play)
+            if not (yield from self._meet(job, again=again)):
+                break
+            # The first play may find other settings than it leaves.
+            scripts = self._read(job) if play < 2 else scripts
+            yield from self._play(job, scripts, self._lines.play if play < 2 else self._lines.repeat)
+            self.count(Register.PLAYED, job.queued and not again)
+            if not repeats or self._displaced_at(job) <= self._step - _STEPS_TO_LEAVE:
+                return
+            if not (yield from self._pause(job)):
+                break
+        self._step += _STEPS_TO_LEAVE
+
+    def _displaced_at(self, job: _Job) -> int:
+        """The step from which a job that repeats must give way, as far as is known."""
+        arrival = self._jobs[job.queued].arrival if len(self._jobs) > job.queued else _NEVER
+        if self._blackout_at is None:
+            return arrival
+        if not job.queued and self._blackout_at <= min(self._now, arrival):
+            self._blackout_at = None  # it is playing already
+        return min(arrival, self._blackout_at or _NEVER) if job.queued else arrival
+
+    def _pause(self, job: _Job) -> _Outcome:
+        """Returns whether it lasted to its end."""
+        end = self._step + job.header["limit"] * LIMIT_STEPS
+        while self._now < (until := max(self._step, min(end, self._displaced_at(job)))):
+            self._miss_pulses_before(self._now)
+            yield None
+        self._step = until
+        return self._displaced_at(job) > end
+
+    def _meet(self, job: _Job, *, again: bool) -> _Outcome:
+        """Send or await the sync pulse. Returns whether the job is to play."""
         self._step += _STEPS_BEFORE_SYNC
-        if header["sync"] == Sync.LEAD:
-            self.sent.append(self._step)
+        if job.header["sync"] == Sync.LEAD:
+            self.sent.append(SyncPulse(self._step, first=not again))
         yield self._step
         self._miss_pulses_before(self._step)
-        if header["sync"] == Sync.FOLLOW:
-            yield from self._follow()
-        first = self._step + LEAD_IN_STEPS - _STEPS_BEFORE_SYNC
-
-        scripts = read_scripts(payload, self._timings)
-        self._playing = scripts, first
-        self._step = first + max(script.steps for script in scripts) + LEAD_OUT_STEPS
-        yield self._step - 1
-        faults = self._rig.file.pins
-        cut_off = {*faults.stuck_low, *faults.stuck_high, *faults.unadapted}.union(*faults.shorted)
-        for port, cable in enumerate(self._rig.cables):
-            if cable.strips and port not in cut_off:
-                for symbol in scripts[port].symbols(first * STEP_TICKS + port + _OUTPUT_TICKS):
-                    cable.feed(symbol)
-        self._playing = None
-        if header["listen"] != Listen.NONE:
-            self._listen(header)
-            yield self._step - 1
-
-    def _follow(self) -> _Process:
-        give_up = self._step + (0 if self.registers[Register.ALONE] else SYNC_TIMEOUT_STEPS)
-        while not self.heard and self._now < give_up:
+        if job.header["sync"] != Sync.FOLLOW or self.registers[Register.ALONE]:
+            if job.header["sync"] == Sync.FOLLOW:
+                self._await_pulse(self._step, again=again)
+            return True
+        give_up = self._step + SYNC_TIMEOUT_STEPS
+        while True:
+            until = min(give_up, max(self._step, self._displaced_at(job))) if again else give_up
+            if self._await_pulse(until, again=again):
+                return True
+            if self._now >= until:
+                self._step, self.registers[Register.ALONE] = until, int(until == give_up)
+                return until == give_up
             yield None
-        if self.heard and self.heard[0] <= give_up:
-            self._step = self.heard.popleft()
+
+    def _await_pulse(self, until: int, *, again: bool) -> bool:
+        while self.heard and self.heard[0].step <= until:
+            step, first = self.heard.popleft()
             self.registers[Register.ALONE] = 0
-        else:
-            self._step = give_up
-            self.registers[Register.ALONE] = 1
+            if first and again:
+                self.count(Register.SYNC_MISSED)
+            if first or again or self.version == 1:
+                self._step = step
+                return True
+        return False
 
     def _miss_pulses_before(self, step: int) -> None:
-        while self.heard and self.heard[0] < step:
-            self.heard.popleft()
+        while self.heard and self.heard[0].step < step:
             self.registers[Register.ALONE] = 0
-            self.count(Register.SYNC_MISSED)
+            if self.heard.popleft().first or self.version == 1:
+                self.count(Register.SYNC_MISSED)
+
+    def _read(self, job: _Job) -> list[PortScript]:
+        scripts = read_scripts(job.payload, self._settings, self.version)
+        self._scripts_steps = max(script.steps for script in scripts)
+        self._has_levels = any(script.has_levels for script in scripts)
+        return scripts
+
+    def _play(self, job: _Job, scripts: list[PortScript], hand_over: Callable[[Play], None]) -> _Process:
+        first = self._step + LEAD_IN_STEPS - _STEPS_BEFORE_SYNC
+        self._step = first + self._scripts_steps + LEAD_OUT_STEPS
+        self._playing = Play(scripts, first, self._step, self._frame, job.header["dither"] + 1)
+        self._frame += self._has_levels
+        yield self._step - 1
+        hand_over(self._playing)
+        self._playing = None
+        if job.header["listen"] != Listen.NONE:
+            self._listen(job.header)
+            yield self._step - 1
 
     def _listen(self, header: dict[str, int]) -> None:
         turns = header["listen"] != Listen.FLOAT
         opened = ticks_to_ns(self._step * STEP_TICKS + 1)
+        self._lines.toggle(self.resting_high, opened - STEP_NS)  # the adapter pulls a released line low
         faults = self._rig.file.pins
         held_high = self._through_pins(set(faults.unadapted))
         last_sample = 0
@@ -178,6 +265,7 @@ class Player:
                 sample_zero = ticks_to_ns(self._step * STEP_TICKS + port - _INPUT_TICKS)
                 last_sample = max(last_sample, self.memories.listen(header, port, edges, sample_zero))
         self._step += last_sample + LISTEN_OUT_STEPS
+        self._lines.toggle(self.resting_high, (self._step - 1) * STEP_NS + ticks_to_ns(1))
         if turns:
             for cable in self._rig.cables:
                 cable.reclaim((self._step - 2) * STEP_NS + ticks_to_ns(1))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from icepixel_common.errors import Error
+from icepixel_gateware.protocol import VERSION
 
 from ..fpga import Fpga
 from ..leds.symbols import LONGEST_BIT, decode
@@ -27,6 +28,7 @@ _FUNCTIONS = {
     "board_free": (None, c_void_p, c_void_p),
     "board_faults": (None, c_void_p, c_uint32, c_uint32, c_uint32, c_uint32),
     "board_short": (None, c_void_p, c_uint32),
+    "board_invert": (None, c_void_p, c_void_p, c_uint32),
     "board_trace": (c_uint32, c_void_p),
     "board_take_trace": (c_char_p, c_void_p),
     "board_configure": (None, c_void_p, c_void_p, c_int),
@@ -65,6 +67,8 @@ class SimulatedFpga(Fpga):
     real_time = False
 
     def __init__(self, file: RigFile, library: Path, trace: Path | None = None) -> None:
+        if file.gateware_version != VERSION:
+            raise Error("sim:// runs the installed gateware. Use model:// for a rig with another gateware_version.")
         self._native = _load(library)
         self._trace: Trace | None = None
         self._closed_at: int | None = None
@@ -119,8 +123,9 @@ class SimulatedFpga(Fpga):
             self._follow_dir()
             now = self._catch_up()
             if running:
-                for cable in self.rig.cables:
-                    cable.disturb(now, "power-up")
+                for port, cable in enumerate(self.rig.cables):
+                    if not self.rig.inverted_ports >> port & 1:  # to those, the low since then is a pulse anyway
+                        cable.disturb(now, "power-up")
 
     def select(self, selected: bool) -> None:
         with self.lock:
@@ -133,6 +138,8 @@ class SimulatedFpga(Fpga):
             return ctypes.string_at(self._native.bench_received(self._bench), len(data))
 
     def _run(self) -> None:
+        for peer in self.peers:
+            self._native.board_invert(self._bench, peer._board, peer.rig.inverted_ports)
         while not self._native.bench_run(self._bench):
             for peer in self.peers:
                 peer._follow_dir()

@@ -38,6 +38,7 @@ struct Board {
     uint32_t pin_low = 0, pin_high = 0, unadapted = 0, line_high = 0;
     std::vector<uint32_t> shorts;
     uint64_t outputs = ~0ull;
+    uint32_t inverted = 0;  // ports whose strips take a low for a pulse
     uint32_t driven = 0, answers = 0, traced = 0, faults = 0;
     int64_t next_answer = NEVER, traced_at = 0;
     bool selected = false, dir = true, turned = false, tracing = false;
@@ -199,6 +200,12 @@ void board_faults(Board *board, uint32_t pin_low, uint32_t pin_high, uint32_t un
 
 void board_short(Board *board, uint32_t joined) { board->shorts.push_back(joined); }
 
+// Edges alternate between a pulse's start and its end, so changing which level is a pulse makes one.
+void board_invert(Bench *bench, Board *board, uint32_t inverted) {
+    each_bit(inverted ^ board->inverted, [&](int bit) { board->ports[bit].edges.push_back(bench->now / 1000); });
+    board->inverted = inverted;
+}
+
 // Returns the levels that the trace starts from.
 uint32_t board_trace(Board *board) {
     board->tracing = true;
@@ -242,7 +249,7 @@ uint32_t board_take_faults(Board *board) {
     return faults;
 }
 
-// Hands over a port's edges up to its last low of more than `gap`, and how far that knowledge reaches.
+// Hands over a port's edges up to its last rest of more than `gap`, and how far that knowledge reaches.
 int64_t port_take(Bench *bench, Board *board, int index, int64_t gap, const int64_t **taken, int64_t *until) {
     Port &port = board->ports[index];
     std::vector<int64_t> &edges = port.edges;
