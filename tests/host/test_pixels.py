@@ -3,8 +3,10 @@
 import importlib
 import pkgutil
 import random
+from fractions import Fraction
 
 import adafruit_led_animation.animation
+import adafruit_pixelbuf
 import numpy as np
 import pytest
 from adafruit_led_animation.color import BLUE, JADE, RED
@@ -44,6 +46,65 @@ def test_neopixel_habits(board):
     assert_shows(board, board.strips)
 
 
+class Reference(adafruit_pixelbuf.PixelBuf):
+    """What Adafruit's own buffer would send, in the order of our `shown`."""
+
+    def _transmit(self, buffer):
+        self.sent = np.array(buffer).reshape(len(self), -1).tolist()
+
+
+@pytest.mark.parametrize("name", ["rgb", "rgbw"])
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "strip[0] = (38.4, 9.25, 0)",
+        "strip[-1] = [1, 255.9, -0.9]",
+        "strip[np.int64(2)] = (np.float32(7.7), np.uint8(200), np.float64(0.999))",
+        "strip[1] = (Fraction(7, 2), True, 0)",
+        "strip[1] = np.array([1.5, 2.5, 3.5])",
+        "strip[1] = b'abc'",
+        "strip[3] = bytearray(b'abc')",
+        "strip.fill((255 / 2, 255 / 4, 255 / 8))",
+        "strip[::2] = (0.9, 1.9, 2.9)",
+        "strip[1:3] = [(4.5, 5.5, 6.5), 0x010203]",
+        "strip[:] = np.linspace(0, 255.5, 4 * strip.bpp).reshape(4, -1)",
+        "strip.fill((9, 8, 7)); strip.brightness = 1.05",
+        "strip.fill((9, 8, 7)); strip.brightness = 0.3 - 0.1 - 0.1 - 0.1",
+        "strip[0] = (9, 8, 7); strip[1:] = strip[:-1]; strip[3] = [value / 2 for value in strip[1]]",
+    ],
+)
+def test_the_leds_show_what_adafruits_buffer_would_send(board, name, statement):
+    strip, reference = getattr(board, name), Reference(4, byteorder=name.upper())
+    for target in (strip, reference):
+        exec(statement, {"np": np, "Fraction": Fraction, "strip": target})
+        target.show()
+    board.flush()
+    assert board.rig.strips[strip.port].shown.tolist() == reference.sent
+    assert strip.brightness == reference.brightness
+
+
+def test_a_strip_has_every_name_of_adafruits_class(board):
+    names = {name for name in dir(Reference(1)) if name[0] != "_"} - {"parse_byteorder"} | {"n", "write", "deinit"}
+    assert names <= set(dir(board.rgb))
+    assert [strip.byteorder for strip in board.strips] == ["GRB", "GRBW", "WWW"]
+
+
+def test_a_with_block_turns_its_strip_off_and_frees_the_port(board):
+    seen, other = board.rig.strips[:2]
+    board.rgbw.fill(0x010203)
+    with pytest.raises(KeyError), board.rgb as strip:
+        strip.fill(0x040506)
+        strip.write()
+        board.flush()
+        assert seen.shown.all()
+        raise KeyError
+    assert not seen.shown.any() and other.shown.any()
+    board.strip(0, "ws2812b", 2).fill(0x070809)
+    board.show()
+    board.flush()
+    assert seen.shown[:, 0].tolist() == [7, 7, 0, 0] and board.rig.violations == []
+
+
 def test_brightness_and_auto_write(board):
     board.rgb.auto_write = True
     board.rgb.fill((200, 100, 1))
@@ -81,7 +142,13 @@ def test_arithmetic_on_pixels_gives_ordinary_arrays(board):
     [
         ("rgb[0] = (256, 0, 0)", "256 is outside 0 to 255"),
         ("rgb[0] = (-1, 0, 0)", "outside 0 to 255"),
-        ("rgb[0] = (0.5, 0, 0)", "not a whole number"),
+        ("rgb[0] = (1, 256.0, 0)", "256.0 is outside 0 to 255"),
+        ("rgb[0] = (1, 2, -1.0)", "outside 0 to 255"),
+        ("rgb[0] = (1, float('inf'), 0)", "outside 0 to 255"),
+        ("rgb[0] = (1, '2', 3)", "numbers from 0 to 255"),
+        ("rgb[0] = 0.5", r"is \(R, G, B\)"),
+        ("rgb[0.0] = 1", "no LED 0.0"),
+        ("rgb.pixels[0] = (0.5, 0, 0)", "not a whole number"),
         ("rgb[0] = (float('nan'), 0, 0)", "outside 0 to 255"),
         ("rgb[0] = 0x1000000", "outside 0 to 0xFFFFFF"),
         ("rgb[0] = (1, 2, 3, 4)", r"is \(R, G, B\)"),
@@ -103,6 +170,7 @@ def test_arithmetic_on_pixels_gives_ordinary_arrays(board):
         ("rgb[0:1.5] = 0", "whole numbers"),
         ("rgb.pixels[9] = 1", "out of bounds"),
         ("rgb.brightness = 2", "from 0 to 1"),
+        ("rgb.brightness = float('nan')", "from 0 to 1"),
     ],
 )
 def test_bad_colours_are_refused_and_change_nothing(board, statement, complaint):

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from icepixel_boards.cache import Progress
 from icepixel_gateware.protocol import PORTS
 
 from ..driver.chips import Chip, find_chip
+from ..driver.pixels import WireOrder
 from ..errors import BadValue, Error, LinkError, whole_number
 from ..gen2.faults import Fault
 from ..link.connection import Connection, connect
 from .gen2_calls import Gen2Calls, port_numbers
 from .port import StripState
 from .session import BoardSession
-from .strip import Strip, latch
+from .strip import Strip
 
 if TYPE_CHECKING:
     from icepixel_boards.virtual.board import VirtualBoard
@@ -55,6 +58,7 @@ class Board:
             connection.close()
             raise
         self._strips: dict[StripState, Strip] = {}
+        self._wire_orders: dict[StripState, WireOrder] = {}
         #: The Gen2 commands, and the enumeration registers.
         self.gen2 = Gen2Calls(self._session)
 
@@ -174,11 +178,14 @@ class Board:
         for port in self._session.ports:
             for state in port.strips:
                 if not state.on_canvas:
-                    latch(self._strip(state), state)
+                    brightness = self._strip(state).brightness
+                    state.picture = self._wire_orders[state].read(brightness)
 
     def _strip(self, state: StripState) -> Strip:
         if state not in self._strips:
-            self._strips[state] = Strip(self._session, state, self.show)
+            strip = Strip(self._session, state, self.show)
+            self._wire_orders[state] = WireOrder(np.asarray(strip.pixels), state.chip)
+            self._strips[state] = strip
         return self._strips[state]
 
 

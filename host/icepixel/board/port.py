@@ -22,6 +22,8 @@ class StripState:
     leds: int
     #: Whether the user named it, rather than a scan finding it.
     declared: bool = False
+    #: Whether another may be declared in its place.
+    given_up: bool = False
     #: None while it has no dynamic ID that we know of; 0 for a part without ID commands.
     id: int | None = None
     #: None until a scan has been able to read it. One that is not confirmed may be wrong.

@@ -108,11 +108,11 @@ class BoardSession:
 
     def declare(self, number: int, chip: Chip, leds: int) -> StripState:
         port = self.ports[number]
-        if port.strips:
+        if port.strips and not port.strips[0].given_up:
             how = "an earlier board.strip()" if port.strips[0].declared else "the strips that scan() found"
             raise BadValue(f"Port {number} is already used by {how}. Use another port.")
         strip = StripState(number, chip, leds, declared=True)
-        others = sum(max((other.byte_count for other in each.strips), default=0) for each in self.ports)
+        others = sum(max((s.byte_count for s in each.strips), default=0) for each in self.ports if each is not port)
         check_frame_size(strip.byte_count, others + strip.byte_count)
         port.strips, port.addressed, port.has_ids = [strip], False, False
         port.forget()

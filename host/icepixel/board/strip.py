@@ -1,15 +1,14 @@
 """A strip of LEDs on a board."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..driver.chips import Chip
-from ..driver.pixels import Pixels, wire_bytes
-from ..errors import BadIndex, BadValue, Error
+from ..driver.pixels import Pixels
+from ..errors import BadIndex, Error
 from ..gen2.setup import Setup
 from .port import StripState
 from .session import BoardSession
@@ -21,7 +20,6 @@ class Strip(Pixels):
     def __init__(self, session: BoardSession, state: StripState, show: Callable[[], None]) -> None:
         super().__init__(np.zeros((state.leds, len(state.chip.colours)), np.uint8))
         self._session, self._state, self._show = session, state, show
-        self._brightness = 1.0
 
     def __repr__(self) -> str:
         identity = "" if self.fixed_id is None else f" id={self.id} fixed_id={self.fixed_id[:32]}"
@@ -51,21 +49,19 @@ class Strip(Pixels):
         return self._state.current_ma
 
     @property
-    def brightness(self) -> float:
-        """From 0 to 1. It scales what is shown, and leaves `pixels` as they are."""
-        return self._brightness
-
-    @brightness.setter
-    def brightness(self, value: float) -> None:
-        if not (isinstance(value, Real) and 0 <= value <= 1):
-            raise BadValue(f"brightness must be from 0 to 1, not {value!r}.")
-        self._brightness = float(value)
-        if self.auto_write:
-            self.show()
+    def byteorder(self) -> str:
+        """The order on the wire."""
+        return self.chip.order
 
     def show(self) -> None:
         """The same as the board's `show`: all its strips are sent together."""
         self._show()
+
+    def deinit(self) -> None:
+        """Turn the LEDs off, and return once they are. The port of a declared strip may then be declared anew."""
+        super().deinit()
+        self._session.run(self._session.flush)
+        self._state.given_up = self._state.declared and not self._state.on_canvas
 
     def configure(
         self,
@@ -166,11 +162,3 @@ class Strip(Pixels):
             self._session.queue.drain()
 
         self._session.run(send)
-
-
-def latch(strip: Strip, state: StripState) -> None:
-    """Make the present pixels the picture that the strip should show."""
-    pixels = np.asarray(strip.pixels)
-    if strip.brightness != 1:
-        pixels = np.rint(pixels * strip.brightness).astype(np.uint8)
-    state.picture = wire_bytes(pixels, state.chip)

@@ -1,21 +1,22 @@
-"""A strip's colours, with the habits of Adafruit's NeoPixel library and no silent truncation."""
+"""A strip's colours, with the habits of Adafruit's NeoPixel library. No value ever wraps round."""
 
 from collections.abc import Iterator, Sequence
+from math import trunc
 from numbers import Integral, Real
-from typing import Any, SupportsIndex, overload
+from typing import Any, Self, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import BadIndex, BadValue
+from ..errors import BadIndex, BadValue, Error
 from .chips import Chip
 
 #: 0xRRGGBB, (R, G, B) or (R, G, B, W); on a white-only strip, one value from 0 to 255.
-Colour = int | Sequence[int] | NDArray[np.integer[Any]]
+Colour = float | Sequence[float] | NDArray[np.number[Any]]
 
 
-def as_bytes(values: ArrayLike) -> NDArray[np.uint8]:
-    """`values` as uint8, if that changes none of them."""
+def as_bytes(values: ArrayLike, *, truncate: bool = False) -> NDArray[np.uint8]:
+    """`values` as uint8, if that changes none of them, or with `truncate` only drops fractions."""
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -24,6 +25,8 @@ def as_bytes(values: ArrayLike) -> NDArray[np.uint8]:
         return array
     if array.dtype.kind not in "iufb":
         raise BadValue(f"Colour values are numbers from 0 to 255, not {str(values)[:60]!r}.")
+    if truncate and array.dtype.kind == "f":
+        array = np.trunc(array)
     wrong = ~((array >= 0) & (array <= 255))
     if wrong.any():
         raise BadValue(f"Colour value {array[wrong].flat[0]} is outside 0 to 255. Scale it, or use numpy.clip().")
@@ -69,11 +72,35 @@ class Pixels:
     def __init__(self, array: NDArray[np.uint8]) -> None:
         self._array = array
         self._checked = array.view(CheckedArray)
+        # NumPy takes several times as long for a single LED.
+        self._bytes = array.reshape(-1).data
+        self._count, self._bpp = array.shape
+        self._brightness = 1.0
         #: Whether each change is shown at once.
         self.auto_write = False
 
     def show(self) -> None:
         raise NotImplementedError
+
+    def write(self) -> None:
+        """NeoPixel's older name for `show`."""
+        self.show()
+
+    def deinit(self) -> None:
+        """Turn these LEDs off. Leaving a `with` block does that too."""
+        self._array[:] = 0
+        self.show()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        try:
+            self.deinit()
+        except Error:
+            # A board that has gone must not hide the exception that is on its way.
+            if kind is None:
+                raise
 
     @property
     def pixels(self) -> NDArray[np.uint8]:
@@ -85,15 +112,33 @@ class Pixels:
         self._checked[:] = values
 
     @property
+    def brightness(self) -> float:
+        """From 0 to 1. It scales what is shown, and leaves `pixels` as they are."""
+        return self._brightness
+
+    @brightness.setter
+    def brightness(self, value: float) -> None:
+        # The last step of a fade may overshoot. A value that is further off is on some other scale.
+        if not (isinstance(value, Real) and -1 < value < 2):
+            raise BadValue(f"brightness must be from 0 to 1, not {value!r}.")
+        self._brightness = min(max(float(value), 0.0), 1.0)
+        if self.auto_write:
+            self.show()
+
+    @property
     def n(self) -> int:
-        return len(self._array)
+        return len(self)
 
     @property
     def bpp(self) -> int:
-        return int(self._array.shape[1])
+        return int(self._bpp)
+
+    @property
+    def byteorder(self) -> str:
+        return {1: "W", 3: "RGB", 4: "RGBW"}[self._bpp]
 
     def __len__(self) -> int:
-        return len(self._array)
+        return int(self._count)
 
     def __iter__(self) -> Iterator[tuple[int, ...]]:
         return iter(self[:])
@@ -105,26 +150,29 @@ class Pixels:
     def __getitem__(self, index: SupportsIndex | slice) -> tuple[int, ...] | list[tuple[int, ...]]:
         if isinstance(index, slice):
             return list(map(tuple, self._leds(index).tolist()))
-        return tuple(self._array[self._led(index)].tolist())
+        start = self._start(index)
+        return tuple(self._bytes[start : start + self._bpp])
 
     def __setitem__(self, index: SupportsIndex | slice, value: Colour | Sequence[Colour]) -> None:
         if isinstance(index, slice):
             leds = self._leds(index)
             leds[:] = self._rows(value, len(leds))
         else:
-            self._array[self._led(index)] = self._row(value)
+            start = self._start(index)
+            self._bytes[start : start + self._bpp] = self._row(value)
         if self.auto_write:
             self.show()
 
     def fill(self, colour: Colour) -> None:
-        self._array[:] = self._row(colour)
+        self._bytes[:] = self._row(colour) * self._count
         if self.auto_write:
             self.show()
 
-    def _led(self, index: Any) -> int:
-        if not isinstance(index, Integral) or not -len(self) <= int(index) < len(self):
+    def _start(self, index: Any) -> int:
+        if not ((type(index) is int or isinstance(index, Integral)) and -self._count <= index < self._count):
             raise BadIndex(f"There is no LED {index!r}: this strip has 0 to {len(self) - 1}.")
-        return int(index)
+        start: int = int(index) % self._count * self._bpp
+        return start
 
     def _leds(self, index: slice) -> NDArray[np.uint8]:
         try:
@@ -132,37 +180,59 @@ class Pixels:
         except (TypeError, ValueError) as error:
             raise BadIndex(f"A slice of LEDs takes whole numbers, not {index}.") from error
 
-    def _row(self, colour: Any) -> NDArray[np.uint8]:
-        if isinstance(colour, Integral) and self.bpp > 1:
-            if not 0 <= int(colour) <= 0xFFFFFF:
+    def _row(self, colour: Any) -> bytes:
+        kind = type(colour)
+        if (kind is tuple or kind is list) and (len(colour) == self._bpp or len(colour) == 3 == self._bpp - 1):
+            try:
+                return bytes(map(trunc, colour)).ljust(self._bpp, b"\0")
+            except (TypeError, ValueError, OverflowError):
+                pass  # the slow way knows more kinds of number, and explains what is wrong
+        elif (kind is int or isinstance(colour, Integral)) and self._bpp > 1:
+            if not 0 <= colour <= 0xFFFFFF:
                 raise BadValue(f"Colour {int(colour):#x} is outside 0 to 0xFFFFFF. Use 0xRRGGBB or a tuple.")
-            colour = tuple(int(colour).to_bytes(3))
-        row = np.atleast_1d(as_bytes(colour))
-        if row.shape == (3,) and self.bpp == 4:
-            return np.append(row, np.uint8(0))
-        if row.shape != (self.bpp,):
+            return int(colour).to_bytes(3).ljust(self._bpp, b"\0")
+        row = np.atleast_1d(_truncated(colour))
+        if row.shape != (self._bpp,) and (row.shape, self._bpp) != ((3,), 4):
             wanted = {1: "one value from 0 to 255", 3: "(R, G, B) or 0xRRGGBB", 4: "(R, G, B, W) or 0xRRGGBB"}
-            raise BadValue(f"A colour on this strip is {wanted[self.bpp]}, not {str(colour)[:60]}.")
-        return row
+            raise BadValue(f"A colour on this strip is {wanted[self._bpp]}, not {str(colour)[:60]}.")
+        return row.tobytes().ljust(self._bpp, b"\0")
 
     def _rows(self, colours: Any, count: int) -> NDArray[np.uint8]:
-        if isinstance(colours, np.ndarray) and colours.shape == (count, self.bpp):
-            return as_bytes(colours)
+        if isinstance(colours, np.ndarray) and colours.shape == (count, self._bpp):
+            return _truncated(colours)
         # As in NeoPixel, a number or a tuple of three or four numbers is one colour for the whole slice.
-        is_colour = isinstance(colours, tuple) and self.bpp > 1 and len(colours) in (3, 4)
+        is_colour = isinstance(colours, tuple) and self._bpp > 1 and len(colours) in (3, 4)
         if not hasattr(colours, "__iter__") or (is_colour and all(isinstance(value, Real) for value in colours)):
-            return self._row(colours)
+            return np.frombuffer(self._row(colours), np.uint8)
         colours = list(colours)
         if len(colours) == count:
-            return np.array([self._row(colour) for colour in colours], np.uint8).reshape(count, self.bpp)
-        if len(colours) == count * self.bpp and (flat := as_bytes(colours)).ndim == 1:
-            return flat.reshape(count, self.bpp)
+            return np.frombuffer(b"".join(map(self._row, colours)), np.uint8).reshape(count, self._bpp)
+        if len(colours) == count * self._bpp and (flat := _truncated(colours)).ndim == 1:
+            return flat.reshape(count, self._bpp)
         raise BadValue(f"This slice has {count} LEDs, and was given {len(colours)} colours.")
 
 
-def wire_bytes(pixels: NDArray[np.uint8], chip: Chip) -> bytes:
-    wire = np.empty((len(pixels), len(chip.order)), np.uint8)
-    # Column by column is several times faster than fancy indexing.
-    for place, colour in enumerate(chip.order):
-        wire[:, place] = pixels[:, chip.colours.index(colour)]
-    return wire.tobytes()
+def _truncated(values: Any) -> NDArray[np.uint8]:
+    """NeoPixel drops fractions, and programs rely on that."""
+    return as_bytes(bytearray(values) if isinstance(values, bytes) else values, truncate=True)
+
+
+def dimmed(pixels: NDArray[np.uint8], brightness: float) -> NDArray[np.uint8]:
+    return pixels if brightness == 1 else np.rint(pixels * brightness).astype(np.uint8)
+
+
+class WireOrder:
+    """Turns a strip's pixels into the bytes of its wire."""
+
+    def __init__(self, pixels: NDArray[np.uint8], chip: Chip) -> None:
+        self._pixels, self._is_as_given = pixels, chip.order == chip.colours
+        self._wire = np.empty((len(pixels), len(chip.order)), np.uint8)
+        # Column by column is several times faster than fancy indexing, and making a view takes as long as copying it.
+        self._columns = [(self._wire[:, n], pixels[:, chip.colours.index(c)]) for n, c in enumerate(chip.order)]
+
+    def read(self, brightness: float) -> bytes:
+        if self._is_as_given:
+            return dimmed(self._pixels, brightness).tobytes()
+        for wire, colour in self._columns:
+            wire[...] = colour
+        return dimmed(self._wire, brightness).tobytes()
