@@ -125,9 +125,9 @@ def test_other_gateware_is_explained_and_its_pins_are_let_go():
     assert driven_while_waiting == {0}
 
 
-def test_another_gateware_version_is_explained(monkeypatch):
-    monkeypatch.setattr(packets, "VERSION", 2)
-    with pytest.raises(icepixel.Error, match=r"version 1, and this library needs version 2.*icepixel program"):
+def test_a_newer_gateware_version_is_explained(monkeypatch):
+    monkeypatch.setattr(packets, "VERSION", 1)
+    with pytest.raises(icepixel.Error, match=r"version 2, and this library knows versions up to 1.*icepixel program"):
         open_rig("sim")
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ..driver.chips import Chip
 from ..driver.job import Segment
-from ..driver.script import Script, data, low, zeros
+from ..driver.levels import Levels, rounded
+from ..driver.script import Script, data_head, low, polarity, zeros
 from ..gen2.setup import Setup
 from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, WAKE_STEPS, WAKING_MARK, address, select
 
@@ -33,7 +34,7 @@ class StripState:
     #: Whether an installation draws on it, and if so how many LEDs that expects. A broken chain has fewer.
     on_canvas: bool = False
     expected_leds: int = 0
-    #: The last frame, in wire order.
+    #: The last frame in wire order, as bytes or as `Levels`.
     picture: bytes | None = None
     setup: Setup | None = None
     setup_due: bool = False
@@ -50,10 +51,10 @@ class StripState:
         return max(self.leds, self.expected_leds) * len(self.chip.order)
 
     def payload(self) -> bytes | None:
-        """The picture with the sleepers dark."""
+        """The picture as bytes, with the sleepers dark."""
         if self.sleepers is None:
-            return self.picture
-        pixels = np.frombuffer(self.picture or bytes(self.byte_count), np.uint8).reshape(-1, 3)
+            return self.picture and rounded(self.picture)
+        pixels = np.frombuffer(rounded(self.picture or bytes(self.byte_count)), np.uint8).reshape(-1, 3)
         return (pixels[: self.leds] * ~self.sleepers[:, None]).tobytes()
 
     def black_leds(self) -> NDArray[np.bool_]:
@@ -101,6 +102,27 @@ class Port:
         return any(strip.chip.gen2 for strip in self.strips)
 
     @property
+    def is_inverted(self) -> bool:
+        return bool(self.strips) and self.strips[0].chip.inverted
+
+    @property
+    def refresh_ms(self) -> float | None:
+        return self.strips[0].chip.refresh_ms if self.strips else None
+
+    @property
+    def reset_steps(self) -> int:
+        return max(strip.chip.reset_steps for strip in self.strips)
+
+    @property
+    def has_levels(self) -> bool:
+        return any(isinstance(strip.picture, Levels) for strip in self.reachable)
+
+    @property
+    def may_repeat(self) -> bool:
+        """Whether the next picture may follow itself at once: no LED is put to sleep by it, or may be woken."""
+        return not (self._inherited or self.has_sleepers)
+
+    @property
     def has_sleepers(self) -> bool:
         return any(strip.sleepers is not None for strip in self.strips)
 
@@ -127,14 +149,16 @@ class Port:
 
     def waking(self) -> list[Segment]:
         """What must come before a dialogue."""
-        return self._wake_pulse() + self._waking_frames(strip for strip in self.reachable if self._hides(strip))
+        # An earlier program may have left the port inverted.
+        segments = [] if self._awake else [Segment(polarity(self.strips[0].chip if self.strips else None), 0)]
+        return segments + self._wake_pulse() + self._waking_frames(s for s in self.reachable if self._hides(s))
 
     def woken(self) -> None:
         self._awake = True
 
     def preamble(self) -> list[Segment]:
         """What must come before a picture."""
-        segments = [] if self._rested else [Segment(Script(), max(s.chip.reset_steps for s in self.strips))]
+        segments = [] if self._rested else [Segment(polarity(self.strips[0].chip), self.reset_steps)]
         if not self.is_gen2:
             return segments
         segments += self._wake_pulse()
@@ -153,9 +177,14 @@ class Port:
                 segments += self._waking_frames([strip])
         return segments
 
-    def picture(self) -> list[Segment]:
+    def picture(self, *, dithered: bool = False) -> list[Segment]:
+        """Levels are rounded unless they are to be `dithered`, and on a port with sleepers."""
         if not self.has_sleepers:
-            return [self._frame(strip, strip.picture) for strip in self.reachable if strip.picture is not None]
+            return [
+                self._frame(strip, strip.picture if dithered else rounded(strip.picture))
+                for strip in self.reachable
+                if strip.picture is not None
+            ]
         last = self._true_sleepers()
         segments = [
             self._frame(strip, payload)
@@ -172,7 +201,7 @@ class Port:
         longest = max(self.strips, key=lambda strip: strip.byte_count)
         black = zeros(longest.chip, longest.byte_count)
         if not self.is_gen2:
-            return black
+            return polarity(longest.chip) + low(self.reset_steps) + black
         black = select(BROADCAST).with_rest() + black
         waking_frame = black + low(WAKE_STEPS) if self.has_sleepers else Script()
         return WAKE.with_rest() + waking_frame + black
@@ -212,7 +241,7 @@ class Port:
 
     def _waking_frames(self, strips: Iterable[StripState]) -> list[Segment]:
         frames = (self._frame(strip, strip.payload() or bytes(strip.byte_count)) for strip in strips)
-        return [Segment(frame.script, max(frame.rest_steps, WAKE_STEPS)) for frame in frames]
+        return [frame._replace(rest_steps=max(frame.rest_steps, WAKE_STEPS)) for frame in frames]
 
     def _true_sleepers(self) -> list[StripState]:
         """Any edge wakes them all, so only the strips that get the very last frame can sleep."""
@@ -222,7 +251,7 @@ class Port:
         return [max(counts, key=lambda strip: counts[strip])] if counts else []
 
     def _frame(self, strip: StripState, payload: bytes, to_all: bool = False) -> Segment:
-        script = data(strip.chip, payload)
+        script = data_head(strip.chip, payload)
         if self._selects:
             script = address(strip.id if self.addressed and not to_all else BROADCAST) + script
-        return Segment(script, strip.chip.reset_steps)
+        return Segment(script, strip.chip.reset_steps, payload)

@@ -7,9 +7,8 @@ from typing import TypeVar
 from icepixel_gateware.protocol import MAX_DATA_BYTES, PORTS, Region, Register, Sync
 
 from ..driver.chips import Chip
-from ..driver.job import Job, frame_jobs, make_job
-from ..driver.queue import JobQueue, Restarted
-from ..driver.script import low
+from ..driver.job import Job, frame_jobs
+from ..driver.queue import EMPTY_JOB, JobQueue, Restarted
 from ..errors import BadValue, Error
 from ..gen2.feedback import read_feedback
 from ..gen2.scan import scan
@@ -17,6 +16,7 @@ from ..gen2.survey import Survey
 from ..link.connection import Connection
 from ..link.packets import Link
 from .port import Port, StripState
+from .refresh import Refresh
 from .roster import Roster
 
 #: The queue, less a job's header and scripts.
@@ -48,8 +48,10 @@ class BoardSession:
         self.queue = JobQueue(Link(connection))
         self.ports = [Port() for _ in range(PORTS)]
         self.roster = Roster(self.ports)
+        self.refresh = Refresh(self.queue, self.ports)
+        self.queue.after_listens = self.refresh.after_listens
         self.closed = False
-        #: Off where someone else knows better what is wanted by now, and follows `starts` and `upsets`.
+        #: Off where someone else knows better what is wanted by now, follows `starts` and `upsets`, and calls `resume`.
         self.restores_pictures = True
         self.frames = self.restarts = 0
         #: How often the queue has been emptied, for a reset or not, and how often pictures were not restored.
@@ -57,6 +59,8 @@ class BoardSession:
         #: Goes up whenever the enumeration registers may have been overwritten.
         self.dialogues = 0
         self._watchdog_ms = 0
+        #: The watchdog's trips when its job was last known not to be repeating.
+        self._trips_ended = 0
         self._lost = False
         #: Ports whose IDs a scan has begun to change. Nothing is drawn before it has been repeated.
         self._half_scanned: set[int] = set()
@@ -77,6 +81,8 @@ class BoardSession:
                     self._recover()
                     result = action()
                     self._follow_watchdog()
+                    if self.restores_pictures:
+                        self.resume()
                     return result
                 except Restarted:
                     self._lost = True
@@ -85,7 +91,7 @@ class BoardSession:
             raise AssertionError("unreachable")
 
     def close(self) -> None:
-        """Play what is queued, and leave the LEDs as they are."""
+        """Play what is queued, and leave the LEDs as they are. The board goes on with whatever repeats."""
         with self.queue.lock:
             if self.closed:
                 return
@@ -120,12 +126,12 @@ class BoardSession:
 
     def prepare(self, numbers: Iterable[int]) -> tuple[list[int], list[Job]]:
         """Of those ports, the ones that may be drawn on, and the jobs that must come first."""
-        active = [n for n in numbers if self.ports[n].reachable and not self.ports[n].must_stay_quiet()]
+        ports, can_drive = self.ports, self.refresh.can_drive
+        active = [n for n in numbers if ports[n].reachable and can_drive(ports[n]) and not ports[n].must_stay_quiet()]
         return active, frame_jobs({n: segments for n in active if (segments := self.ports[n].preamble())})
 
     def picture_jobs(self, numbers: Iterable[int], sync: Sync = Sync.NONE, least_steps: int = 0) -> list[Job]:
-        pictures = {n: segments for n in numbers if (segments := self.ports[n].picture())}
-        return frame_jobs(pictures, sync, least_steps)
+        return self.refresh.frame(numbers, sync, least_steps)
 
     def submit(self, numbers: Sequence[int], jobs: Sequence[Job], *, batch: bool = False) -> None:
         """Queue what `prepare` and `picture_jobs` gave for those ports."""
@@ -144,6 +150,12 @@ class BoardSession:
         active, preamble = self.prepare(numbers)
         needy = (n for n in active if self.ports[n].has_sleepers or self.ports[n].owes_frame)
         self.submit(active, preamble + self.picture_jobs(needy))
+
+    def resume(self) -> None:
+        """Have the board repeat what must be repeated, if another job has ended that."""
+        if self.refresh.is_due:
+            self.settle(self.refresh.numbers())
+            self.queue.submit([] if self.queue.repeats else self.refresh.resuming())
 
     def flush(self) -> None:
         """Return once every LED shows what it was last given."""
@@ -200,13 +212,13 @@ class BoardSession:
         """Tell the board how to turn the present strips off."""
         if not self._watchdog_ms:
             return
-        scripts = {number: port.darkness() for number, port in enumerate(self.ports) if port.strips}
-        if scripts:
-            last = max(scripts, key=lambda number: scripts[number].steps)
-            scripts[last] += low(max(strip.chip.reset_steps for port in self.ports for strip in port.strips))
         # Word 0 is where the queue would keep the length.
-        words = dict(enumerate(memoryview(make_job(scripts).payload).cast("H"), Region.BLACKOUT + 1))
-        self.queue.link.write({Register.WATCHDOG_MS: 0})
+        words = dict(enumerate(memoryview(self.refresh.blackout().payload).cast("H"), Region.BLACKOUT + 1))
+        trips = self.queue.link.write({Register.WATCHDOG_MS: 0}).watchdog_trips
+        if trips != self._trips_ended:  # the old job must not be playing while it is overwritten
+            self.queue.submit([EMPTY_JOB])
+            self.queue.drain()
+            self._trips_ended = trips
         self.queue.link.write(words)
         self.queue.link.write({Register.WATCHDOG_MS: self._watchdog_ms})
         self.queue.poll()

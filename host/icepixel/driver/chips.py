@@ -34,6 +34,10 @@ class Chip:
     idle_ma: float = 1
     #: Whether it speaks the Gen2 protocol.
     gen2: bool = False
+    #: Whether its line rests high. Its pulses and its times are then lows, and its reset is a high.
+    inverted: bool = False
+    #: For a chip that must not be left without data: the board sends it its picture again at least this often.
+    refresh_ms: float | None = None
 
     def __post_init__(self) -> None:
         order = self.order.strip().upper() if isinstance(self.order, str) else ""
@@ -58,6 +62,10 @@ class Chip:
             )
         if not 1 <= self.reset_us <= _MAX_RESET_US:
             raise BadValue(f"reset_us must be 1 to {_MAX_RESET_US:,}, not {self.reset_us}.")
+        if self.refresh_ms is not None and not (isinstance(self.refresh_ms, Real) and 0 < self.refresh_ms < math.inf):
+            raise BadValue(f"refresh_ms must be a number above 0, or None; not {self.refresh_ms!r}.")
+        if self.gen2 and self.inverted:
+            raise BadValue("A Gen2 chip answers on a line that rests low, so it cannot be inverted.")
         if self.gen2 and sorted(order) != list("BGR"):
             raise BadValue(f"A Gen2 chip has red, green and blue, so its order cannot be {order}.")
 

@@ -3,15 +3,16 @@
 import secrets
 import threading
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
-from icepixel_gateware.protocol import STEP_NS, Packet, Register, packet
+from icepixel_gateware.protocol import QUEUE_WORDS, STEP_NS, Packet, Register, packet
 
 from ..errors import LinkError
 from ..link.packets import Link, Span, Status
-from .job import Job
+from .job import Job, make_job
 
 _MS = 1_000_000
 #: Jobs that come in quick succession are held back until they amount to this much wire time.
@@ -22,6 +23,8 @@ _PATIENCE_NS = 1000 * _MS
 #: The longest that the jobs of an earlier program can take: the whole queue at the slowest bit rate.
 _LONGEST_BACKLOG_NS = 10_000 * _MS
 _MAX_REJECTIONS = 40
+#: Takes no time to speak of, and ends the repeats of whatever came before it.
+EMPTY_JOB = make_job({})
 
 
 class Restarted(LinkError):
@@ -37,6 +40,7 @@ class JobQueue:
     """Keeps every job until the board has played it, and derives all else from the board's status.
 
     So an exception anywhere, Ctrl-C included, leaves it fit for the next call. Callers hold `lock`.
+    A job that repeats has been played after its first time, but keeps its room until the next one starts.
     """
 
     def __init__(self, link: Link) -> None:
@@ -49,6 +53,10 @@ class JobQueue:
         self._head_since_ns = 0
         self._last_transfer_ns = 0
         self._rejections = 0
+        #: The last job that was submitted, and the length of a repeat of the last one that was played.
+        self._last_job, self._repeat_ns = EMPTY_JOB, 0
+        #: For ports that a dialogue leaves out: the jobs to follow every listen, and those to come now and then.
+        self.after_listens: Callable[[], tuple[list[Job], list[Job]]] = lambda: ([], [])
         self._timer: threading.Timer | None = None
         self.status = Status._make([0] * len(Register))
 
@@ -56,6 +64,7 @@ class JobQueue:
         """Take over the board, once it has played whatever it was given before. Returns whether it had been reset."""
         self._session = None
         self._entries.clear()
+        self._last_job = EMPTY_JOB
         was_reset = not self.link.open().session
         session = 1 + secrets.randbelow(0xFFFF)
         self.status = self.link.write({Register.WATCHDOG_MS: 0, Register.SESSION: session})
@@ -85,8 +94,10 @@ class JobQueue:
         if not self._entries:
             self._head_since_ns = self._clock.now_ns()
         first = self._entries[-1].sequence + 1 if self._entries else self.status.accepted
-        self._entries += [_Entry(sequence & 0xFFFF, job) for sequence, job in enumerate(jobs, first)]
-        hurried = self._clock.now_ns() - self._last_transfer_ns < _LINGER_NS
+        hurried = self._clock.now_ns() - self._last_transfer_ns < _LINGER_NS and not self._held_words()
+        self._entries += [_Entry(sequence & 0xFFFF, job) for sequence, job in enumerate(self._spaced(jobs), first)]
+        if self._entries:
+            self._last_job = self._entries[-1].job
         if batch and hurried and self._unsent_ns() < _BATCH_NS:
             self._send_later()
         else:
@@ -124,6 +135,15 @@ class JobQueue:
         self._transfer([])
         return self.status
 
+    @property
+    def repeats(self) -> bool:
+        """Whether the last job that was submitted repeats, as far as is known. The watchdog may have ended that."""
+        return self._last_job.repeat_steps > 0 and bool(self._entries or self._held_words())
+
+    def repeating_steps(self) -> int:
+        """The longest that a repeat which had begun at the last transfer can hold up the jobs behind it."""
+        return self._repeat_ns // STEP_NS if self._held_words() else 0
+
     def holds(self, job: Job | None) -> bool:
         """Whether that job had yet to finish at the last transfer."""
         return any(entry.job is job for entry in self._entries)
@@ -138,6 +158,21 @@ class JobQueue:
         if self._session is None:
             raise Restarted(f"{self._clock.url} was reset, and its jobs are lost. Repeat the call.")
 
+    def _held_words(self) -> int:
+        """The room of a job that has been played and goes on repeating. It may be an earlier program's."""
+        accepted = islice(self._entries, (self.status.accepted - self.status.played) & 0xFFFF)
+        return QUEUE_WORDS - self.status.free - sum(entry.job.queue_words for entry in accepted)
+
+    def _spaced(self, jobs: Iterable[Job]) -> Iterator[Job]:
+        """With an empty job in front of any that would otherwise wait for ever for a repeating one's room."""
+        last = self._entries[-1].job if self._entries else None
+        held = self._held_words() if last is None else last.queue_words * (last.repeat_steps > 0)
+        for job in jobs:
+            if held + job.queue_words > QUEUE_WORDS:
+                yield EMPTY_JOB
+            yield job
+            held = job.queue_words * (job.repeat_steps > 0)
+
     def _unsent(self) -> list[_Entry]:
         count = (self._entries[-1].sequence + 1 - self.status.accepted) & 0xFFFF if self._entries else 0
         return [self._entries[index] for index in range(-count, 0)]
@@ -147,14 +182,16 @@ class JobQueue:
 
     def _making_room(self, words: int) -> int:
         """How many jobs must be played before that many words are free."""
-        words -= self.status.free
-        for count, entry in enumerate(self._entries, 1):
-            words -= entry.job.queue_words
+        words -= self.status.free + self._held_words()
+        for count, entry in enumerate(self._entries):
             if words <= 0:
                 return count
+            words -= entry.job.queue_words
         return len(self._entries)
 
     def _end_of(self, count: int) -> int:
+        if not count:  # nothing says how far a repeat has got
+            return self._last_transfer_ns + self._repeat_ns // 3
         steps = sum(self._entries[index].job.least_steps for index in range(1, count))
         # A little early, so that polling corrects the drift between two crystals instead of adding it up.
         return self._head_ends_ns + steps * (STEP_NS - 1)
@@ -180,6 +217,7 @@ class JobQueue:
         moved = was_idle
         while self._entries and 0 < (status.played - self._entries[0].sequence) & 0xFFFF < 0x8000:
             job = self._entries.popleft().job
+            self._repeat_ns = job.repeat_steps * STEP_NS
             ends += 0 if not moved or was_idle else job.least_steps * (STEP_NS - 1)
             moved = True
         if self._entries:
@@ -188,7 +226,7 @@ class JobQueue:
                 self._head_since_ns = now
                 ends += head.least_steps * (STEP_NS - 1)
             self._head_ends_ns = min(max(ends, began), now + head.least_steps * STEP_NS)
-            if began > self._head_since_ns + head.most_steps * STEP_NS + _PATIENCE_NS:
+            if began > self._head_since_ns + head.most_steps * STEP_NS + self._repeat_ns + _PATIENCE_NS:
                 self._session = None
                 raise self._stuck()
         if entries:

@@ -4,13 +4,17 @@ import struct
 from functools import lru_cache
 from typing import NamedTuple
 
-from icepixel_gateware.protocol import MAX_WAIT_STEPS, OP_SHIFT, STEPS_PER_US, Op, bit_steps
+from icepixel_gateware.protocol import INVERTED, MAX_WAIT_STEPS, OP_SHIFT, STEPS_PER_US, Op, bit_steps
 
 from .chips import Chip
+from .levels import Levels
 
 
 class Script(NamedTuple):
-    """Script words without an END, and how many steps they take. Join scripts with `+`."""
+    """Script words without an END, and how many steps they take. Join scripts with `+`.
+
+    On an inverted port, lows and highs are the other way round.
+    """
 
     code: bytes = b""
     steps: int = 0
@@ -44,21 +48,35 @@ def high_us(duration_us: float) -> Script:
     return _hold(Op.HIGH, round(duration_us * STEPS_PER_US))
 
 
+def polarity(chip: Chip | None) -> Script:
+    """Brings the line to the level at which it rests for that chip. `data` and `zeros` do that too."""
+    return Script(_word(Op.ZERO_HIGH, INVERTED if chip and chip.inverted else 0), 1)
+
+
 @lru_cache(maxsize=1024)
-def _bits_head(op: Op, ticks: tuple[int, int, int], count: int) -> Script:
-    timing = b"".join(map(_word, (Op.ZERO_HIGH, Op.ONE_HIGH, Op.PERIOD), ticks))
-    return Script(timing + _word(op) + struct.pack("<H", count), BITS_LEAD_STEPS + bit_steps(count, ticks[2]))
+def _bits_head(op: Op, ticks: tuple[int, int, int], inverted: bool, count: int, led_levels: int = 0) -> Script:
+    zero_high, one_high, period = ticks
+    timing = _word(Op.ZERO_HIGH, zero_high | INVERTED * inverted) + _word(Op.ONE_HIGH, one_high)
+    code = timing + _word(Op.PERIOD, period) + _word(op, led_levels) + struct.pack("<H", count)
+    return Script(code, BITS_LEAD_STEPS + bit_steps(count, period))
 
 
-#: The line is low for this long before the first bit, while the timing and the count are read.
+#: The line rests for this long before the first bit, while the timing and the count are read.
 BITS_LEAD_STEPS = 5
 
 
+def data_head(chip: Chip, payload: bytes) -> Script:
+    """The words that go in front of those bytes or `Levels`, with the steps of both."""
+    if isinstance(payload, Levels):
+        return _bits_head(Op.DATA, chip.ticks, chip.inverted, len(payload) // 2, len(chip.order))
+    return _bits_head(Op.DATA, chip.ticks, chip.inverted, len(payload))
+
+
 def data(chip: Chip, payload: bytes) -> Script:
-    head = _bits_head(Op.DATA, chip.ticks, len(payload))
+    head = data_head(chip, payload)
     return Script(b"".join((head.code, payload, bytes(len(payload) % 2))), head.steps)
 
 
 def zeros(chip: Chip, count: int) -> Script:
     """That many zero bytes, which take no room in the queue."""
-    return _bits_head(Op.ZEROS, chip.ticks, count)
+    return _bits_head(Op.ZEROS, chip.ticks, chip.inverted, count)

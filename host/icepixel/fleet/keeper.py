@@ -11,7 +11,7 @@ from ..board import Board
 from ..board.board import latch_strips, session_of
 from ..board.port import StripState
 from ..driver.chips import Chip
-from ..driver.job import Job, make_job
+from ..driver.job import Job, frame_jobs, make_job
 from ..driver.script import low
 from ..gen2.setup import Setup
 from ..plan.plan import Wiring
@@ -243,7 +243,8 @@ class Keeper:
         blank = [strip for strip in strips if strip.picture is None]
         for strip in blank:
             strip.picture = bytes(strip.byte_count)
-        self.frame_steps = sum(job.least_steps for job in self.session.picture_jobs(_ALL_PORTS))
+        pictures = {n: segments for n, port in enumerate(self.session.ports) if (segments := port.picture())}
+        self.frame_steps = sum(job.least_steps for job in frame_jobs(pictures))
         for strip in blank:
             strip.picture = None
         wire_ns = 8e9 * sum(strip.byte_count for strip in strips) / self._queue.link.write_hz

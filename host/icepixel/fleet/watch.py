@@ -128,13 +128,13 @@ class Watch:
             dialogue.ask(Command.SET_ID, knocks, _KNOCK_SLOT)
             expectations += [(_KNOCK_SLOT, number, None) for number in knocks]
         if plan.routine:
-            most_steps = sum(job.most_steps for job in dialogue.jobs())
+            most_steps = sum(job.most_steps for job in dialogue.jobs(session.queue))
             self._due_ns = self._now_ns() + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * most_steps)
         if plan.deep:
             # A strip that was moved with its power on may be hiding behind another with the same ID.
             for slot, turn in enumerate(side_by_side(known)):
                 expectations += [(dialogue.test_id(turn, _SCRATCH_SLOT, slot), number, None) for number in turn]
-        if not (jobs := dialogue.jobs()):
+        if not (jobs := dialogue.jobs(session.queue)):
             return []
         session.wake(plan.numbers)
         session.queue.submit(jobs)

@@ -22,6 +22,8 @@ class Dialogue:
 
     def __init__(self) -> None:
         self._jobs: list[Job] = []
+        #: The kind of each listen, by its place among the jobs.
+        self._listens: dict[int, Listen] = {}
         self._slots: set[int] = set()
         #: What the rest still lacks after the quiet that ended the last listen.
         self._owed_steps = 0
@@ -69,13 +71,19 @@ class Dialogue:
         """Make the quiet after the last listen that long, counted from its last edge."""
         self._owed_steps = steps - QUIET_STEPS
 
-    def jobs(self) -> list[Job]:
+    def jobs(self, queue: JobQueue) -> list[Job]:
         self._pay_rest()
-        return self._jobs
+        jobs, (recovery, refresh) = [], queue.after_listens()
+        last = max(self._listens, default=None)
+        for place, job in enumerate(self._jobs):
+            jobs.append(job)
+            if place in self._listens:
+                jobs += recovery + refresh if self._listens[place] == Listen.FEEDBACK or place == last else recovery
+        return jobs
 
     def run(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
         """Play it, and read what was heard."""
-        queue.submit(self.jobs())
+        queue.submit(self.jobs(queue))
         queue.drain()
         return self.results(queue, class_rows)
 
@@ -85,6 +93,7 @@ class Dialogue:
     def _listen(self, scripts: Mapping[int, Script], listening: Listening) -> None:
         # The scripts are equally long, so every port lets go straight after its last edge.
         rest = low(self._owed_steps)
+        self._listens[len(self._jobs)] = listening.kind
         self._jobs.append(make_job({port: rest + script for port, script in scripts.items()}, listening))
         self._slots.add(listening.slot)
         self.rest(FEEDBACK_REST_STEPS if listening.kind == Listen.FEEDBACK else ANSWER_REST_STEPS)

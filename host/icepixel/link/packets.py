@@ -161,12 +161,12 @@ class Link:
         for sck_hz in (6_000_000, 6_000_000, 1_000_000, 1_000_000):
             answers = self._transfer((), [(Register.MAGIC_LOW, 3)], sck_hz, sck_hz)
             if answers is not None and answers[0].startswith(MAGIC):
-                if (version := int.from_bytes(answers[0][4:], "little")) == VERSION:
+                if (version := int.from_bytes(answers[0][4:], "little")) in range(1, VERSION + 1):
                     return
                 self.close()
                 raise WrongGateware(
-                    f"{self.connection.url} runs icepixel gateware version {version}, and this library needs "
-                    f"version {VERSION}. Run `icepixel program` (or `make program`)."
+                    f"{self.connection.url} runs icepixel gateware version {version}, and this library knows "
+                    f"versions up to {VERSION}. Run `icepixel program` (or `make program`)."
                 )
         self.close()
         raise WrongGateware(
