@@ -8,7 +8,7 @@ import pytest
 import icepixel
 from icepixel.board.board import session_of
 from icepixel.driver.job import Pace
-from icepixel.driver.levels import Levels
+from icepixel.driver.levels import LevelPicture
 from icepixel.link.connection import VirtualConnection
 from tests.support.rigs import GEN2, MS, assert_shows, gen2, open_rig, paint, plain, virtual_board
 from tests.support.vcd import Trace
@@ -48,7 +48,7 @@ def dither(board, bits=4, seed=0):
     session, random, wanted = session_of(board), np.random.default_rng(seed), {}
     for strip in (strip for port in session.ports for strip in port.strips):
         levels = random.integers(0, 0xFF00, (strip.leds, 3), np.uint16)
-        strip.picture, wanted[strip] = Levels(levels[:, [1, 0, 2]].tobytes()), levels / 256
+        strip.picture, wanted[strip] = LevelPicture(levels[:, [1, 0, 2]].tobytes()), levels / 256
     session.refresh.dithering = Pace(dither_bits=bits)
     session.run(session.draw)
     return list(wanted.values())

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from icepixel.driver.levels import LevelPicture
 from icepixel.render.pipeline import Pipeline
 from icepixel.render.power import Placement
 from tests.support.rigs import GEN2, MS, gen2, plain
@@ -60,26 +61,16 @@ def test_white_is_extracted_for_rgbw_and_mixed_for_white_only(tmp_path):
     assert out[8:].tolist() == np.repeat([54, 182, 18, 90], 3).tolist()  # Rec. 709: 0.2126, 0.7152, 0.0722
 
 
-def test_dithering_at_64_pixels_averages_to_the_16_bit_target(tmp_path):
-    pipeline = pipeline_of(tmp_path, [rgb()], RAMP, colour={"gamma": 2.5, "dither": True})
-    frames = np.array([frame(pipeline) for _ in range(32)])
-    assert np.abs(frames.mean(axis=0) - 255 * (RAMP / 255) ** 2.5).max() <= 1 / 16
-    assert np.ptp(frames, axis=0).max() == 1
-    np.testing.assert_array_equal(frames[:16], frames[16:])  # 16 frames of 2.1 ms: 30 Hz
+def test_boards_that_dither_get_all_16_bits(tmp_path):
+    (picture,) = render(pipeline_of(tmp_path, [rgb()], RAMP, colour={"gamma": 2.5, "dither": True}))
+    assert np.abs(np.frombuffer(picture, "<u2") / 256 - 255 * (RAMP / 255) ** 2.5).max() <= 1 / 512
 
 
 @pytest.mark.parametrize(("frame_ns", "period"), [(SLOW, 1), (19 * MS, 2), (9 * MS, 4), (FAST, 16)])
 def test_no_dither_pattern_repeats_more_slowly_than_25_hz(tmp_path, frame_ns, period):
     pipeline = pipeline_of(tmp_path, [rgb()], RAMP, colour={"brightness": 0.3, "dither": True})
-    frames = [frame(pipeline, 0, frame_ns).tolist() for _ in range(64)]
-    assert next(n for n in range(1, 64) if frames[n:] == frames[:-n]) == period and period * frame_ns <= 40 * MS
-
-
-def test_half_a_step_does_not_blink_a_whole_strip(tmp_path):
-    pipeline = pipeline_of(tmp_path, [plain(0, 64, WHITE)], [1], colour={"brightness": 0.5, "dither": True})
-    for _ in range(16):
-        leds = frame(pipeline).reshape(-1, 3)
-        assert abs(leds.mean() - 0.5) < 0.05 and not np.ptp(leds, axis=1).any()
+    assert 2 ** pipeline.dither_bits(frame_ns) == period and period * frame_ns <= 40 * MS
+    assert isinstance(render(pipeline, 0, frame_ns)[0], LevelPicture) == (period > 1)
 
 
 def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
@@ -88,19 +79,6 @@ def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
     pipeline.push(np.array([100, 0, 7], np.uint8), 100 * MS)
     steps = [(*frame(pipeline, now * MS, 25 * MS), pipeline.blending) for now in (100, 125, 150, 175)]
     assert steps == [(25, 150, 7, True), (50, 100, 7, True), (75, 50, 7, True), (100, 0, 7, False)]
-
-
-def test_dithered_output_on_15_by_64_virtual_leds(tmp_path):
-    with load_site(
-        tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour={"gamma": 2.2, "dither": True}
-    ) as site:
-        recordings = [seen.record() for seen in site.boards["a"].rig.strips]
-        site.canvas[:] = np.arange(len(site.canvas)) % 256
-        site.show()
-        wait_until(lambda: len(recordings[-1]) >= 48, 120)
-    mean = np.concatenate([np.mean([latch.pixels for latch in latches[:48]], axis=0) for latches in recordings])
-    assert np.abs(mean.ravel() - 255 * (site.canvas / 255) ** 2.2).max() <= 1 / 16
-    assert recordings[0][47].start_ns - recordings[0][0].start_ns <= 47e9 / 465
 
 
 def test_interpolation_runs_by_itself_and_ends_on_the_picture(tmp_path):
@@ -124,10 +102,10 @@ def current_ma(strip, picture, on_y_cable):
     channels, idle = CURRENTS[strip["chip"]]
     red, green, blue = strip.get("gain", [31] * 3) if on_y_cable else [31] * 3
     shares = [(15.5 + gain / 2) / 31 for gain in (green, red, blue)] if strip["chip"] == GEN2 else 1
-    return (
-        strip["leds"] * idle
-        + (np.frombuffer(picture, np.uint8).reshape(strip["leds"], -1) / 255 * channels * shares).sum()
-    )
+    # At worst, dithering rounds every level up at once.
+    is_levels = isinstance(picture, LevelPicture)
+    steps = np.ceil(np.frombuffer(picture, "<u2") / 256) if is_levels else np.frombuffer(picture, np.uint8)
+    return strip["leds"] * idle + (steps.reshape(strip["leds"], -1) / 255 * channels * shares).sum()
 
 
 @st.composite

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..driver.chips import Chip
 from ..driver.job import Segment
-from ..driver.levels import Levels, rounded
+from ..driver.levels import LevelPicture, rounded
 from ..driver.script import Script, data_head, low, polarity, zeros
 from ..gen2.setup import Setup
 from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, WAKE_STEPS, WAKING_MARK, address, select
@@ -34,7 +34,7 @@ class StripState:
     #: Whether an installation draws on it, and if so how many LEDs that expects. A broken chain has fewer.
     on_canvas: bool = False
     expected_leds: int = 0
-    #: The last frame in wire order, as bytes or as `Levels`.
+    #: The last frame in wire order, as bytes or as `LevelPicture`.
     picture: bytes | None = None
     setup: Setup | None = None
     setup_due: bool = False
@@ -115,7 +115,7 @@ class Port:
 
     @property
     def has_levels(self) -> bool:
-        return any(isinstance(strip.picture, Levels) for strip in self.reachable)
+        return any(isinstance(strip.picture, LevelPicture) for strip in self.reachable)
 
     @property
     def may_repeat(self) -> bool:
@@ -178,7 +178,7 @@ class Port:
         return segments
 
     def picture(self, *, dithered: bool = False) -> list[Segment]:
-        """Levels are rounded unless they are to be `dithered`, and on a port with sleepers."""
+        """LevelPicture are rounded unless they are to be `dithered`, and on a port with sleepers."""
         if not self.has_sleepers:
             return [
                 self._frame(strip, strip.picture if dithered else rounded(strip.picture))

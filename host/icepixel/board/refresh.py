@@ -28,6 +28,10 @@ class Refresh:
         self._warned = False
 
     @property
+    def is_supported(self) -> bool:
+        return self._queue.status.version > 1
+
+    @property
     def is_due(self) -> bool:
         """Whether the board should be repeating, and is not."""
         return not self._queue.repeats and self._wanted() is not None
@@ -97,9 +101,9 @@ class Refresh:
         return self.dithering.dither_bits > 0 and self._supports("dither")
 
     def _supports(self, task: str) -> bool:
-        if (version := self._queue.status.version) == 1:
-            self._warn_once(f"has gateware version {version}, which cannot {task}. Run `icepixel program`")
-        return version > 1
+        if not self.is_supported:
+            self._warn_once(f"has gateware version 1, which cannot {task}. Run `icepixel program`")
+        return self.is_supported
 
     def _warn_once(self, problem: str) -> None:
         if not self._warned:

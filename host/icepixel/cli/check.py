@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from ..board.session import MAX_FRAME_BYTES
 from ..plan.loader import load_plan
 from ..plan.plan import Output, Plan
 from ..render import dither
@@ -55,6 +56,9 @@ def check(site: SiteFile) -> None:
         if plan.colour.dither:
             bits = dither.depth(min(rates[slowest], dither.MAX_RATE_HZ), plan.colour.dither_hz)
             console.print(f"Dithering: {bits} extra bits at that rate.")
+            for name in rates if bits else ():
+                if 2 * sum(o.table.leds * len(o.chip.order) for o in plan.outputs if o.board == name) > MAX_FRAME_BYTES:
+                    console.print(f"Board {name!r} has too many LEDs to dither.")
     console.print(f"Worst-case current: {sum(worst.values()) / 1000:.2f} A{'' if plan.supplies else ', not limited'}.")
     for supply in plan.supplies:
         total = sum(ma for output, ma in worst.items() if output.supply == supply.name)

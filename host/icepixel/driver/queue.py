@@ -138,7 +138,7 @@ class JobQueue:
     @property
     def repeats(self) -> bool:
         """Whether the last job that was submitted repeats, as far as is known. The watchdog may have ended that."""
-        return self._last_job.repeat_steps > 0 and bool(self._entries or self._held_words())
+        return self._last_job.repeat_steps > 0 and (bool(self._entries) or self.status.free < QUEUE_WORDS)
 
     def repeating_steps(self) -> int:
         """The longest that a repeat which had begun at the last transfer can hold up the jobs behind it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from icepixel_gateware.protocol import INVERTED, MAX_WAIT_STEPS, OP_SHIFT, STEPS_PER_US, Op, bit_steps
 
 from .chips import Chip
-from .levels import Levels
+from .levels import LevelPicture
 
 
 class Script(NamedTuple):
@@ -66,8 +66,8 @@ BITS_LEAD_STEPS = 5
 
 
 def data_head(chip: Chip, payload: bytes) -> Script:
-    """The words that go in front of those bytes or `Levels`, with the steps of both."""
-    if isinstance(payload, Levels):
+    """The words that go in front of those bytes or `LevelPicture`, with the steps of both."""
+    if isinstance(payload, LevelPicture):
         return _bits_head(Op.DATA, chip.ticks, chip.inverted, len(payload) // 2, len(chip.order))
     return _bits_head(Op.DATA, chip.ticks, chip.inverted, len(payload))
 

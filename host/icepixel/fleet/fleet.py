@@ -96,6 +96,18 @@ class Fleet:
         return max((worker.keeper.frame_steps for worker in self.workers.values() if worker.keeper), default=0)
 
     @property
+    def is_dithering(self) -> bool:
+        """Whether any board sends frames by itself, at the full rate."""
+        sessions = [worker.keeper.session for worker in self.workers.values() if worker.keeper and worker.is_ready]
+        return any(session.refresh.dithering.dither_bits and session.queue.repeats for session in sessions)
+
+    @property
+    def repeats_in_step(self) -> bool:
+        """To gateware version 1, the sync pulse of a repeat would be a new frame's."""
+        keepers = (worker.keeper for worker in self.workers.values() if worker.wiring.table.sync)
+        return all(keeper is None or keeper.session.refresh.is_supported for keeper in keepers)
+
+    @property
     def is_real_time(self) -> bool:
         """False if a board is simulated, and so slower than the clock."""
         return all(worker.real_time for worker in self.workers.values())

@@ -11,7 +11,8 @@ from ..board import Board
 from ..board.board import latch_strips, session_of
 from ..board.port import StripState
 from ..driver.chips import Chip
-from ..driver.job import Job, frame_jobs, make_job
+from ..driver.job import Job, Pace, drift_steps, frame_jobs, make_job
+from ..driver.levels import joined
 from ..driver.script import low
 from ..gen2.setup import Setup
 from ..plan.plan import Wiring
@@ -24,6 +25,7 @@ _REFRESH_NS = 900 * _MS
 #: While frames come this often, sweeps wait for one of them to follow.
 _STILL_AFTER_NS = 200 * _MS
 _ROUND_TRIP_NS = _MS
+_PARTS = {None: Sync.NONE, "leader": Sync.LEAD, "follower": Sync.FOLLOW}
 
 
 class Keeper:
@@ -33,10 +35,11 @@ class Keeper:
         self.board, self.session, self.wiring = board, session_of(board), wiring
         self.session.restores_pictures = False
         self._queue, self._now_ns = self.session.queue, self.session.connection.now_ns
+        self._refresh = self.session.refresh
         self.watch = Watch(self.session, synced=wiring.table.sync is not None)
         self.frames = self.heals = 0
-        #: How long a frame takes on the wire, and on its way to the board.
-        self.frame_steps = self.transfer_ns = 0
+        #: How long a frame takes on the wire, and its bytes on their way to the board.
+        self.frame_steps = self._bytes_ns = 0
         self._receipts = receipts
         self._declared: dict[tuple[int, tuple[Chip, int]], StripState] = {}
         self._stock: Stock | None = None
@@ -69,6 +72,15 @@ class Keeper:
     @property
     def owes_receipts(self) -> bool:
         return bool(self._in_flight) or self._awaited or self.watch.is_out
+
+    @property
+    def owes_repeats(self) -> bool:
+        """Whether it is time for `resume`. Levels that fill the queue wait for a picture that stays."""
+        return self._may_resume and (self._is_still or not self._refresh.is_oversized)
+
+    @property
+    def transfer_ns(self) -> int:
+        return _ROUND_TRIP_NS + self._bytes_ns * (2 if self._refresh.dithering.dither_bits else 1)
 
     def rewire(self, wiring: Wiring) -> None:
         if wiring.listens > self.wiring.listens:
@@ -132,19 +144,20 @@ class Keeper:
         if frame.pictures is None:
             return 0
         for strip, role in frame.binding.roles.items():
-            picture = b"".join([frame.pictures[place] for place in role.places])
-            strip.picture = picture[: strip.byte_count].ljust(strip.byte_count, b"\0")
+            strip.picture = joined([frame.pictures[place] for place in role.places], strip.byte_count)
         latch_strips(self.board)
+        in_lockstep = self._refresh.is_in_lockstep
+        repeats_part = _PARTS[self.wiring.table.sync] if frame.lockstep and frame.dither_bits else Sync.NONE
+        self._refresh.dithering = Pace(repeats_part, frame.steps, frame.dither_bits)
         self._number, self._awaited = frame.number, self._awaited or frame.awaited
         sweeping = self._prepare_sweep(due=self.watch.is_overdue or (frame.sweep and self.watch.is_due))
 
         active, jobs = self.session.prepare(_ALL_PORTS)
         side_jobs, self._side_jobs = self._side_jobs + jobs, []
-        if part == Sync.LEAD:
-            # The followers must be waiting when the pulse comes, even with crystals that are 200 ppm slower.
-            drift_steps = (frame.steps + followers_steps) // 5000
+        # The followers must be waiting when the pulse comes. In lockstep they are, at the end of every repeat.
+        if part == Sync.LEAD and (followers_steps or not in_lockstep):
             wait_steps = max(0, followers_steps - sum(job.least_steps for job in side_jobs))
-            jobs.append(make_job({0: low(wait_steps + drift_steps)}))
+            jobs.append(make_job({0: low(wait_steps + drift_steps(frame.steps + followers_steps))}))
         jobs += self.session.picture_jobs(active, part, frame.steps)
         self.session.submit(active, jobs, batch=part == Sync.NONE and not sweeping)
         unasked = [strip for strip in frame.binding.roles if not is_asked(strip)]
@@ -152,7 +165,7 @@ class Keeper:
         self.frames += 1
         self.session.frames += 1
         self._drawn_ns = self._refreshed_ns = self._now_ns()
-        return sum(job.most_steps for job in side_jobs)
+        return sum(job.most_steps for job in side_jobs) + (0 if in_lockstep else self._queue.repeating_steps())
 
     def follow_up(self) -> None:
         """Sweep, if the jobs just queued were prepared for that, and take in what has been played."""
@@ -171,9 +184,10 @@ class Keeper:
         if self._queue.poll().played == self._queue.status.accepted:
             self._side_jobs = []
         self.follow_up()
-        if self._binding is None or self._binding.stock is not self.stock or self.wants_scan:
+        if not self._may_draw:
             return
-        ports, now = self.session.ports, self._now_ns()
+        ports, now, still = self.session.ports, self._now_ns(), self._is_still
+        repeated = set(self._refresh.numbers() if self._queue.repeats else ())
         numbers = set()
         if self.frames and now - self._refreshed_ns >= _REFRESH_NS:
             # Strips without an ID cannot say that they have rebooted, so a still picture is sent again.
@@ -181,20 +195,31 @@ class Keeper:
             numbers = {s.port for s in self._strips() if not (is_asked(s) or ports[s.port].has_sleepers)}
             for number in numbers:
                 ports[number].doubt_setups()
-        still = now - self._drawn_ns >= _STILL_AFTER_NS
-        numbers.update(self._prepare_sweep(due=self.watch.is_due and still))
+        numbers -= repeated
+        # Repeats come straight before the sweep too, and unlike a frame from here they are in step with other boards.
+        fresh = repeated if still and self._refresh.is_in_lockstep and not self._awaited else ()
+        numbers.update(set(self._prepare_sweep(due=self.watch.is_due and still)).difference(fresh))
         numbers.update(number for number, port in enumerate(ports) if port.owes_setup)
-        active, jobs = self.session.prepare(sorted(numbers))
-        jobs += self.session.picture_jobs(active)
-        self.session.submit(active, jobs)
-        self._side_jobs += jobs
+        if numbers:
+            active, jobs = self.session.prepare(sorted(numbers | repeated))
+            jobs += self.session.picture_jobs(active)
+            self.session.submit(active, jobs)
+            self._side_jobs += jobs
         self.follow_up()
+        if self.owes_repeats:
+            self.resume()
+
+    def resume(self) -> None:
+        """Have the board repeat its picture again, after whatever has ended that."""
+        if self._may_resume:
+            self.session.resume()
 
     def settle(self) -> bool:
         """Play everything, and hear the answers. Returns whether nothing is left to mend."""
         self.upkeep()
         self.session.flush()
         self.follow_up()
+        self.resume()
         return not (self.wants_scan or self._awaited or any(port.owes_setup for port in self.session.ports))
 
     def _release(self, strip: StripState) -> None:
@@ -247,8 +272,21 @@ class Keeper:
         self.frame_steps = sum(job.least_steps for job in frame_jobs(pictures))
         for strip in blank:
             strip.picture = None
-        wire_ns = 8e9 * sum(strip.byte_count for strip in strips) / self._queue.link.write_hz
-        self.transfer_ns = _ROUND_TRIP_NS + round(wire_ns)
+        self._bytes_ns = round(8e9 * sum(strip.byte_count for strip in strips) / self._queue.link.write_hz)
+
+    @property
+    def _may_draw(self) -> bool:
+        """Whether the strips' pictures are still those of the last frame, and nothing must come first."""
+        return self._binding is not None and self._binding.stock is self.stock and not self.wants_scan
+
+    @property
+    def _may_resume(self) -> bool:
+        # Setups go out only where a sweep can follow.
+        return self._refresh.is_due and self._may_draw and not any(port.owes_setup for port in self.session.ports)
+
+    @property
+    def _is_still(self) -> bool:
+        return self._now_ns() - self._drawn_ns >= _STILL_AFTER_NS
 
     @property
     def _is_scanned(self) -> bool:

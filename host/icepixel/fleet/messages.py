@@ -67,6 +67,10 @@ class Frame(NamedTuple):
     awaited: bool = False
     rendezvous: Rendezvous | None = None
     is_new_picture: bool = False
+    #: Above 0, the pictures are levels, which the boards dither to that many extra bits.
+    dither_bits: int = 0
+    #: Whether the boards on the sync wire repeat in step, which takes gateware that can on all of them.
+    lockstep: bool = False
 
 
 class Receipt(NamedTuple):

@@ -129,9 +129,11 @@ class BoardWorker:
         except BaseException as error:
             self.crash = error
         finally:
-            with suppress(Error):  # it has been reported when it went
-                if self.keeper is not None:
-                    self.keeper.board.close()
+            if self.keeper is not None:
+                # Any error has been reported when the board went.
+                with suppress(Error), self.keeper.board:
+                    if not (self.failure or self.crash):
+                        self.keeper.session.run(self.keeper.resume)
             self.stopped.set_result(None)
             self._news.set()
 
@@ -176,13 +178,26 @@ class BoardWorker:
             if not self._has_room:
                 self._has_room = True
                 self._news.set()
-            if self._wake.wait(_AWAITED_S if self._awaited and keeper.owes_receipts and self.real_time else _FEED_S):
+            # Repeats wait a moment too, since a frame that is about to come would make them needless.
+            with keeper.session.queue.lock:
+                soon = (self._awaited and keeper.owes_receipts and self.real_time) or keeper.owes_repeats
+            if self._wake.wait(_AWAITED_S if soon else _FEED_S):
                 return
             keeper.session.run(keeper.upkeep)
             if not self.real_time and self.mailbox.empty:
-                keeper.session.run(keeper.session.queue.drain)
-                keeper.session.connection.sleep(_IDLE_DEVICE_NS * keeper.is_watched)
+                self._let_time_pass(keeper)
         self._report(keeper)
+
+    def _let_time_pass(self, keeper: Keeper) -> None:
+        """A simulated board's time stands still unless it is waited for."""
+        session, clock = keeper.session, keeper.session.connection
+        session.run(session.queue.drain)
+        if not session.queue.repeats:
+            clock.sleep(_IDLE_DEVICE_NS * keeper.is_watched)
+            return
+        until_ns = clock.now_ns() + _FEED_S * 1e9
+        while clock.now_ns() < until_ns and not self._wake.is_set():
+            clock.sleep(_IDLE_DEVICE_NS // 10)
 
     def _mend(self, keeper: Keeper) -> None:
         if (wiring := self.wiring) is not keeper.wiring:

@@ -154,7 +154,7 @@ class Engine:
             future.set_result(work())
             self._calls.popleft()
 
-    def _advance(self, picture: NDArray[np.uint8] | None = None, *, keep_moving: bool = True) -> bool:
+    def _advance(self, picture: NDArray[np.uint8] | None = None) -> bool:
         """Send a frame if the LEDs should change, and return whether they should."""
         self._take_news()
         pipeline = self.pipeline
@@ -162,16 +162,17 @@ class Engine:
             pipeline.set_colour(colour)
         if picture is not None:
             pipeline.push(fitted(picture, self.plan.channels), self.fleet.now_ns())
-        dithering = self.shown > 0 and pipeline.dither_bits(self.frame_steps * STEP_NS) > 0
-        moving = pipeline.blending or (keep_moving and dithering)
-        due: dict[str, object] = {board: (b.stock, b.roles, colour) for board, b in self._bindings.items()}
+        # The boards repeat a dithered picture at the pace that it came with.
+        pace = (self.frame_steps, self.fleet.repeats_in_step) if colour.dither else None
+        due: dict[str, object] = {board: (b.stock, b.roles, colour, pace) for board, b in self._bindings.items()}
         outdated = {board for board in due if due[board] != self._sent.get(board)}
         # Under a power limit, what one board gets depends on all the others.
         if self.plan.supplies and (due != self._sent or self._budget_freed):
             outdated = set(due)
         self._sent, self._budget_freed = due, False
         self._corrections += bool(outdated)
-        drawn_on = set(self.fleet.workers) if picture is not None or moving else outdated if self.shown else set()
+        moving = picture is not None or pipeline.blending
+        drawn_on = set(self.fleet.workers) if moving else outdated if self.shown else set()
         for board, binding in self._bindings.items():
             if board not in drawn_on and binding is not self._posted.get(board):
                 self.fleet.workers[board].post(Frame(binding))
@@ -218,9 +219,10 @@ class Engine:
         sweep = all(worker.sweep_is_due for worker in in_step)
         meeting = fleet.rendezvous(in_step) if boards >= self._bindings.keys() else None
         details = number, pictures, steps, lead_ns, sweep, self.pipeline.awaits_receipts, meeting, is_new_picture
+        dithering = self.pipeline.dither_bits(steps * STEP_NS), fleet.repeats_in_step
         for board, worker in fleet.workers.items():
             if board in boards and board in self._bindings:
-                worker.post(Frame(self._bindings[board], *details))
+                worker.post(Frame(self._bindings[board], *details, *dithering))
             else:
                 self.missed[board] += is_new_picture
                 if meeting is not None:
@@ -232,7 +234,7 @@ class Engine:
 
     def _finish(self) -> tuple[int, bool]:
         self.pipeline.end_blend()
-        self._advance(keep_moving=False)
+        self._advance()
         return self._corrections, self.pipeline.held_back
 
     def _replan(self, plan: Plan) -> None:

@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +15,7 @@ from icepixel_boards.cache import Progress
 from icepixel_common.userfile import TomlFile, normal_name, suggest
 
 from ..board import Board
-from ..driver.pixels import CheckedArray, Pixels
+from ..driver.pixels import CheckedArray, Pixels, dimmed
 from ..errors import BadValue, Error
 from ..fleet.fleet import Fleet
 from ..fleet.keeper import Keeper
@@ -35,13 +35,18 @@ class UnknownName(Error, KeyError):
 class Part(Pixels):
     """A named strip or layout: its own pixels of the canvas."""
 
-    def __init__(self, array: NDArray[np.uint8], show: Callable[[], None]) -> None:
+    def __init__(self, array: NDArray[np.uint8], site: "Installation") -> None:
         super().__init__(array)
-        self._show = show
+        self._site = site
 
     def show(self) -> None:
         """The same as the installation's `show`."""
-        self._show()
+        self._site.show()
+
+    def deinit(self) -> None:
+        """Turn these LEDs off, and return once they are."""
+        super().deinit()
+        self._site.flush()
 
 
 class _Boards(dict[str, Board]):
@@ -125,7 +130,11 @@ class Installation:
 
     def show(self, *, wait: bool = True) -> None:
         """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
-        self._engine.put(np.array(self._canvas), overtake=not wait)
+        picture, parts = np.array(self._canvas), self._parts
+        for area in self._plan.areas:
+            if (part := parts.get(area.name)) is not None and part.brightness != 1:
+                picture[area.start : area.stop] = dimmed(picture[area.start : area.stop], part.brightness)
+        self._engine.put(picture, overtake=not wait)
 
     def flush(self) -> None:
         """Return once the last picture has latched on every board that is there."""
@@ -166,7 +175,7 @@ class Installation:
         self._lay_out(plan, fitted(np.asarray(self._canvas), plan.channels))
 
     def _lay_out(self, plan: Plan, canvas: NDArray[np.uint8]) -> None:
-        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self.show) for a in plan.areas}
+        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in plan.areas}
         self._plan, self._canvas = plan, canvas.view(CheckedArray)
 
 

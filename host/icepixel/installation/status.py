@@ -110,18 +110,23 @@ def take_status(engine: Engine) -> SiteStatus:
         draw_ma, unknown_ma, problem = _rounded_up(draw_ma), round(unknown_ma, 1), _USED_UP if used_up else None
         supplies.append(SupplyStatus(supply.name, supply.limit_ma, draw_ma, scale, unknown_ma, problem))
 
-    now = time.monotonic()
-    recent = [sent for sent in list(engine.frame_times) if now - sent < 2]
-    flowing = len(recent) > 1 and now - recent[-1] < 1
+    max_rate = round(1e9 / (engine.frame_steps * STEP_NS), 1) if fleet.frame_steps else 0.0
     return SiteStatus(
         frames_shown=engine.shown,
         frames_dropped=engine.dropped,
-        frame_rate=round((len(recent) - 1) / (recent[-1] - recent[0]), 1) if flowing else 0.0,
-        max_frame_rate=round(1e9 / (engine.frame_steps * STEP_NS), 1) if fleet.frame_steps else 0.0,
+        frame_rate=max_rate if fleet.is_dithering else _sending_rate(engine),
+        max_frame_rate=max_rate,
         boards=[_board(worker, engine.missed[name]) for name, worker in fleet.workers.items()],
         strips=strips,
         supplies=supplies,
     )
+
+
+def _sending_rate(engine: Engine) -> float:
+    now = time.monotonic()
+    recent = [sent for sent in list(engine.frame_times) if now - sent < 2]
+    flowing = len(recent) > 1 and now - recent[-1] < 1
+    return round((len(recent) - 1) / (recent[-1] - recent[0]), 1) if flowing else 0.0
 
 
 def _rounded_up(current_ma: float) -> float:

@@ -91,10 +91,10 @@ class Block:
             levels[places] = sum(part * np.uint32(share) for part, share in zip(parts, _LUMINANCE, strict=True)) >> 16
         return levels
 
-    def split(self, wire: NDArray[np.uint8]) -> list[bytes]:
+    def split(self, wire: NDArray[np.uint8] | Levels, kind: type[bytes] = bytes) -> list[bytes]:
         """Each output's part of the block."""
         data = wire.data
-        return [bytes(data[start:stop]) for start, stop in self._spans]
+        return [kind(data[start:stop]) for start, stop in self._spans]
 
     def per_byte(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
         """One LED's values for each output, repeated for all its LEDs."""

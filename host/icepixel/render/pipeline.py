@@ -1,4 +1,4 @@
-"""From the canvas to each strip's wire bytes: colour, interpolation, power and dithering."""
+"""From the canvas to each strip's wire bytes, or levels to dither: colour, interpolation and power."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..driver.levels import LevelPicture
 from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
 from . import dither
-from .colour import Block, Levels
+from .colour import FULL, Block, Levels
 from .ledger import Floats, Indexes, Ledger
 from .power import Gate, Load, Placement
 
@@ -21,7 +22,7 @@ _UNCHANGED = Colour()
 
 
 class Rendered(NamedTuple):
-    """A frame: each output's bytes, and what the power limit scaled them by."""
+    """A frame: each output's bytes or levels, and what the power limit scaled them by."""
 
     number: int
     pictures: Sequence[bytes]
@@ -32,7 +33,6 @@ class Rendered(NamedTuple):
 class _Stage:
     block: Block
     outputs: slice
-    phases: NDArray[np.uint8]
     #: For each byte, the current of a level of 1.
     weights: Floats
     #: The levels that a blend comes from and goes to, and those of the last frame.
@@ -50,10 +50,9 @@ class Pipeline:
         self._canvas = np.zeros(plan.channels + 1, np.uint8)
         self._stages = []
         for part in _split(plan.outputs):
-            outputs = plan.outputs[part]
-            phases = dither.phases(outputs)
-            dark = np.zeros(len(phases), np.uint16)
-            self._stages.append(_Stage(Block(outputs, plan.channels), part, phases, np.zeros(0), dark, dark, dark))
+            block = Block(plan.outputs[part], plan.channels)
+            dark = np.zeros(block.sizes.sum(), np.uint16)
+            self._stages.append(_Stage(block, part, np.zeros(0), dark, dark, dark))
         self._pushed_ns: int | None = None
         self._blend_ns = 0
         #: Whether the last frame was part of a blend, and whether it waits for other strips to go darker.
@@ -171,10 +170,12 @@ class Pipeline:
             if (scales := verdict.scales[stage.outputs]).min() < 1:
                 levels = (levels * (scales * 0x10000).astype(np.uint32).repeat(sizes) >> 16).astype(np.uint16)
             down = verdict.round_down[stage.outputs]
-            if not down.all():
-                added = dither.thresholds(stage.phases, self.last.number, bits) if bits else np.uint8(0x80)
-                levels = levels + (added * ~down.repeat(sizes) if down.any() else added)
-            pictures += stage.block.split((levels >> 8).astype(np.uint8))
+            if down.any():  # neither rounding nor dithering lifts a whole step
+                levels = levels & (np.uint16(FULL) if down.all() else np.where(down, FULL, 0xFFFF).repeat(sizes))
+            if bits:
+                pictures += stage.block.split(levels.astype("<u2", copy=False), LevelPicture)
+            else:
+                pictures += stage.block.split((levels + 0x80 >> 8).astype(np.uint8))
         return pictures, verdict.scales
 
     def _convert(self) -> None:
@@ -190,6 +191,9 @@ def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
 
 
 def _total(picture: bytes, place: int, stride: int) -> int:
+    """The most that one channel of all LEDs adds up to, in steps."""
+    if isinstance(picture, LevelPicture):
+        return int((np.frombuffer(picture, "<u2")[place::stride] + 0xFF >> 8).sum())
     return int(np.frombuffer(picture, np.uint8)[place::stride].sum())
 
 

@@ -30,6 +30,7 @@ _FUNCTIONS = {
     "board_short": (None, c_void_p, c_uint32),
     "board_invert": (None, c_void_p, c_void_p, c_uint32),
     "board_trace": (c_uint32, c_void_p),
+    "board_traced_at": (c_int64, c_void_p),
     "board_take_trace": (c_char_p, c_void_p),
     "board_configure": (None, c_void_p, c_void_p, c_int),
     "board_select": (None, c_void_p, c_int),
@@ -46,6 +47,7 @@ _FAULTS = {
 _DIR_FELL = 1
 # Bounds the edges that pile up, and how long Ctrl-C has to wait.
 _LONGEST_RUN_NS = 20_000_000
+_BETWEEN_FRAMES_NS, _LONGEST_FRAME_NS = 60_000, 1_000_000_000
 
 
 @cache
@@ -93,6 +95,8 @@ class SimulatedFpga(Fpga):
         with self.lock:
             if self._closed_at is not None:
                 return
+            if self._trace is not None:
+                self._finish_frame()
             self._closed_at = self._catch_up()
             self._native.board_free(self._bench, self._board)
             if len(self.peers) == 1:
@@ -136,6 +140,12 @@ class SimulatedFpga(Fpga):
             self._native.bench_shift(self._bench, self._board, data, len(data), sck_hz)
             self._run()
             return ctypes.string_at(self._native.bench_received(self._bench), len(data))
+
+    def _finish_frame(self) -> None:
+        """A board that repeats never stops, but its trace should end between two frames."""
+        deadline = self.now_ns() + _LONGEST_FRAME_NS
+        while self.now_ns() < min(deadline, self._native.board_traced_at(self._board) + _BETWEEN_FRAMES_NS):
+            self.wait(_BETWEEN_FRAMES_NS // 4)
 
     def _run(self) -> None:
         for peer in self.peers:

@@ -212,6 +212,8 @@ uint32_t board_trace(Board *board) {
     return board->traced = DIR | board->line_high;
 }
 
+int64_t board_traced_at(Board *board) { return board->traced_at; }
+
 // The VCD lines since the last call.
 const char *board_take_trace(Board *board) {
     board->trace_taken.swap(board->trace);
