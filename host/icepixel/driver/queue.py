@@ -1,5 +1,6 @@
 """The host's side of the job queue: flow control, batching and resending."""
 
+import math
 import secrets
 import threading
 from collections import deque
@@ -12,7 +13,7 @@ from icepixel_gateware.protocol import QUEUE_WORDS, STEP_NS, Packet, Register, p
 
 from ..errors import LinkError
 from ..link.packets import Link, Span, Status
-from .job import Job, make_job
+from .job import Job, drift_steps, make_job
 
 _MS = 1_000_000
 #: Jobs that come in quick succession are held back until they amount to this much wire time.
@@ -23,6 +24,8 @@ _PATIENCE_NS = 1000 * _MS
 #: The longest that the jobs of an earlier program can take: the whole queue at the slowest bit rate.
 _LONGEST_BACKLOG_NS = 10_000 * _MS
 _MAX_REJECTIONS = 40
+#: Rather than ask when a job has ended, we wait until it must have, if that is at most this much later.
+_WORTH_A_POLL_NS = 4 * _MS
 #: Takes no time to speak of, and ends the repeats of whatever came before it.
 EMPTY_JOB = make_job({})
 
@@ -34,6 +37,10 @@ class Restarted(LinkError):
 class _Entry(NamedTuple):
     sequence: int
     job: Job
+
+
+def _most_ns(job: Job) -> int:
+    return (job.most_steps + drift_steps(job.most_steps) + 1) * STEP_NS
 
 
 class JobQueue:
@@ -49,7 +56,8 @@ class JobQueue:
         self._clock = link.connection
         self._entries: deque[_Entry] = deque()
         self._session: int | None = None
-        self._head_ends_ns = 0
+        #: The oldest job should end about then, and cannot end later than then.
+        self._head_ends_ns, self._head_over_ns = 0, math.inf
         self._head_since_ns = 0
         self._last_transfer_ns = 0
         self._rejections = 0
@@ -108,6 +116,8 @@ class JobQueue:
         self._check_session()
         while unsent := self._unsent():
             fitting, room = [], self.status.free
+            if room < unsent[0].job.queue_words:
+                room += self._outwait_head(unsent[0].job.queue_words - room)
             for entry in unsent:
                 room -= entry.job.queue_words
                 if room < 0:
@@ -180,6 +190,22 @@ class JobQueue:
     def _unsent_ns(self) -> int:
         return sum(entry.job.least_steps for entry in self._unsent()) * STEP_NS
 
+    def _outwait_head(self, words: int) -> int:
+        """If the oldest job has that much room, and another keeps the wire busy, wait for it. Returns its words."""
+        if (self.status.accepted - self.status.played) & 0xFFFF < 2 or self._entries[0].job.queue_words < words:
+            return 0
+        now, patience = self._clock.now_ns(), min(_WORTH_A_POLL_NS, self._entries[1].job.least_steps * STEP_NS // 4)
+        if self._head_over_ns > min(max(now, self._head_ends_ns + patience), now + self._longest_sleep_ns):
+            return 0
+        if self._head_over_ns > now:
+            self._clock.sleep(round(self._head_over_ns - now))
+        return self._entries[0].job.queue_words
+
+    @property
+    def _longest_sleep_ns(self) -> float:
+        """A watchdog must hear from us even while long jobs play."""
+        return self.status.watchdog_ms * _MS // 2 or math.inf
+
     def _making_room(self, words: int) -> int:
         """How many jobs must be played before that many words are free."""
         words -= self.status.free + self._held_words()
@@ -199,9 +225,7 @@ class JobQueue:
     def _wait_until_played(self, count: int) -> None:
         remaining = self._end_of(count) - self._clock.now_ns()
         if remaining > 0 or self._clock.now_ns() - self._last_transfer_ns < _SHORTEST_SLEEP_NS:
-            # A watchdog must hear from us even while long jobs play.
-            longest = self.status.watchdog_ms * _MS // 2 or remaining
-            self._clock.sleep(max(min(remaining, longest), _SHORTEST_SLEEP_NS))
+            self._clock.sleep(max(round(min(remaining, self._longest_sleep_ns)), _SHORTEST_SLEEP_NS))
         self._transfer([])
 
     def _transfer(self, entries: list[_Entry]) -> None:
@@ -212,25 +236,35 @@ class JobQueue:
         self._check_session(status.session)
         self.status = status
 
-        was_idle = before.played == before.accepted
-        ends = now if was_idle else self._head_ends_ns
-        moved = was_idle
+        played = []
         while self._entries and 0 < (status.played - self._entries[0].sequence) & 0xFFFF < 0x8000:
-            job = self._entries.popleft().job
-            self._repeat_ns = job.repeat_steps * STEP_NS
-            ends += 0 if not moved or was_idle else job.least_steps * (STEP_NS - 1)
-            moved = True
+            played.append(self._entries.popleft().job)
+            self._repeat_ns = played[-1].repeat_steps * STEP_NS
         if self._entries:
-            head = self._entries[0].job
-            if moved:
-                self._head_since_ns = now
-                ends += head.least_steps * (STEP_NS - 1)
-            self._head_ends_ns = min(max(ends, began), now + head.least_steps * STEP_NS)
-            if began > self._head_since_ns + head.most_steps * STEP_NS + self._repeat_ns + _PATIENCE_NS:
-                self._session = None
-                raise self._stuck()
+            self._time_head(before, played, began, now)
         if entries:
             self._score(taken=(status.accepted - before.accepted) & 0xFFFF, sent=len(entries))
+
+    def _time_head(self, before: Status, played: list[Job], began: int, now: int) -> None:
+        """Work out when the oldest job ends, from a transfer that found those before it `played`."""
+        head, queued = self._entries[0].job, (before.accepted - before.played) & 0xFFFF
+        since = [*played, head][1:]
+        if played or not queued:
+            self._head_since_ns = now
+        ends = self._head_ends_ns + sum(job.least_steps for job in since) * (STEP_NS - 1)
+        self._head_ends_ns = now + head.least_steps * STEP_NS
+        if queued:
+            self._head_ends_ns = min(max(ends, began), self._head_ends_ns)
+
+        # Jobs that were queued together play without a gap. A repeat or a blackout may be in the way of others.
+        over = self._head_over_ns + sum(map(_most_ns, since)) if len(played) < queued else math.inf
+        has_begun = not self._held_words() and self.status.watchdog_trips == before.watchdog_trips
+        has_begun &= self.status.accepted != self.status.played
+        self._head_over_ns = min(over, now + _most_ns(head)) if has_begun else math.inf
+
+        if began > self._head_since_ns + head.most_steps * STEP_NS + self._repeat_ns + _PATIENCE_NS:
+            self._session = None
+            raise self._stuck()
 
     def _score(self, taken: int, sent: int) -> None:
         self.link.note(success=taken >= sent)
