@@ -127,6 +127,14 @@ class Port:
         return any(strip.sleepers is not None for strip in self.strips)
 
     @property
+    def is_settled(self) -> bool:
+        """Whether a picture needs nothing before it and changes nothing, as between the frames of a show."""
+        for strip in self.strips:
+            if strip.setup_due or strip.sleepers is not None:
+                return False
+        return self._rested and self._awake and self._ids_cleaned and not (self.owes_frame or self._inherited)
+
+    @property
     def all_asleep(self) -> bool:
         return self.has_sleepers and all(strip.sleepers is not None and strip.sleepers.all() for strip in self.strips)
 
@@ -179,21 +187,12 @@ class Port:
 
     def picture(self, *, dithered: bool = False) -> list[Segment]:
         """LevelPicture are rounded unless they are to be `dithered`, and on a port with sleepers."""
-        if not self.has_sleepers:
-            return [
-                self._frame(strip, strip.picture if dithered else rounded(strip.picture))
-                for strip in self.reachable
-                if strip.picture is not None
-            ]
-        last = self._true_sleepers()
-        segments = [
-            self._frame(strip, payload)
-            for strip in self.reachable
-            if strip not in last and (payload := strip.payload()) is not None
-        ]
-        if last:
-            longest = max(last, key=lambda strip: strip.leds)
-            segments.append(self._frame(longest, (longest.payload() or b"") + SLEEP_BYTE, to_all=len(last) > 1))
+        segments = []
+        for strip in self.strips:
+            if strip.sleepers is not None:
+                return self._picture_with_sleepers()
+            if strip.picture is not None and (strip.id or not self.addressed):
+                segments.append(self._frame(strip, strip.picture if dithered else rounded(strip.picture)))
         return segments
 
     def darkness(self) -> Script:
@@ -242,6 +241,18 @@ class Port:
     def _waking_frames(self, strips: Iterable[StripState]) -> list[Segment]:
         frames = (self._frame(strip, strip.payload() or bytes(strip.byte_count)) for strip in strips)
         return [frame._replace(rest_steps=max(frame.rest_steps, WAKE_STEPS)) for frame in frames]
+
+    def _picture_with_sleepers(self) -> list[Segment]:
+        last = self._true_sleepers()
+        segments = [
+            self._frame(strip, payload)
+            for strip in self.reachable
+            if strip not in last and (payload := strip.payload()) is not None
+        ]
+        if last:
+            longest = max(last, key=lambda strip: strip.leds)
+            segments.append(self._frame(longest, (longest.payload() or b"") + SLEEP_BYTE, to_all=len(last) > 1))
+        return segments
 
     def _true_sleepers(self) -> list[StripState]:
         """Any edge wakes them all, so only the strips that get the very last frame can sleep."""

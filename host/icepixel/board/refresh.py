@@ -49,8 +49,13 @@ class Refresh:
     def numbers(self) -> list[int]:
         """The ports that are repeated. Any edge wakes sleepers, so their ports never are."""
         dithers = self._dithers
-        needy = [n for n, port in enumerate(self._ports) if port.refresh_ms or (dithers and port.has_levels)]
-        return [n for n in needy if self._supports("refresh a chip") and not self._ports[n].has_sleepers]
+        return [
+            number
+            for number, port in enumerate(self._ports)
+            if port.strips
+            and ((dithers and port.has_levels) or (port.strips[0].chip.refresh_ms and self._supports("refresh a chip")))
+            and not port.has_sleepers
+        ]
 
     def can_drive(self, port: Port) -> bool:
         return not port.is_inverted or self._supports("invert a port")

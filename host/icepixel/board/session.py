@@ -126,20 +126,28 @@ class BoardSession:
 
     def prepare(self, numbers: Iterable[int]) -> tuple[list[int], list[Job]]:
         """Of those ports, the ones that may be drawn on, and the jobs that must come first."""
-        ports, can_drive = self.ports, self.refresh.can_drive
-        active = [n for n in numbers if ports[n].reachable and can_drive(ports[n]) and not ports[n].must_stay_quiet()]
-        return active, frame_jobs({n: segments for n in active if (segments := self.ports[n].preamble())})
+        active, preambles = [], {}
+        for number in numbers:
+            port = self.ports[number]
+            if port.is_settled:
+                active.append(number)
+            elif port.reachable and self.refresh.can_drive(port) and not port.must_stay_quiet():
+                active.append(number)
+                if segments := port.preamble():
+                    preambles[number] = segments
+        return active, frame_jobs(preambles)
 
     def picture_jobs(self, numbers: Iterable[int], sync: Sync = Sync.NONE, least_steps: int = 0) -> list[Job]:
         return self.refresh.frame(numbers, sync, least_steps)
 
     def submit(self, numbers: Sequence[int], jobs: Sequence[Job], *, batch: bool = False) -> None:
         """Queue what `prepare` and `picture_jobs` gave for those ports."""
-        for number in numbers:
-            self.ports[number].sending()
+        changing = [self.ports[number] for number in numbers if not self.ports[number].is_settled]
+        for port in changing:
+            port.sending()
         self.queue.submit(jobs, batch=batch)
-        for number in numbers:
-            self.ports[number].sent()
+        for port in changing:
+            port.sent()
 
     def draw(self, numbers: Iterable[int] = range(PORTS), *, batch: bool = False) -> None:
         active, preamble = self.prepare(numbers)

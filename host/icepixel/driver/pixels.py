@@ -1,5 +1,6 @@
 """A strip's colours, with the habits of Adafruit's NeoPixel library. No value ever wraps round."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from math import trunc
 from numbers import Integral, Real
@@ -13,6 +14,8 @@ from .chips import Chip
 
 #: 0xRRGGBB, (R, G, B) or (R, G, B, W); on a white-only strip, one value from 0 to 255.
 Colour = float | Sequence[float] | NDArray[np.number[Any]]
+
+_BYTE = np.dtype(np.uint8)
 
 
 def as_bytes(values: ArrayLike, *, truncate: bool = False) -> NDArray[np.uint8]:
@@ -40,9 +43,9 @@ class CheckedArray(np.ndarray):  # type: ignore[type-arg,unused-ignore]
     """A uint8 array whose assignments refuse what NumPy would wrap or truncate."""
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if self.dtype != np.uint8:
+        if self.dtype != _BYTE:
             return super().__setitem__(key, value)
-        values = as_bytes(value)
+        values = value if type(value) is np.ndarray and value.dtype is _BYTE else as_bytes(value)
         try:
             return super().__setitem__(key, values)
         except ValueError as error:
@@ -75,6 +78,8 @@ class Pixels:
         # NumPy takes several times as long for a single LED.
         self._bytes = array.reshape(-1).data
         self._count, self._bpp = array.shape
+        self._pack = struct.Struct(f"{self._bpp}B").pack
+        self._pack_rgb = struct.Struct("3Bx" if self._bpp == 4 else "3B").pack
         self._brightness = 1.0
         #: Whether each change is shown at once.
         self.auto_write = False
@@ -154,12 +159,13 @@ class Pixels:
         return tuple(self._bytes[start : start + self._bpp])
 
     def __setitem__(self, index: SupportsIndex | slice, value: Colour | Sequence[Colour]) -> None:
-        if isinstance(index, slice):
+        if type(index) is slice:
             leds = self._leds(index)
             leds[:] = self._rows(value, len(leds))
         else:
-            start = self._start(index)
-            self._bytes[start : start + self._bpp] = self._row(value)
+            bpp = self._bpp
+            start = index * bpp if type(index) is int and 0 <= index < self._count else self._start(index)
+            self._bytes[start : start + bpp] = self._row(value)
         if self.auto_write:
             self.show()
 
@@ -182,10 +188,13 @@ class Pixels:
 
     def _row(self, colour: Any) -> bytes:
         kind = type(colour)
-        if (kind is tuple or kind is list) and (len(colour) == self._bpp or len(colour) == 3 == self._bpp - 1):
+        if (kind is tuple or kind is list) and self._bpp > 1:
             try:
-                return bytes(map(trunc, colour)).ljust(self._bpp, b"\0")
-            except (TypeError, ValueError, OverflowError):
+                if len(colour) == 4:
+                    return self._pack(*map(trunc, colour))
+                red, green, blue = colour
+                return self._pack_rgb(trunc(red), trunc(green), trunc(blue))
+            except (struct.error, TypeError, ValueError, OverflowError):
                 pass  # the slow way knows more kinds of number, and explains what is wrong
         elif (kind is int or isinstance(colour, Integral)) and self._bpp > 1:
             if not 0 <= colour <= 0xFFFFFF:
@@ -225,14 +234,12 @@ class WireOrder:
     """Turns a strip's pixels into the bytes of its wire."""
 
     def __init__(self, pixels: NDArray[np.uint8], chip: Chip) -> None:
-        self._pixels, self._is_as_given = pixels, chip.order == chip.colours
         self._wire = np.empty((len(pixels), len(chip.order)), np.uint8)
-        # Column by column is several times faster than fancy indexing, and making a view takes as long as copying it.
-        self._columns = [(self._wire[:, n], pixels[:, chip.colours.index(c)]) for n, c in enumerate(chip.order)]
+        # All at once, and then the columns that move: several times faster than fancy indexing.
+        moves = ((place, chip.colours.index(colour)) for place, colour in enumerate(chip.order))
+        self._copies = [(self._wire, pixels), *((self._wire[:, to], pixels[:, of]) for to, of in moves if to != of)]
 
     def read(self, brightness: float) -> bytes:
-        if self._is_as_given:
-            return dimmed(self._pixels, brightness).tobytes()
-        for wire, colour in self._columns:
+        for wire, colour in self._copies:
             wire[...] = colour
         return dimmed(self._wire, brightness).tobytes()
