@@ -12,7 +12,7 @@ from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
 from . import dither
 from .colour import FULL, Block, Levels
-from .ledger import Floats, Indexes, Ledger
+from .ledger import Flags, Floats, Indexes, Ledger
 from .power import Gate, Load, Placement
 
 _BLOCK_BYTES = 48_000
@@ -33,12 +33,32 @@ class Rendered(NamedTuple):
 class _Stage:
     block: Block
     outputs: slice
-    #: For each byte, the current of a level of 1.
+    #: The current of a level of 1: for each output if its channels are all alike, and otherwise for each byte.
     weights: Floats
     #: The levels that a blend comes from and goes to, and those of the last frame.
     origin: Levels
     target: Levels
     levels: Levels
+
+    def currents(self) -> Floats:
+        if len(self.weights) == len(self.levels):
+            return np.asarray(np.add.reduceat(self.levels * self.weights, self.block.starts))
+        return np.asarray(np.add.reduceat(self.levels, self.block.starts, dtype=np.uint32) * self.weights)
+
+    def pictures(self, scales: Floats, round_down: Flags, *, dithered: bool) -> list[bytes]:
+        levels, sizes = self.levels, self.block.sizes
+        if scales.min() < 1:
+            wide = (scales * 0x10000).astype(np.uint32).repeat(sizes)
+            wide *= levels
+            wide >>= 16
+            levels = wide.astype(np.uint16)
+        if round_down.all() and not dithered:
+            return self.block.split((levels >> 8).astype(np.uint8))
+        if round_down.any():  # neither rounding nor dithering lifts a whole step
+            levels = levels & np.where(round_down, FULL, 0xFFFF).astype(np.uint16).repeat(sizes)
+        if dithered:
+            return self.block.split(levels.astype("<u2", copy=False), LevelPicture)
+        return self.block.split((levels + 0x80 >> 8).astype(np.uint8))
 
 
 class Pipeline:
@@ -83,7 +103,9 @@ class Pipeline:
         self._ledger = self._ledger.doubted(np.array(strange, bool))
         self._placements, self._gate = list(placements), Gate(self.plan, placements)
         for stage in self._stages:
-            stage.weights = stage.block.per_byte(self._gate.weights[stage.outputs])
+            weights = self._gate.weights[stage.outputs]
+            alike = not any(np.ptp(row) for row in weights)
+            stage.weights = np.array([row[0] for row in weights]) if alike else stage.block.per_byte(weights)
 
     @classmethod
     def following(cls, other: Self, plan: Plan) -> Self:
@@ -158,7 +180,7 @@ class Pipeline:
         for stage in self._stages:
             stage.levels = stage.target if progress == 1 else _blend(stage.origin, stage.target, progress)
             if self.plan.supplies:
-                wanted[stage.outputs] = np.add.reduceat(stage.levels * stage.weights, stage.block.starts)
+                wanted[stage.outputs] = stage.currents()
         verdict = self._gate.judge(self._ledger, wanted, dithering=bits > 0)
         if self.plan.supplies:
             self._ledger = self._ledger.granted(self.last.number + 1, verdict.draws, self._gate.gets_frames)
@@ -166,16 +188,8 @@ class Pipeline:
 
         pictures = []
         for stage in self._stages:
-            levels, sizes = stage.levels, stage.block.sizes
-            if (scales := verdict.scales[stage.outputs]).min() < 1:
-                levels = (levels * (scales * 0x10000).astype(np.uint32).repeat(sizes) >> 16).astype(np.uint16)
-            down = verdict.round_down[stage.outputs]
-            if down.any():  # neither rounding nor dithering lifts a whole step
-                levels = levels & (np.uint16(FULL) if down.all() else np.where(down, FULL, 0xFFFF).repeat(sizes))
-            if bits:
-                pictures += stage.block.split(levels.astype("<u2", copy=False), LevelPicture)
-            else:
-                pictures += stage.block.split((levels + 0x80 >> 8).astype(np.uint8))
+            part = stage.outputs
+            pictures += stage.pictures(verdict.scales[part], verdict.round_down[part], dithered=bits > 0)
         return pictures, verdict.scales
 
     def _convert(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..plan.plan import Output, Plan
 from .colour import FULL
-from .ledger import Flags, Floats, Indexes, Ledger
+from .ledger import Flags, Floats, Ledger
 
 # Covers the rounding of sums, so that a picture exactly at the limit passes.
 _EPSILON_MA = 1e-6
@@ -52,23 +52,6 @@ class Load(NamedTuple):
     used_up: bool
 
 
-class _Supply(NamedTuple):
-    #: Its outputs, with those that latch together side by side; where each such group starts; each output's group.
-    members: Indexes
-    starts: Indexes
-    group: Indexes
-    idle_ma: float
-    beyond_breaks_ma: float
-    limit_ma: float
-
-    @property
-    def budget_ma(self) -> float:
-        return self.limit_ma - self.idle_ma - self.beyond_breaks_ma
-
-    def by_group(self, values: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(values[..., self.members], self.starts, axis=-1))
-
-
 def _channel_ma(output: Output, placement: Placement, *, trust_gain: bool) -> Floats:
     return output.channel_ma(trust_gain=trust_gain) * max(1, (placement.current_ma or 0) / _GEN2_NOMINAL_MA)
 
@@ -89,60 +72,73 @@ class Gate:
         self._one_step = 256 * leds * [weights.sum() for weights in self.weights]
         self._idle = np.array([output.idle_ma for output in plan.outputs])
 
-        groups: dict[str | None, dict[Hashable, list[int]]] = {supply.name: {} for supply in plan.supplies}
+        # All supplies are worked out at once, on groups of outputs that latch together.
+        supplies = {supply.name: number for number, supply in enumerate(plan.supplies)}
+        groups: dict[tuple[int, Hashable], list[int]] = {}
         for index, (output, place) in enumerate(placed if plan.supplies else ()):
             moment = place.board if place.gets_frames and not place.asked else index
-            groups[output.supply].setdefault(moment, []).append(index)
-        self._supplies = []
-        for supply in plan.supplies:
-            sizes = np.array([len(group) for group in groups[supply.name].values()], np.intp)
-            members = np.array([index for group in groups[supply.name].values() for index in group], np.intp)
-            starts, group = np.cumsum(sizes) - sizes, np.arange(len(sizes)).repeat(sizes)
-            fixed = float(self._idle[members].sum()), float(self._beyond_breaks[members].sum())
-            self._supplies.append(_Supply(members, starts, group, *fixed, supply.limit_ma))
+            groups.setdefault((supplies[output.supply or ""], moment), []).append(index)
+        sizes = np.array([len(group) for group in groups.values()], np.intp)
+        #: The outputs group by group, where each group starts, each output's group, and each group's supply.
+        self._members = np.array([index for group in groups.values() for index in group], np.intp)
+        self._starts = np.cumsum(sizes) - sizes
+        self._group = np.arange(len(sizes)).repeat(sizes)[np.argsort(self._members)]
+        self._supply = np.array([supply for supply, _ in groups], np.intp)
+        self._limits = np.array([supply.limit_ma for supply in plan.supplies], float)
+        self._fixed = self._by_supply(self._by_group(self._idle + self._beyond_breaks))
 
     def judge(self, ledger: Ledger, wanted: Floats, dithering: bool) -> Verdict:
         """How much of the `wanted` currents may be shown, whichever of the ledger's frames are still on the LEDs."""
-        scales, round_down, held_back = np.ones(len(wanted)), np.zeros(len(wanted), bool), False
-        possible, columns = ledger.possible(self._worst), np.stack([wanted, self._one_step, ledger.latest])
-        for supply in self._supplies:
-            active = self.gets_frames[supply.members[supply.starts]]
-            held = supply.by_group(possible).max(axis=0)
-            budget = max(0.0, supply.budget_ma - held[~active].sum())
-            want, slack, latest = supply.by_group(columns) * active
-            # A group that could take it all by itself gives it all up when it latches.
-            held = np.minimum(held * active, budget)
+        if not len(self._members):
+            return Verdict(np.ones(len(wanted)), np.zeros(len(wanted), bool), wanted, False)
+        total, supply = self._by_supply, self._supply
+        active = self.gets_frames[self._members[self._starts]]
+        held = self._by_group(ledger.possible(self._worst)).max(axis=0)
+        budget = np.maximum(0, self._limits - self._fixed - total(held * ~active))
+        want, slack, latest = self._by_group(np.stack([wanted, self._one_step, ledger.latest])) * active
+        # A group that could take it all by itself gives it all up when it latches.
+        held = np.minimum(held * active, budget[supply])
 
-            steady = dithering and slack.sum() <= _DITHER_SHARE * budget
-            down = np.maximum(held, slack if steady else want + slack).sum() > budget + _EPSILON_MA
-            slack = slack * (not down)
-            fits = want.sum() + slack.sum() <= budget + _EPSILON_MA
-            allowed = want if fits else want * (budget - slack.sum()) / want.sum()
+        steady = dithering & (total(slack) <= _DITHER_SHARE * budget)
+        down = total(np.maximum(held, slack + want * ~steady[supply])) > budget + _EPSILON_MA
+        slack = slack * ~down[supply]
+        room = budget - total(slack)
+        allowed = want * _share(room, total(want), where=total(want) > room + _EPSILON_MA)[supply]
 
-            # Groups latch at different moments, so any mixture of old and new frames must fit.
-            taken = np.maximum(held, slack)
-            if (spare := budget - taken.sum()) < -_EPSILON_MA:
-                taken = latest  # too much may be held already, and only going no higher than last time is safe
-            rise = np.maximum(0, allowed + slack - taken)
-            if rise.sum() > max(0, spare) + 2 * _EPSILON_MA:
-                allowed, held_back = allowed - rise * (1 - max(0, spare) / rise.sum()), True
-            scales[supply.members] = np.divide(allowed, want, out=np.ones(len(want)), where=want > 0)[supply.group]
-            round_down[supply.members] = down
+        # Groups latch at different moments, so any mixture of old and new frames must fit.
+        taken = np.maximum(held, slack)
+        spare = budget - total(taken)
+        # Where too much may be held already, only going no higher than last time is safe.
+        taken = np.where(spare[supply] < -_EPSILON_MA, latest, taken)
+        rise, spare = np.maximum(0, allowed + slack - taken), np.maximum(0, spare)
+        held_back = total(rise) > spare + 2 * _EPSILON_MA
+        allowed = allowed - rise * (1 - _share(spare, total(rise), where=held_back))[supply]
+
+        scales, round_down = _share(allowed, want, where=want > 0)[self._group], down[supply][self._group]
         draws = np.minimum(scales * wanted + self._one_step * ~round_down, 255 * self._one_step)
-        return Verdict(scales, round_down, draws, held_back)
+        return Verdict(scales, round_down, draws, bool(held_back.any()))
 
     def loads(self, ledger: Ledger, last_frame: Floats) -> tuple[Floats, list[Load]]:
         """The most that each output and each supply may be drawing. `last_frame` has that frame's exact currents."""
-        if not self._supplies:
+        if not len(self._limits):
             return self._idle + last_frame, []
         exact = ledger.settled & self.gets_frames
         possible = np.where(exact, last_frame, ledger.possible(self._worst))
         most = possible.max(axis=0)
         out_of_hand = most * (ledger.unknown | ~self.gets_frames) + self._beyond_breaks
-        loads = []
-        for supply in self._supplies:
-            draw_ma = supply.idle_ma + supply.beyond_breaks_ma + supply.by_group(possible).max(axis=0).sum()
-            unknown_ma = out_of_hand[supply.members].sum()
-            used_up = supply.idle_ma + unknown_ma >= 0.99 * supply.limit_ma and unknown_ma > 0
-            loads.append(Load(float(draw_ma), float(unknown_ma), bool(used_up)))
+        draws = self._fixed + self._by_supply(self._by_group(possible).max(axis=0))
+        idle, unknown = (self._by_supply(self._by_group(values)) for values in (self._idle, out_of_hand))
+        used_up = (idle + unknown >= 0.99 * self._limits) & (unknown > 0)
+        loads = list(map(Load, draws.tolist(), unknown.tolist(), used_up.tolist()))
         return self._idle + np.minimum(most + self._beyond_breaks, self._worst), loads
+
+    def _by_group(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values[..., self._members], self._starts, axis=-1))
+
+    def _by_supply(self, values: Floats) -> Floats:
+        return np.bincount(self._supply, values, len(self._limits)).astype(float, copy=False)
+
+
+def _share(part: Floats, whole: Floats, *, where: Flags) -> Floats:
+    """1 elsewhere."""
+    return np.asarray(np.divide(part, whole, out=np.ones(len(whole)), where=where))
