@@ -68,14 +68,22 @@ CRC_BYTES = 4
 TURNAROUND_BYTES = 2
 
 
+def crc32(data: bytes | memoryview, value: int = 0) -> int:
+    """zlib's. On more than 5 KiB at once that lets other threads in, which costs several times as much as the sum."""
+    view = memoryview(data)
+    for start in range(0, len(view), 5120):
+        value = zlib.crc32(view[start : start + 5120], value)
+    return value
+
+
 def packet(kind: Packet, argument: int, payload: bytes) -> bytes:
     head = struct.pack("<HHH", kind, argument, len(payload) // 2)
-    return b"".join((head, payload, struct.pack("<I", zlib.crc32(payload, zlib.crc32(head)))))
+    return b"".join((head, payload, struct.pack("<I", crc32(payload, crc32(head)))))
 
 
 def answer_crc(request: bytes, data: bytes) -> bytes:
     """The CRC that ends an answer. It continues the request's, so it fits no other request."""
-    return struct.pack("<I", zlib.crc32(data, int.from_bytes(request[-CRC_BYTES:], "little")))
+    return struct.pack("<I", crc32(data, int.from_bytes(request[-CRC_BYTES:], "little")))
 
 
 # Registers

@@ -1,6 +1,7 @@
 """A virtual iCEBreaker: the FT2232H, the flash and the FPGA, wired as on the real one."""
 
 import os
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from icepixel_gateware.protocol import VERSION
@@ -77,6 +78,9 @@ class VirtualBoard:
         if self._flash_cs_rises_at is not None and self._flash_cs_rises_at <= self.fpga.now_ns():
             self._flash_cs_rises_at = None
             self.flash.deselect()
+
+    def transfer(self) -> AbstractContextManager[None]:
+        return self.fpga.transfer()
 
     def set_pins(self, levels: int, outputs: int) -> None:
         self.driven_pins |= outputs

@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, ClassVar, Self
 
 from .rig import Rig
@@ -35,6 +35,10 @@ class Fpga(ABC):
         """Holds the board still, with its strips up to date, and gives the time."""
         with self.lock:
             yield self._catch_up()
+
+    def transfer(self) -> AbstractContextManager[None]:
+        """Around all that one USB write does."""
+        return nullcontext()
 
     def close(self) -> None:
         with self._wires_lock, self.moment():

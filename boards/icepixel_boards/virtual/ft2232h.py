@@ -1,6 +1,7 @@
 """Channel A of the FT2232H: its MPSSE command processor, and what USB costs."""
 
 import errno
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from usb.core import USBError, USBTimeoutError
@@ -23,6 +24,7 @@ _ARGUMENTS |= dict.fromkeys((_GET_LOW, _DIVIDE_OFF, _DIVIDE_ON, 0x85, 0x87, 0x8D
 class Wiring(Protocol):
     """What ADBUS is connected to."""
 
+    def transfer(self) -> AbstractContextManager[None]: ...
     def wait(self, duration_ns: int) -> None: ...
     def set_pins(self, levels: int, outputs: int) -> None: ...
     def get_pins(self) -> int: ...
@@ -54,10 +56,11 @@ class Ft2232h:
             self._wiring.set_pins(0, value & 0xFF if self._mpsse else 0)
 
     def write(self, data: bytes) -> None:
-        self._spend(ROUND_TRIP_NS // 2)
-        if self._mpsse:
-            self._execute(self._unparsed + data)
-        self._wiring.wait(ROUND_TRIP_NS // 2)
+        with self._wiring.transfer():
+            self._spend(ROUND_TRIP_NS // 2)
+            if self._mpsse:
+                self._execute(self._unparsed + data)
+            self._wiring.wait(ROUND_TRIP_NS // 2)
         self._read_paid = True
 
     def read(self, size: int) -> bytes:

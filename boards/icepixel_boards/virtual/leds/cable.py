@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .gen2_strip import VirtualGen2Strip
-from .readers import SET_ID, US, Command, Gen2Reader, Message, PlainReader
+from .readers import SET_ID, US, Command, Frame, Gen2Reader, Message, PlainReader
 from .sheets import Sheet
 from .strips import VirtualStrip
 from .symbols import Symbol, Times
@@ -95,9 +95,10 @@ class Cable:
 
     def _deliver(self, sheet: Sheet, message: Message) -> None:
         answers: dict[VirtualGen2Strip, Times] = {}
+        asks = not isinstance(message, Frame)
         for strip in self.strips:
             if strip.sheet is sheet and strip.hears(message):
-                if isinstance(strip, VirtualGen2Strip) and (edges := strip.answer(message)) is not None:
+                if asks and isinstance(strip, VirtualGen2Strip) and (edges := strip.answer(message)) is not None:
                     answers[strip] = edges
                 strip.receive(message)
         if not answers:

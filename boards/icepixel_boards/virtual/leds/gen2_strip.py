@@ -1,7 +1,7 @@
 """What a Gen2 strip does besides showing pixels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from random import Random
 
 import numpy as np
@@ -107,14 +107,15 @@ class VirtualGen2Strip(VirtualStrip):
         if isinstance(message, Command):
             self._obey(message)
         elif self._selected and (not isinstance(message, FeedbackRequest) or self._understands(message)):
-            reach = self._pass_on(message)
+            all_ready = not self._has_sleepers and message.start >= self._waking_until
+            reach = self._alive if all_ready else self._pass_on(message)
             if isinstance(message, SetupMark):
                 self._marked = reach
                 return
             if isinstance(message, Frame) and marked:
                 self._configure(message, marked)
             elif isinstance(message, Frame):
-                self._take_pixels(replace(message, data=message.data[: 3 * reach]))
+                self._take_pixels(message, reach)
             if not self._traits.selection_lasts:
                 self._specified = None
 
@@ -177,10 +178,10 @@ class VirtualGen2Strip(VirtualStrip):
         self._has_sleepers = bool(self._asleep.any())
         self._waking_from, self._waking_until = first, time + _WAKE_TIME
 
-    def _take_pixels(self, frame: Frame) -> None:
-        self._show(frame)
+    def _take_pixels(self, frame: Frame, reach: int) -> None:
+        self._show(frame, reach)
         if frame.sleep:
-            given = np.frombuffer(frame.data, np.uint8).reshape(-1, 3)
+            given = np.frombuffer(frame.data, np.uint8).reshape(-1, 3)[:reach]
             self._asleep[: len(given)] = ~given.any(axis=1)
             self._has_sleepers = bool(self._asleep.any())
 

@@ -12,30 +12,30 @@ SET_ID, CLEAN_ID, CHECK_ID, SPECIFY_ID = 1, 2, 3, 4
 _HELD_HIGH = 1000 * US
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Message:
     start: int
     end: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Frame(Message):
     data: bytes
     sleep: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SetupMark(Message):
     pass
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FeedbackRequest(Message):
     #: It began with 20 µs, which parts without ID commands insist on.
     wide: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Command(Message):
     code: int
     id: int

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 Window = tuple[int, int]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     name: str
     order: str

@@ -34,6 +34,7 @@ class VirtualStrip:
         self, around: Surroundings, port: int, sheet: Sheet, leds: int, order: str, dead_after: int | None
     ) -> None:
         self._around, self._order = around, order
+        self._columns = np.array([order.index(colour) for colour in "RGBW" if colour in order])
         self.port, self.sheet, self.leds = port, sheet, leds
         #: How many LEDs come before a break in the chain, if there is one. May be changed at any time.
         self.dead_after = dead_after
@@ -79,7 +80,7 @@ class VirtualStrip:
 
     def receive(self, message: Message) -> None:
         if isinstance(message, Frame):
-            self._show(message)
+            self._show(message, self._alive)
 
     @property
     def _alive(self) -> int:
@@ -91,8 +92,8 @@ class VirtualStrip:
     def _complain(self, message: Message, text: str) -> None:
         self._around.complain(message.start, self.port, text)
 
-    def _show(self, frame: Frame) -> None:
-        data = frame.data[: self._alive * len(self._order)]
+    def _show(self, frame: Frame, reach: int) -> None:
+        data = frame.data[: reach * len(self._order)]
         if self._order == "WWW" and not data[0::3] == data[1::3] == data[2::3]:
             self._complain(frame, "a white-only LED needs the same value in all three bytes")
         self._latched[: len(data)] = data
@@ -102,4 +103,4 @@ class VirtualStrip:
 
     def _colours(self) -> NDArray[np.uint8]:
         wire = np.frombuffer(self._latched, np.uint8).reshape(self.leds, -1)
-        return wire[:, [self._order.index(colour) for colour in "RGBW" if colour in self._order]]
+        return wire.take(self._columns, axis=1)

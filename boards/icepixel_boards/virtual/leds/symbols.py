@@ -16,13 +16,13 @@ Times = NDArray[np.int64]
 LONGEST_BIT = 9_000
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Pulse:
     start: int
     end: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Reading:
     """A run of bits as one chip understands it, packed from the top bit down."""
 
@@ -39,7 +39,7 @@ class Reading:
         return Reading(data, self.count + other.count, self.problems + other.problems)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class MeasuredBits:
     """Bits as edges, from the simulated gateware."""
 
@@ -55,7 +55,7 @@ class MeasuredBits:
         return Reading(np.packbits(ones).tobytes(), len(ones), problems)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RegularBits:
     """Bytes at one timing, from the model."""
 

@@ -2,7 +2,8 @@
 
 import struct
 import time
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from icepixel_gateware.protocol import (
     Region,
     Register,
     answer_crc,
+    crc32,
 )
 
 from ..fpga import Fpga
@@ -26,6 +28,7 @@ from .lines import Lines
 from .player import Player
 
 _RESET_STEPS = 50
+_JOB = Packet.JOB.to_bytes(2, "little")
 # Shorter waits add up until they are worth a system call.
 _SHORTEST_SLEEP_NS = 300_000
 
@@ -55,7 +58,7 @@ class ModelFpga(Fpga):
         self._packet: bytearray | None = None
         self._answer = b""
         self._room = 0
-        self._unfinished = False
+        self._unfinished = self._hurrying = False
         super().__init__(file)
 
     def _join(self) -> None:
@@ -67,7 +70,18 @@ class ModelFpga(Fpga):
 
     def wait(self, duration_ns: int) -> None:
         self._busy_until = self.now_ns() + duration_ns
-        self._clock.pass_until(self._busy_until)
+        if not self._hurrying:
+            self._clock.pass_until(self._busy_until)
+
+    @contextmanager
+    def transfer(self) -> Iterator[None]:
+        """Every sleep lets another thread in, so there is only one. Boards that share their time cannot run ahead."""
+        self._hurrying = self.real_time and len(self.peers) == 1
+        try:
+            yield
+        finally:
+            self._hurrying = False
+            self._clock.pass_until(self._busy_until)
 
     def configure(self, running: bool) -> None:
         with self.moment() as now:
@@ -116,7 +130,7 @@ class ModelFpga(Fpga):
             if self._unfinished:
                 player.count(Register.CUT)
             self._unfinished = True
-        if before < PACKET_HEAD_BYTES <= len(packet):
+        if before < PACKET_HEAD_BYTES <= len(packet) and packet.startswith(_JOB):
             with self.lock:
                 self._play_until_now()
                 self._room = player.registers[Register.FREE]
@@ -137,7 +151,7 @@ class ModelFpga(Fpga):
 
     def _obey(self, player: Player, packet: bytes, step: int) -> bytes:
         kind, argument, length = struct.unpack_from("<HHH", packet)
-        if not length or zlib.crc32(memoryview(packet)[:-CRC_BYTES]).to_bytes(4, "little") != packet[-CRC_BYTES:]:
+        if not length or crc32(memoryview(packet)[:-CRC_BYTES]).to_bytes(4, "little") != packet[-CRC_BYTES:]:
             player.count(Register.CORRUPT)
             return b""
         payload = packet[PACKET_HEAD_BYTES:-CRC_BYTES]
@@ -162,6 +176,8 @@ def _read(player: Player, address: int, count: int) -> bytes:
     player.registers[Register.MAGIC_LOW], player.registers[Register.MAGIC_HIGH] = struct.unpack("<HH", MAGIC)
     player.registers[Register.VERSION] = player.version
     player.registers[Register.PINS] = player.pins()
+    if address + count <= len(Register):
+        return struct.pack("<16H", *player.registers.values())[2 * address : 2 * (address + count)]
     regions = {
         Region.REGISTERS: np.array(list(player.registers.values()), "<u2"),
         Region.RECORDS: player.memories.records,

@@ -5,25 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icepixel_gateware.protocol import PORTS, STEP_NS, STEP_TICKS
+from icepixel_gateware.protocol import PORTS, STEP_NS
 
 from ..leds.symbols import Times, decode
 from ..rig import Rig
-from .scripts import PortScript
-
-# Port n plays a step n + 5 ticks into it.
-_OUTPUT_TICKS = 5
+from .scripts import JobData, PortScript
 
 
 class Play(NamedTuple):
     """A job's scripts, played once."""
 
     scripts: Sequence[PortScript]
+    data: JobData
     first_step: int
     last_step: int
     #: The dither's count.
     frame: int
-    dither_bits: int
 
 
 class Lines:
@@ -53,7 +50,8 @@ class Lines:
             self._watched = [n for n in self._wired if n in recorded or n in self._pulse_since]
             self._unwatched = [n for n in self._wired if n not in self._watched]
         self._owed, self._repeats = play, self._repeats + 1
-        self._feed(play, self._watched)
+        if self._watched:
+            self._feed(play, self._watched)
 
     def settle(self) -> None:
         """Hand over the repeats that are owed."""
@@ -86,17 +84,17 @@ class Lines:
     def advance(self, now_ns: int) -> None:
         """Nothing but what has been played has happened until then."""
         if now_ns != self._told_until:
-            self._told_until = now_ns
+            self._told_until, cables = now_ns, self._rig.cables
             for port in range(PORTS) if self._owed is None else self._watched:
-                self._advance(port, now_ns)
+                cables[port].advance(self._pulse_since.get(port, now_ns))
 
     def _advance(self, port: int, now_ns: int) -> None:
         self._rig.cables[port].advance(self._pulse_since.get(port, now_ns))
 
     def _feed(self, play: Play, ports: Iterable[int]) -> None:
+        when = play.first_step, play.data, play.frame
         for port in ports:
             cable, script = self._rig.cables[port], play.scripts[port]
-            when = play.first_step * STEP_TICKS + port + _OUTPUT_TICKS, play.frame, play.dither_bits
             if script.flips or port in self._pulse_since:
                 self._feed_edges(port, script.edges(*when))
             elif cable.strips:

@@ -16,7 +16,6 @@ from icepixel_gateware.protocol import (
     LIMIT_STEPS,
     LISTEN_OUT_STEPS,
     MAX_REPEATING_WORDS,
-    PORTS,
     QUEUE_WORDS,
     STEP_NS,
     STEP_TICKS,
@@ -31,7 +30,7 @@ from ..leds.symbols import Times
 from ..rig import Rig
 from .capture import CaptureMemories
 from .lines import Lines, Play
-from .scripts import PortScript, PortSettings, read_scripts, ticks_to_ns
+from .scripts import JobData, ScriptReader, Scripts, ticks_to_ns
 
 # A port samples its pin 2 ticks before its turn.
 _INPUT_TICKS = 2
@@ -71,9 +70,9 @@ class Player:
         self.sent: list[SyncPulse] = []
         self._jobs: deque[_Job] = deque()
         self._blackout_at: int | None = None
-        self._settings = [PortSettings() for _ in range(PORTS)]
-        #: The dither's count, and what the scripts that were read last amount to.
-        self._frame, self._scripts_steps, self._has_levels = 0, 0, False
+        self._reader = ScriptReader(version)
+        #: The dither's count.
+        self._frame = 0
         self._now = self._step = first_step + HOLDOFF_STEPS
         #: What has started but not yet been handed to the strips.
         self._playing: Play | None = None
@@ -89,7 +88,7 @@ class Player:
         """The ports that are inverted, as far as the strips have been told."""
         if self._playing is not None:
             return [port for port, script in enumerate(self._playing.scripts) if script.starts_inverted]
-        return [port for port, settings in enumerate(self._settings) if settings.inverted]
+        return self._reader.inverted_ports
 
     def accept(self, payload: bytes, step: int) -> None:
         self._jobs.append(_Job(step, payload, JOB_HEADER.unpack(payload)))
@@ -116,7 +115,8 @@ class Player:
         if (play := self._playing) is None:
             high = set(self.resting_high)
         else:
-            high = {port for port, script in enumerate(play.scripts) if script.is_high(self._now - play.first_step)}
+            moving = ((n, script) for n, script in enumerate(play.scripts) if script.toggles or script.starts_inverted)
+            high = {port for port, script in moving if script.is_high(self._now - play.first_step)}
         return sum(1 << port for port in self._through_pins(high))
 
     def _through_pins(self, high: set[int]) -> set[int]:
@@ -159,14 +159,16 @@ class Player:
             if self._displaced_at(job) <= self._step + 1:
                 self._step += 1 + _STEPS_TO_LEAVE
                 return
-        scripts: list[PortScript] = []
+        data, scripts = JobData(job.payload, header["dither"] + 1), None
         for play in count():
             again = bool(resumes or play)
             if not (yield from self._meet(job, again=again)):
                 break
-            # The first play may find other settings than it leaves.
-            scripts = self._read(job) if play < 2 else scripts
-            yield from self._play(job, scripts, self._lines.play if play < 2 else self._lines.repeat)
+            if scripts is None or not scripts.steady:
+                scripts = self._reader.read(job.payload)
+                yield from self._play(job, scripts, data, self._lines.play)
+            else:
+                yield from self._play(job, scripts, data, self._lines.repeat)
             self.count(Register.PLAYED, job.queued and not again)
             if not repeats or self._displaced_at(job) <= self._step - _STEPS_TO_LEAVE:
                 return
@@ -230,17 +232,11 @@ class Player:
             if self.heard.popleft().first or self.version == 1:
                 self.count(Register.SYNC_MISSED)
 
-    def _read(self, job: _Job) -> list[PortScript]:
-        scripts = read_scripts(job.payload, self._settings, self.version)
-        self._scripts_steps = max(script.steps for script in scripts)
-        self._has_levels = any(script.has_levels for script in scripts)
-        return scripts
-
-    def _play(self, job: _Job, scripts: list[PortScript], hand_over: Callable[[Play], None]) -> _Process:
+    def _play(self, job: _Job, scripts: Scripts, data: JobData, hand_over: Callable[[Play], None]) -> _Process:
         first = self._step + LEAD_IN_STEPS - _STEPS_BEFORE_SYNC
-        self._step = first + self._scripts_steps + LEAD_OUT_STEPS
-        self._playing = Play(scripts, first, self._step, self._frame, job.header["dither"] + 1)
-        self._frame += self._has_levels
+        self._step = first + scripts.steps + LEAD_OUT_STEPS
+        self._playing = Play(scripts.ports, data, first, self._step, self._frame)
+        self._frame += scripts.has_levels
         yield self._step - 1
         hand_over(self._playing)
         self._playing = None

@@ -1,16 +1,22 @@
 """What a job's scripts put on the wire."""
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from icepixel_gateware.protocol import (
     DITHER_PHASE_STEP,
     INVERTED,
+    JOB_HEAD_WORDS,
     JOB_HEADER,
     MAX_LEVELS_PER_LED,
     MAX_WAIT_STEPS,
     OP_SHIFT,
+    PORTS,
+    STEP_NS,
     STEP_TICKS,
     Op,
     bit_steps,
@@ -18,8 +24,9 @@ from icepixel_gateware.protocol import (
 
 from ..leds.symbols import RegularBits, Symbol, Times, decode
 
-# Plain numbers, which compare several times faster.
-_END, _LOW, _HIGH, _ZERO_HIGH, _ONE_HIGH, _PERIOD, _DATA, _ZEROS = map(int, Op)
+_OPS = tuple(Op)
+# Port n plays a step n + 5 ticks into it.
+_OUTPUT_TICKS = 5
 
 
 def ticks_to_ns(ticks: int) -> int:
@@ -27,7 +34,7 @@ def ticks_to_ns(ticks: int) -> int:
 
 
 @dataclass(slots=True)
-class PortSettings:
+class _Settings:
     """What outlives a job."""
 
     zero_high: int = 0
@@ -36,110 +43,169 @@ class PortSettings:
     inverted: bool = False
 
 
-@dataclass(slots=True)
-class _High:
+class _High(NamedTuple):
     start: int
     stop: int
 
 
-@dataclass(slots=True)
-class _Bits:
+class _Bits(NamedTuple):
     start: int
-    data: bytes
-    zero_high: int
-    one_high: int
-    period: int
+    ticks: tuple[int, int, int]
+    #: Its bytes on the wire, and where they are in the payload, unless they are zeros.
+    size: int
+    at: int | None
     #: 0 if the data is bytes.
     led_levels: int
+    #: In ns: when it starts, when it ends on a 0 and on a 1, and the timing.
+    start_ns: int
+    ends_ns: tuple[int, int]
+    timing_ns: tuple[int, int, int]
 
-    def wire_bytes(self, frame: int, dither_bits: int) -> bytes:
-        if not self.led_levels:
-            return self.data
-        levels = np.frombuffer(self.data, "<u2")
-        phases = np.arange(len(levels)) // self.led_levels * DITHER_PHASE_STEP
-        varying = 0xFF00 >> dither_bits & 0xFF
-        thresholds = (phases ^ int(f"{frame & 0xFF:08b}"[::-1], 2)) & varying | 0x80 >> dither_bits
-        return bytes(np.minimum(levels + thresholds >> 8, 0xFF).astype(np.uint8))
+
+class JobData:
+    """A job's pixels, as they go out in any frame."""
+
+    def __init__(self, payload: bytes, dither_bits: int) -> None:
+        self._payload, self._dither_bits = payload, dither_bits
+        self._cycle: dict[tuple[_Bits, int], bytes] = {}
+
+    def wire_bytes(self, part: _Bits, frame: int) -> bytes:
+        if part.at is None:
+            return bytes(part.size)
+        if not part.led_levels:
+            return self._payload[part.at : part.at + part.size]
+        key = part, frame % 2**self._dither_bits
+        if key not in self._cycle:
+            levels = np.frombuffer(self._payload, "<u2", part.size, part.at)
+            phases = np.arange(part.size) // part.led_levels * DITHER_PHASE_STEP ^ int(f"{key[1]:08b}"[::-1], 2)
+            thresholds = phases & (0xFF00 >> self._dither_bits) & 0xFF | 0x80 >> self._dither_bits
+            self._cycle[key] = bytes(np.minimum(levels + thresholds >> 8, 0xFF).astype(np.uint8))
+        return self._cycle[key]
 
 
 class PortScript:
-    """One script, run to its END. Times are in steps from its first word."""
+    """One script without its data, run to its END. Times are in steps from its first word."""
 
-    def __init__(self, payload: bytes, entry: int, settings: PortSettings, version: int) -> None:
+    def __init__(self, payload: bytes, port: int, settings: _Settings, version: int) -> None:
         words = memoryview(payload).cast("H")
+        self._offset_ticks = port + _OUTPUT_TICKS
         self._parts: list[_High | _Bits] = []
         self.starts_inverted, self.has_levels = settings.inverted, False
-        #: When the port's resting level changes.
+        #: When the port's resting level changes, and which words were read other than as data.
         self.flips: list[int] = []
-        at, step, size = entry, 0, len(words)
-        while at < size and (op := words[at] >> OP_SHIFT) != _END:
-            argument = words[at] & MAX_WAIT_STEPS
+        self.places: list[int] = []
+        at, step = words[JOB_HEADER.words + port], 0
+        while at < len(words):
+            self.places.append(at)
+            op, argument = _OPS[words[at] >> OP_SHIFT], words[at] & MAX_WAIT_STEPS
             at += 1
-            if op == _LOW:
-                step += argument or 1
-            elif op == _HIGH:
-                last = self._parts[-1] if self._parts else None
-                if not (isinstance(last, _High) and last.stop == step):
-                    self._parts.append(last := _High(step, step))
-                step = last.stop = step + (argument or 1)
-            elif op >= _DATA:
-                count = words[at] if at < size else 0
-                led_levels = argument & MAX_LEVELS_PER_LED if op == _DATA and version > 1 else 0
-                stored = 0 if op == _ZEROS else 2 * count if led_levels else count
-                data = bytes(count) if op == _ZEROS else payload[2 * at + 2 : 2 * at + 2 + stored]
-                at += 1 + (stored + 1) // 2
-                if data:
-                    timing = settings.zero_high, settings.one_high, settings.period
-                    self._parts.append(_Bits(step + 2, data, *timing, led_levels))
-                    self.has_levels |= led_levels > 0
+            if op is Op.END:
+                break
+            if op is Op.HIGH:
+                self._add_high(step, step + max(1, argument))
+            if op in (Op.LOW, Op.HIGH):
+                step += max(1, argument)
+            elif op in (Op.DATA, Op.ZEROS):
+                self.places += [at] * (at < len(words))
+                count = words[at] if at < len(words) else 0
+                at += 1
+                if op is Op.ZEROS:
+                    self._add_bits(step + 2, settings, count, None, 0)
+                else:
+                    led_levels = argument & MAX_LEVELS_PER_LED if version > 1 else 0
+                    present = min(count, (len(words) - at) * (1 if led_levels else 2))
+                    self._add_bits(step + 2, settings, present, 2 * at, led_levels)
+                    at += count if led_levels else (count + 1) // 2
                 step += 2 + bit_steps(count, settings.period)
             else:
-                if op == _ZERO_HIGH:
-                    settings.zero_high = argument & 0xFF
-                    if version > 1 and bool(argument & INVERTED) != settings.inverted:
-                        settings.inverted = not settings.inverted
-                        self.flips.append(step)
-                elif op == _ONE_HIGH:
-                    settings.one_high = argument & 0xFF
-                else:
-                    settings.period = argument & 0xFF
+                setattr(settings, op.name.lower(), argument & 0xFF)
+                if op is Op.ZERO_HIGH and version > 1 and bool(argument & INVERTED) != settings.inverted:
+                    settings.inverted = not settings.inverted
+                    self.flips.append(step)
                 step += 1
         self.steps = step
+        #: When the line changes level, data aside.
+        self.toggles = sorted([*self.flips, *(end for part in self._parts if isinstance(part, _High) for end in part)])
 
     def is_high(self, step: int) -> bool:
-        """The line's level at that step, data aside."""
-        held = any(isinstance(part, _High) and part.start <= step < part.stop for part in self._parts)
-        return bool((held + self.starts_inverted + sum(flip <= step for flip in self.flips)) % 2)
+        return bool((self.starts_inverted + bisect_right(self.toggles, step)) % 2)
 
-    def symbols(self, first_tick: int, frame: int, dither_bits: int) -> list[Symbol]:
+    def symbols(self, first_step: int, data: JobData, frame: int) -> list[Symbol]:
         """Its pulses, whichever way up they are."""
         symbols: list[Symbol] = []
+        origin = first_step * STEP_NS
         for part in self._parts:
-            start = first_tick + part.start * STEP_TICKS
-            if isinstance(part, _High):
-                stop = first_tick + part.stop * STEP_TICKS
-                symbols += decode(np.array([ticks_to_ns(start), ticks_to_ns(stop)]))
+            if isinstance(part, _Bits):
+                sent = data.wire_bytes(part, frame)
+                end = origin + part.ends_ns[sent[-1] & 1]
+                symbols.append(RegularBits(origin + part.start_ns, end, sent, *part.timing_ns))
             else:
-                data = part.wire_bytes(frame, dither_bits)
-                end = start + (8 * len(data) - 1) * part.period + (part.one_high if data[-1] & 1 else part.zero_high)
-                timing = ticks_to_ns(part.zero_high), ticks_to_ns(part.one_high), ticks_to_ns(part.period)
-                symbols.append(RegularBits(ticks_to_ns(start), ticks_to_ns(end), data, *timing))
+                symbols += decode(origin + np.array([self._ns(step * STEP_TICKS) for step in part]))
         return symbols
 
-    def edges(self, first_tick: int, frame: int, dither_bits: int) -> Times:
+    def edges(self, first_step: int, data: JobData, frame: int) -> Times:
         """Every change of the line's level."""
-        ticks = [np.array(self.flips, np.int64) * STEP_TICKS]
+        ticks = [np.array(self.toggles, np.int64) * STEP_TICKS]
         for part in self._parts:
-            if isinstance(part, _High):
-                ticks.append(np.array([part.start, part.stop]) * STEP_TICKS)
-            else:
-                bits = np.unpackbits(np.frombuffer(part.wire_bytes(frame, dither_bits), np.uint8))
-                rises = part.start * STEP_TICKS + part.period * np.arange(len(bits))
-                ticks += rises, rises + np.where(bits, part.one_high, part.zero_high)
+            if isinstance(part, _Bits):
+                zero_high, one_high, period = part.ticks
+                bits = np.unpackbits(np.frombuffer(data.wire_bytes(part, frame), np.uint8))
+                rises = part.start * STEP_TICKS + period * np.arange(len(bits))
+                ticks += rises, rises + np.where(bits, one_high, zero_high)
         times, counts = np.unique(np.concatenate(ticks), return_counts=True)
-        return np.asarray((first_tick + times[counts % 2 == 1]) * 100 // 3)
+        return np.asarray(first_step * STEP_NS + (times[counts % 2 == 1] + self._offset_ticks) * 100 // 3)
+
+    def _ns(self, ticks: int) -> int:
+        return ticks_to_ns(ticks + self._offset_ticks)
+
+    def _add_high(self, start: int, stop: int) -> None:
+        if self._parts and isinstance(last := self._parts[-1], _High) and last.stop == start:
+            start = self._parts.pop().start
+        self._parts.append(_High(start, stop))
+
+    def _add_bits(self, start: int, settings: _Settings, size: int, at: int | None, led_levels: int) -> None:
+        if size <= 0:
+            return
+        zero_high, one_high, period = ticks = settings.zero_high, settings.one_high, settings.period
+        last_bit = start * STEP_TICKS + (8 * size - 1) * period
+        ends_ns = self._ns(last_bit + zero_high), self._ns(last_bit + one_high)
+        timing_ns = ticks_to_ns(zero_high), ticks_to_ns(one_high), ticks_to_ns(period)
+        self._parts.append(_Bits(start, ticks, size, at, led_levels, self._ns(start * STEP_TICKS), ends_ns, timing_ns))
+        self.has_levels |= led_levels > 0
 
 
-def read_scripts(payload: bytes, settings: list[PortSettings], version: int) -> list[PortScript]:
-    entries = memoryview(payload).cast("H")[JOB_HEADER.words :]
-    return [PortScript(payload, entries[port], each, version) for port, each in enumerate(settings)]
+class Scripts(NamedTuple):
+    ports: list[PortScript]
+    steps: int
+    has_levels: bool
+    #: Whether they leave the ports' settings as they found them, and so would play the same again.
+    steady: bool
+
+
+class ScriptReader:
+    """Keeps the ports' settings. A job that differs from the last only in its data is not read again."""
+
+    def __init__(self, version: int) -> None:
+        self._version = version
+        self._settings = [_Settings() for _ in range(PORTS)]
+        self._last = Scripts([], 0, has_levels=False, steady=False)
+        #: The last job's length, what picks its words other than data, and those words.
+        self._size, self._pick, self._skeleton = 0, itemgetter(0), object()
+
+    @property
+    def inverted_ports(self) -> list[int]:
+        return [port for port, settings in enumerate(self._settings) if settings.inverted]
+
+    def read(self, payload: bytes) -> Scripts:
+        if not (self._last.steady and len(payload) == self._size and self._skeleton_of(payload) == self._skeleton):
+            before = [replace(each) for each in self._settings]
+            ports = [PortScript(payload, port, each, self._version) for port, each in enumerate(self._settings)]
+            steps, has_levels = max(script.steps for script in ports), any(script.has_levels for script in ports)
+            self._last = Scripts(ports, steps, has_levels, steady=before == self._settings)
+            entries = range(JOB_HEADER.words, JOB_HEAD_WORDS)
+            self._pick = itemgetter(*entries, *(place for script in ports for place in script.places))
+            self._size, self._skeleton = len(payload), self._skeleton_of(payload)
+        return self._last
+
+    def _skeleton_of(self, payload: bytes) -> object:
+        return self._pick(memoryview(payload).cast("H"))
