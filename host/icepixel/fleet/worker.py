@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from icepixel_boards.cache import Progress
-from icepixel_gateware.protocol import Sync
+from icepixel_gateware.protocol import STEP_NS, Sync
 
 from ..board import Board
 from ..errors import Error, LinkError
@@ -236,6 +236,11 @@ class BoardWorker:
         session, meeting, began = keeper.session, frame.rendezvous, time.monotonic()
         part = Sync.NONE if meeting is None else meeting.part_of(self.name)
         busy_steps, self._awaited = None, frame.awaited
+        # If the next frame will be due before this one has been sent, it must not wait for the last board's transfer.
+        backlog_ns = session.backlog_ns() + frame.steps * STEP_NS - keeper.transfer_ns
+        if self.real_time and meeting is None and backlog_ns <= frame.lead_ns:
+            self._has_room = True
+            self._news.set()
         try:
             if not fresh:
                 keeper.distrust_last_frame()  # which has the engine send the present one
