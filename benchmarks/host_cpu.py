@@ -57,7 +57,7 @@ def driver():
                 strip.pixels[:] = pixels
             board.show()
         ours = (time.thread_time_ns() - began - elsewhere[0]) / len(pictures)
-    figure("icepixel", ours / 1e6, "ms/frame", most=1, note=f"{ours / PIXELS:.1f} ns a pixel")
+    figure("icepixel", ours / 1e6, "ms/frame", most=0.3, note=f"{ours / PIXELS:.1f} ns a pixel")
 
     peer = neopixel_spi.NeoPixel_SPI(NoSpi(), 1024, auto_write=False)
     colours = [list(map(tuple, pixels.tolist())) for pixels in pictures[:2].reshape(-1, 1024, 3)]
@@ -73,6 +73,29 @@ def driver():
         note=f"{theirs / PIXELS:.0f} ns a pixel",
     )
     figure("icepixel needs less by a factor of", theirs / ours, least=50)
+
+
+def single_pixels():
+    """CPU time of strip[i] = colour, the quickest of 20 rounds"""
+    random = np.random.default_rng(0)
+    with open_rig("model") as board:
+        ours, theirs = board.strip(0, GEN2, 1024), neopixel_spi.NeoPixel_SPI(NoSpi(), 1024, auto_write=False)
+        for name, colours in (
+            ("(r, g, b)", list(map(tuple, random.integers(0, 256, (1024, 3)).tolist()))),
+            ("fractions", list(map(tuple, random.uniform(0, 255, (1024, 3)).tolist()))),
+            ("0xRRGGBB", random.integers(0, 2**24, 1024).tolist()),
+        ):
+            rounds = [[setting_us(strip, colours) for strip in (ours, theirs)] for _ in range(20)]
+            assert list(ours) == list(map(tuple, theirs))
+            our_us, their_us = np.min(rounds, axis=0)
+            figure(f"icepixel, {name}", our_us, "µs", most=their_us, note=f"Adafruit's pixel buffer: {their_us:.2f} µs")
+
+
+def setting_us(strip, colours):
+    began = time.thread_time_ns()
+    for index, colour in enumerate(colours):
+        strip[index] = colour
+    return (time.thread_time_ns() - began) / len(colours) / 1000
 
 
 class Listener(ReceiverHandlerListener):
