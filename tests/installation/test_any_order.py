@@ -1,5 +1,6 @@
 """Power, isolation and convergence, whatever the order of events. RUNS=240 makes it about 11,000 steps."""
 
+import math
 import os
 import tempfile
 import time
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import icepixel
 from icepixel.installation.installation import engine_of
@@ -59,17 +60,22 @@ class Site(RuleBasedStateMachine):
         patch.setattr("icepixel.fleet.keeper._STILL_AFTER_NS", 30 * MS)
         patch.setattr("icepixel.fleet.keeper._REFRESH_NS", 200 * MS)
         patch.setattr("icepixel.fleet.fleet._CRAWLER_S", 0.3)
+        # Dithering at 100 frames/s, since the ammeter could not follow 500.
+        patch.setattr("icepixel.installation.engine._SHORTEST_FRAME_STEPS", 20_000)
         self.stage = Stage(patch)
         self.gains = dict.fromkeys(ASKED, 0)
         self.out, self.cut, self.readings = {}, set(), []
         self.levels, self.replaced_at = [0] * len(STRIPS), []
+        self.dither = self.has_dithered = False
+        #: By board, from when to when it hung. Meanwhile it goes on dithering its last picture.
+        self.hangs = {"a": [], "b": []}
         self.start()
         self.seen = [seen for name in "ab" for seen in self.stage.boards[name].rig.strips]
 
     def start(self):
         entries = [strip | {"gain": self.gains[n]} if n in ASKED else strip for n, strip in enumerate(STRIPS)]
         supplies = [{"name": name, "limit_ma": limit} for name, limit in LIMITS.items()]
-        tables = {"supply": supplies, "input": {"ddp": ANY_PORT}}
+        tables = {"supply": supplies, "input": {"ddp": ANY_PORT}, "colour": {"dither": self.dither}}
         path = write_site(self.folder, entries, boards={"a": {}, "b": {}}, **tables)
         self.running = ExitStack()
         self.site = self.running.enter_context(in_time(lambda: icepixel.Installation.load(path, missing_ok=True)))
@@ -115,6 +121,19 @@ class Site(RuleBasedStateMachine):
     def set_brightness(self, brightness):
         self.brightness = brightness
         in_time(Brightness(brightness=brightness).run, self.service)
+
+    @initialize(dither=st.booleans())
+    def choose_dithering(self, dither):
+        if dither:
+            self.toggle_dithering()
+
+    @rule()
+    def toggle_dithering(self):
+        if not self.has_dithered:
+            for seen in self.seen:
+                seen.record()  # so that the ammeter gets every repeat
+        self.dither, self.has_dithered = not self.dither, True
+        in_time(lambda: self.site.set_colour(dither=self.dither))
 
     @precondition(lambda self: self.has_picture)
     @rule()
@@ -164,9 +183,12 @@ class Site(RuleBasedStateMachine):
             self.bring_back(name)
         else:
             self.out[name] = trouble
+            self.hangs[name] += [[time.monotonic_ns(), math.inf]] * (trouble == "hangs")
             self.stage.hang(name) if trouble == "hangs" else self.stage.boards[name].unplug()
 
     def bring_back(self, name):
+        if self.out[name] == "hangs":
+            self.hangs[name][-1][1] = time.monotonic_ns()
         self.stage.release(name) if self.out.pop(name) == "hangs" else self.stage.boards[name].replug()
 
     @rule(name=boards)
@@ -230,12 +252,14 @@ class Site(RuleBasedStateMachine):
             for began, ended, supply in self.readings:
                 first, last = np.searchsorted(times, [began - MS, ended + MS])
                 assert supply.name != name or supply.draw_ma >= currents[first - 1 : last].min() - 1e-3
-        for seen in self.seen:
-            lit = [(at, shown[::3] > 0) for at, shown in self.stage.pictures(seen) if shown.any()]
+        for seen, strip in zip(self.seen, STRIPS, strict=True):
+            # Dithered below one step, only some of a picture's LEDs are lit at a time.
+            lit = [(at, shown[::3] > 0) for at, shown in self.stage.pictures(seen) if shown.max() > self.has_dithered]
             numbers = [int(leds[1:] @ 2 ** np.arange(LEDS - 1)) for _, leds in lit]
             assert numbers == sorted(numbers)
             for (at, _), number in zip(lit, numbers, strict=True):
-                assert number == len(self.replaced_at) or at < self.replaced_at[number] + OLDEST_NS
+                hung = self.has_dithered and any(a <= at < b + OLDEST_NS for a, b in self.hangs[strip["board"]])
+                assert hung or number == len(self.replaced_at) or at < self.replaced_at[number] + OLDEST_NS
 
 
 @pytest.mark.timeout(0 if "RUNS" in os.environ else 600)

@@ -69,7 +69,9 @@ def test_one_transfer_is_dithered_for_as_long_as_the_host_is_stopped(tmp_path, m
         frames = trace.frames(port, 64 * 24)
         for frame in frames:  # the datasheet's windows
             ones = widths(frame) > 500
-            assert set(widths(frame)[~ones]) <= set(range(200, 401)) and set(widths(frame)[ones]) <= set(range(750, 1001))
+            assert set(widths(frame)[~ones]) <= set(range(200, 401)) and set(widths(frame)[ones]) <= set(
+                range(750, 1001)
+            )
             assert lows(frame)[~ones[:-1]].min() >= 800 and lows(frame).min() >= 200
         starts = np.array([frame[0, 0] for frame in frames])
         assert (starts[1:] - [frame[-1, 1] for frame in frames[:-1]]).min() > 250_000
