@@ -96,3 +96,20 @@ def test_jobs_are_played_from_all_four_sprams(six_strips):
         six_strips.drain(limit_ms=3)
         np.testing.assert_array_equal([strip.shown for strip in six_strips.rig.strips], pictures)
     assert six_strips.rig.violations == []
+
+
+def test_levels_are_dithered_in_repeats_and_a_port_is_inverted(inverted_sheet):
+    board = netlist_board([plain(0, 2), plain(14, 2, inverted_sheet)])
+    link, ticks = wire.Wire(board), find_chip("ws2812b").ticks
+    recordings = [strip.record() for strip in board.rig.strips]
+    levels = np.array([0x0040, 0x0180, 0x7FC0, 0xFEC0, 0xFFFF, 0x1200], "<u2")
+    link.submit(wire.job({14: wire.words(wire.ZERO_HIGH | wire.INVERTED, wire.LOW | 620)}))
+    scripts = {port: wire.frame(levels.tobytes(), ticks, led_levels=3, inverted=port == 14) for port in (0, 14)}
+    link.submit(wire.job(scripts, repeats=1, dither=2))
+    board.wait(3 * MS)
+    link.submit(wire.job({}))
+    assert link.drain()["pins"] == 1 << 14 and board.rig.violations == []
+    board.fpga.close()
+    for latches in recordings:
+        mean = np.mean([latch.pixels[:, [1, 0, 2]].ravel() for latch in latches[2:6]], axis=0)
+        assert len(latches) == 8 and mean.tolist() == [0.25, 1.5, 127.75, 254.75, 255, 18]
