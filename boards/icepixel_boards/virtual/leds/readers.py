@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from .sheets import Sheet
-from .symbols import Pulse, Reading, Symbol
+from .symbols import Pulse, Reading, RegularBits, Symbol
 
 US = 1000
 SET_ID, CLEAN_ID, CHECK_ID, SPECIFY_ID = 1, 2, 3, 4
@@ -70,7 +70,9 @@ class PlainReader:
             self._active, self._bits, self._pulses, self._spent = None, None, [], None
 
     def feed(self, symbol: Symbol) -> None:
-        if self._spent:
+        if self._active is None and type(symbol) is RegularBits:  # the usual frame, straight after a reset
+            self._start, self._bits = symbol.start, symbol.read(self._sheet)
+        elif self._spent:
             self._complain(symbol.start, f"no reset after {self._spent}")
         else:
             if self._bits is None and not self._pulses:

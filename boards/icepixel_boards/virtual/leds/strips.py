@@ -38,8 +38,8 @@ class VirtualStrip:
         self.port, self.sheet, self.leds = port, sheet, leds
         #: How many LEDs come before a break in the chain, if there is one. May be changed at any time.
         self.dead_after = dead_after
-        #: How many frames it has latched.
-        self.frames = 0
+        #: As far as the board has told it. Others read `frames`.
+        self.frame_count = 0
         self._recordings: list[list[Latch]] = []
         self._powered_since: float = 0
         self._forget()
@@ -49,6 +49,12 @@ class VirtualStrip:
         """One row per LED: R, G, B(, W), or a single column for a white-only chip."""
         with self._around.moment():
             return self._colours()
+
+    @property
+    def frames(self) -> int:
+        """How many frames it has latched."""
+        with self._around.moment():
+            return self.frame_count
 
     @property
     def is_recorded(self) -> bool:
@@ -97,7 +103,7 @@ class VirtualStrip:
         if self._order == "WWW" and not data[0::3] == data[1::3] == data[2::3]:
             self._complain(frame, "a white-only LED needs the same value in all three bytes")
         self._latched[: len(data)] = data
-        self.frames += 1
+        self.frame_count += 1
         for recording in self._recordings:
             recording.append(Latch(frame.start, frame.end, self._colours()))
 

@@ -55,7 +55,7 @@ class ModelFpga(Fpga):
         self.real_time = real_time
         self._player: Player | None = None
         self._busy_until = 0
-        self._packet: bytearray | None = None
+        self._packet: bytes | None = None
         self._answer = b""
         self._room = 0
         self._unfinished = self._hurrying = False
@@ -116,7 +116,7 @@ class ModelFpga(Fpga):
         return now
 
     def select(self, selected: bool) -> None:
-        self._packet, self._answer = (bytearray() if selected else None), b""
+        self._packet, self._answer = (b"" if selected else None), b""
 
     def shift(self, data: bytes, sck_hz: float) -> bytes:
         packet, player = self._packet, self._player
@@ -125,7 +125,7 @@ class ModelFpga(Fpga):
             self.wait(duration_ns)
             return b"\xff" * len(data)
         before = len(packet)
-        packet += data
+        packet = self._packet = packet + data
         if before < 2 <= len(packet):
             if self._unfinished:
                 player.count(Register.CUT)
@@ -144,7 +144,7 @@ class ModelFpga(Fpga):
         if before < size <= len(packet):
             self._unfinished = False
             with self.lock:
-                self._answer = self._obey(player, bytes(packet[:size]), self._play_until_now() // STEP_NS + 1)
+                self._answer = self._obey(player, packet[:size], self._play_until_now() // STEP_NS + 1)
         self.wait(duration_ns - until_complete)
         stream = bytes(size + TURNAROUND_BYTES) + self._answer if self._answer else b""
         return stream[before : before + len(data)].ljust(len(data), b"\0")

@@ -62,11 +62,11 @@ class Lines:
         for port in self._unwatched:
             strips = self._rig.cables[port].strips
             self._advance(port, play.first_step * STEP_NS)
-            before = [strip.frames for strip in strips]
+            before = [strip.frame_count for strip in strips]
             self._feed(play, [port])
             self._advance(port, play.last_step * STEP_NS)
             for strip, frames in zip(strips, before, strict=True):
-                strip.frames += skipped * (strip.frames - frames)
+                strip.frame_count += skipped * (strip.frame_count - frames)
 
     def toggle(self, ports: Iterable[int], time_ns: int) -> None:
         """Those lines change level then, outside any script."""
