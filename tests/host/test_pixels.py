@@ -16,6 +16,7 @@ from adafruit_led_animation.helper import PixelMap, PixelSubset, horizontal_stri
 
 import icepixel
 from tests.support.rigs import assert_shows, open_rig, plain
+from tests.support.sites import load_site
 
 CHIPS = {"rgb": "ws2812b", "rgbw": "sk6812-rgbw", "white": "xl-5050uwc-ws2812b"}
 
@@ -239,3 +240,15 @@ def test_adafruit_helpers_run_unchanged_on_the_real_gateware():
         strip = board.strip(0, "ws2812b", 24)
         lines = PixelMap.vertical_lines(strip, 4, 3, horizontal_strip_gridmap(4))
         animate(board, strip, AnimationGroup(Comet(lines, 0, RED), Rainbow(PixelSubset(strip, 12, 24), 0)))
+
+
+def test_a_part_has_a_brightness_and_a_with_block_like_a_strip(tmp_path):
+    with load_site(tmp_path, [plain(0, 2), plain(1, 2)]) as site:
+        first, second = site.boards["a"].rig.strips
+        site.canvas[:] = 200
+        with site["s0"] as part:
+            part.brightness, part[1] = 0.5, (9.9, 20, 41.5)
+            part.write()
+            site.flush()
+            assert first.shown.tolist() == [[100] * 3, [4, 10, 20]] and part[0] == (200,) * 3
+        assert not first.shown.any() and (second.shown == 200).all()

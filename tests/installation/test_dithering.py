@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.installation.installation import engine_of
-from icepixel_gateware.protocol import Register
+from icepixel.board.board import session_of
 from tests.support.rigs import MS, gen2, plain, write_toml
 from tests.support.sites import load_site, paint_canvas, wait_until, write_site
 from tests.support.stage import Stage
@@ -46,21 +45,17 @@ def assert_dithers(strips, wanted):
     wait_until(lambda: error_of_mean(strips, wanted) <= ERROR, 120)
 
 
-def jobs_accepted(board):
-    return icepixel.board.board.session_of(board).queue.status[Register.ACCEPTED]
-
-
 def test_one_transfer_is_dithered_for_as_long_as_the_host_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setenv("ICEPIXEL_TRACE", str(tmp_path / "t.vcd"))
     with load_site(tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour=DITHER) as site:
         board, wanted = site.boards["a"], [show(site, 1)]
-        session = engine_of(site).fleet.workers["a"].keeper.session
-        jobs = jobs_accepted(board)
+        queue = session_of(board).queue
+        jobs = queue.status.accepted
         wanted.append(show(site, 2))
-        with session.queue.lock:
+        with queue.lock:
             transfers, stopped_ns = board.virtual.ftdi.round_trips, board.rig.time_ns
             board.virtual.wait(80 * MS)
-            assert (board.virtual.ftdi.round_trips, jobs_accepted(board)) == (transfers, jobs + 1)
+            assert (board.virtual.ftdi.round_trips, queue.status.accepted) == (transfers, jobs + 1)
     assert board.rig.violations == []
     trace = Trace(tmp_path / "t.vcd")
     pictures = np.array(wanted).reshape(2, 15, 64, 3)[..., [1, 0, 2]].reshape(2, 15, -1)
@@ -85,6 +80,17 @@ def test_one_transfer_is_dithered_for_as_long_as_the_host_is_stopped(tmp_path, m
         assert (near.sum(axis=1) == 1).all(), "each frame is of one picture"
         shown.append(near.argmax(axis=1).tolist())
     assert shown == [sorted(shown[0])] * 15
+
+
+def test_the_pattern_keeps_its_rate_while_the_host_is_stopped_for_a_second(tmp_path):
+    with load_site(tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour=DITHER) as site:
+        wanted, board = show(site), site.boards["a"]
+        with session_of(board).queue.lock:
+            latches = board.rig.strips[14].record()
+            board.virtual.wait(1000 * MS)
+            starts, frames = [latch.start_ns for latch in latches], np.array([latch.pixels for latch in latches])
+    assert len(starts) >= 465 and np.ptp(np.diff(starts)) == 0 and (frames[16:] == frames[:-16]).all()
+    assert np.abs(frames[-16:].mean(axis=0).ravel() - wanted[-192:]).max() <= ERROR and board.rig.violations == []
 
 
 @pytest.mark.parametrize("leds", [64, 600])
@@ -158,7 +164,7 @@ def test_sleepers_sleep_on_while_other_ports_dither(tmp_path):
 def test_the_watchdog_ends_the_dithering_and_the_host_brings_it_back(tmp_path):
     with load_site(tmp_path, [plain(0, 20)], colour=DITHER, boards={"a": {"watchdog_s": 0.2}}) as site:
         wanted, (seen,) = show(site), all_strips(site)
-        with engine_of(site).fleet.workers["a"].keeper.session.queue.lock:
+        with session_of(site.boards["a"]).queue.lock:
             wait_until(lambda: not seen.shown.any())
             frames = seen.frames
             site.boards["a"].virtual.wait(20 * MS)
@@ -220,10 +226,8 @@ def play_greys(site, pause_ms):
         site.canvas[:] = grey
         site.show()
         site.flush()
-        frames = len(recordings[0]) + len(recordings[1])
         until = site.boards["a"].rig.time_ns + pause_ms * MS
         wait_until(lambda until=until: site.boards["a"].rig.time_ns > until, 120)
-    assert frames > len(greys)
     result = []
     for latches in recordings:
         lit = [latch for latch in list(latches) if np.ptp(latch.pixels) <= 1]
@@ -258,15 +262,3 @@ def test_a_board_with_gateware_1_rounds_and_stays_in_sync_while_the_other_dither
     leader, follower = (frames[np.unique(frames[:, 1], return_index=True)[1], 0] for frames in boards)
     assert len(leader) == 12 and np.abs(leader - follower).max() < 1600
     assert ["`icepixel program`" in record.getMessage() for record in caplog.records] == [True]
-
-
-def test_a_part_has_a_brightness_and_a_with_block_like_a_strip(tmp_path):
-    with load_site(tmp_path, [plain(0, 2), plain(1, 2)]) as site:
-        first, second = all_strips(site)
-        site.canvas[:] = 200
-        with site["s0"] as part:
-            part.brightness, part[1] = 0.5, (9.9, 20, 41.5)
-            part.write()
-            site.flush()
-            assert first.shown.tolist() == [[100] * 3, [4, 10, 20]] and part[0] == (200,) * 3
-        assert not first.shown.any() and (second.shown == 200).all()

@@ -1,6 +1,7 @@
 """One board's thread, which alone talks to it, and what the other threads may know of it."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -24,6 +25,8 @@ from .messages import Frame, Receipt, Stock
 _RECONNECT_S = 0.5
 #: Well within the shortest watchdog.
 _FEED_S = 0.03
+#: A board that repeats its picture needs little from us.
+_REPEATING_S = 0.1
 _AWAITED_S = 0.002
 _IDLE_DEVICE_NS = 10_000_000
 _MAX_MENDS = 6
@@ -178,15 +181,22 @@ class BoardWorker:
             if not self._has_room:
                 self._has_room = True
                 self._news.set()
-            # Repeats wait a moment too, since a frame that is about to come would make them needless.
-            with keeper.session.queue.lock:
-                soon = (self._awaited and keeper.owes_receipts and self.real_time) or keeper.owes_repeats
-            if self._wake.wait(_AWAITED_S if soon else _FEED_S):
+            if self._wake.wait(self._idle_s(keeper)):
                 return
             keeper.session.run(keeper.upkeep)
             if not self.real_time and self.mailbox.empty:
                 self._let_time_pass(keeper)
         self._report(keeper)
+
+    def _idle_s(self, keeper: Keeper) -> float:
+        """How long to wait for a frame before the next upkeep."""
+        with keeper.session.queue.lock:
+            # Repeats wait a moment too, since a frame that is about to come would make them needless.
+            if (self._awaited and keeper.owes_receipts and self.real_time) or keeper.owes_repeats:
+                return _AWAITED_S
+            if not (keeper.session.queue.repeats and self.real_time) or keeper.owes_receipts or keeper.is_watched:
+                return _FEED_S
+        return min(_REPEATING_S, max(_FEED_S, (self.wiring.table.watchdog_s or math.inf) / 4))
 
     def _let_time_pass(self, keeper: Keeper) -> None:
         """A simulated board's time stands still unless it is waited for."""
@@ -203,8 +213,9 @@ class BoardWorker:
         if (wiring := self.wiring) is not keeper.wiring:
             keeper.session.run(partial(keeper.rewire, wiring))
         for _ in range(_MAX_MENDS):
-            if keeper.wants_scan:
-                self._while_scanning(partial(keeper.session.run, keeper.look))
+            if not keeper.wants_scan:
+                break
+            self._while_scanning(partial(keeper.session.run, keeper.look))
         if keeper.stock is None:
             keeper.session.run(keeper.take_stock)
             self.stock = keeper.stock or self.stock
