@@ -258,7 +258,12 @@ def test_gateware_1_does_what_it_can_and_is_warned_of_once(caplog, inverted_shee
 
 @pytest.mark.parametrize(
     ("keys", "complaint"),
-    [({"refresh_ms": 0}, "above 0"), ({"refresh_ms": "1"}, "above 0"), ({"gen2": True, "inverted": True}, "rests low")],
+    [
+        ({"refresh_ms": 0}, "above 0"),
+        ({"refresh_ms": "1"}, "above 0"),
+        ({"inverted": "no"}, "True or False"),
+        ({"gen2": True, "inverted": True}, "rests low"),
+    ],
 )
 def test_impossible_chips_are_refused(keys, complaint):
     with pytest.raises(icepixel.Error, match=complaint):

@@ -64,6 +64,8 @@ class Chip:
             raise BadValue(f"reset_us must be 1 to {_MAX_RESET_US:,}, not {self.reset_us}.")
         if self.refresh_ms is not None and not (isinstance(self.refresh_ms, Real) and 0 < self.refresh_ms < math.inf):
             raise BadValue(f"refresh_ms must be a number above 0, or None; not {self.refresh_ms!r}.")
+        if self.inverted not in (False, True):
+            raise BadValue(f"inverted must be True or False, not {self.inverted!r}.")
         if self.gen2 and self.inverted:
             raise BadValue("A Gen2 chip answers on a line that rests low, so it cannot be inverted.")
         if self.gen2 and sorted(order) != list("BGR"):
