@@ -116,6 +116,19 @@ def test_the_seconds_count_and_the_frame_only_without_them(host):
     assert host().run([(0, fpp_sync("sync", NAME, 100, 0.0))], 0.01).numbers == [100]
 
 
+@pytest.mark.parametrize("kind", ["raw", "zstd"])
+def test_a_start_that_comes_while_the_file_is_being_opened(host, kind):
+    """FPP's Sequence.cpp sends it as soon as its own file is open, so it may be younger than the step that takes it."""
+    remote = host(kind=kind)
+    began = remote.now
+    remote.send(fpp_sync("open", NAME))
+    remote.now += 0.005
+    remote.send(fpp_sync("start", NAME))
+    remote.due = remote.remote.step(began)
+    assert remote.frames == [b"\0\0\xff"]
+    assert remote.run([], 0.2).frames == [number.to_bytes(2) + b"\xff" for number in range(8)]
+
+
 def test_open_waits_and_what_is_meant_for_others_is_ignored(host):
     others = [fpp_sync("start", "song.mp3", file_type=1), fpp(6, b"Volume Set\0"), fpp(4, bytes(294))]
     remote = host().run([(0, fpp_sync("open", NAME)), *((1, packet) for packet in others)], 5)

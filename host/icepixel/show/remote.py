@@ -46,7 +46,10 @@ class Remote:
             if (before := self._sequence) and (again := self._open(before.name, now)):
                 again.clock = before.clock
         while self.receiver.cues:
-            self._follow(*self.receiver.cues.popleft())
+            cue, heard = self.receiver.cues.popleft()
+            self._follow(cue, heard)
+            # It may have come since this step began, which would put us before the sequence's start.
+            now = max(now, heard)
         if (sequence := self._sequence) and sequence.clock:
             try:
                 return self._play(sequence, sequence.clock, now)
