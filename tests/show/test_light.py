@@ -67,7 +67,7 @@ def test_each_strip_is_a_segment_with_a_switch_and_a_brightness(served):
 @pytest.mark.parametrize(
     "body",
     [b"", b"[]", b"[" * 9999, b"\xff", {"bri": 256}, {"on": []}, {"seg": 1}, {"ps": 9}, {"ps": "m"}, {"lor": 3}]
-    + [{"on": False, "seg": [keys]} for keys in ({"fx": 99}, {"col": [[300]]}, {"col": ["red"]}, {"id": "a"})],
+    + [{"on": False, "seg": [keys]} for keys in ({"fx": -1}, {"col": [[300]]}, {"col": ["red"]}, {"id": "a"})],
     ids=lambda body: repr(body)[:50],
 )
 def test_a_bad_request_is_explained_and_changes_nothing(served, body):
@@ -219,6 +219,15 @@ def test_hyperions_session(served):
         assert mixer.active is None and mixer.shows_an_input
     assert set_state(served, before | {"live": False, "tt": 0}, method="PUT") == before
     served.wait_for_leds(LIT)
+
+
+def test_hyperions_identify_names_an_effect_that_we_lack(served):
+    """WLED's Segment::setMode takes Solid for such a number."""
+    before = set_state(served, {"on": False, "seg": {"id": 0, "fx": 2}})
+    identify = {"on": True, "lor": 1, "seg": [{"id": 0, "on": True, "bri": 255, "fx": 25, "sx": 128}]}
+    assert set_state(served, identify, method="PUT")["seg"][0]["fx"] == 0
+    served.wait_for_leds(LIT)
+    assert set_state(served, before | {"live": False, "tt": 0}, method="PUT") == before
 
 
 def test_higher_inputs_ignore_the_light_and_lower_ones_wait_until_it_is_off(tmp_path):

@@ -70,6 +70,9 @@ def changed(state: State, request: object, names: Sequence[str], presets: Mappin
         if isinstance(cct := values.get("cct"), int) and cct > 255:
             warmest, coolest = _KELVIN_RANGE
             values["cct"] = (min(max(cct, warmest), coolest) - warmest) >> 5
+        # As in WLED. Hyperion asks for effect 25 to identify a light, and takes a refusal for a broken one.
+        if isinstance(fx := values.get("fx"), int) and fx >= len(EFFECTS):
+            values["fx"] = 0
         segments[name] = _with(old, values)
         preset = None if values.keys() & {"col", "fx"} else preset
 
