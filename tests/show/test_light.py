@@ -110,6 +110,20 @@ def test_the_switch_and_the_brightness_as_in_wleds_json_cpp(before, body, after)
     assert (state.on, state.bri) == after
 
 
+@pytest.mark.parametrize(
+    ("was_on", "body", "is_frozen"),
+    [
+        (False, {"on": True}, False),
+        (False, {"bri": 9}, False),
+        (False, {"on": True, "seg": {"frz": True}}, True),
+        (True, {"on": True}, True),
+    ],
+)
+def test_switching_on_thaws_the_segments_as_in_wleds_json_cpp(was_on, body, is_frozen):
+    before = State(on=was_on, segments={"s0": Segment(frz=True)})
+    assert changed(before, body, ["s0"], {}).segment("s0").frz is is_frozen
+
+
 def test_effects_move_and_a_transition_blends(tmp_path):
     plan, painter = plan_of(tmp_path, [plain(0, 10)]), Painter(0)
 

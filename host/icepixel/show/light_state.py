@@ -62,6 +62,7 @@ def changed(state: State, request: object, names: Sequence[str], presets: Mappin
     if not isinstance(request, dict):
         raise BadValue("The body must be a JSON object.")
     segments, preset = dict(state.segments), state.preset
+    frozen_anew = set()
     for name, keys in _segment_requests(request.get("seg"), names):
         old = segments.get(name) or Segment()
         values = _values(old, keys, Segment.model_fields.keys() - {"col"})
@@ -75,6 +76,8 @@ def changed(state: State, request: object, names: Sequence[str], presets: Mappin
             values["fx"] = 0
         segments[name] = _with(old, values)
         preset = None if values.keys() & {"col", "fx"} else preset
+        if "frz" in values:
+            frozen_anew.add(name)
 
     values = {"tt": None} | _values(state, request, {"on", "bri", "transition", "tt", "lor", "live"})
     if values.get("bri"):  # as in WLED, the main brightness is also a switch, and a toggle does not undo that
@@ -83,6 +86,9 @@ def changed(state: State, request: object, names: Sequence[str], presets: Mappin
         preset = _preset(number, presets)
         values = {"on": True} | values if preset else values
     new = _with(state, values | {"segments": segments, "preset": preset})
+    if new.on and not state.on:  # as in WLED, switching on thaws
+        thawed = {name: _with(segments[name], {"frz": False}) for name in segments.keys() - frozen_anew}
+        new = new.model_copy(update={"segments": segments | thawed})
     return new.model_copy(update={"live": False}) if "on" in values and not new.on and "live" not in values else new
 
 
