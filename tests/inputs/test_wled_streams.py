@@ -5,8 +5,9 @@ import math
 import pytest
 
 from icepixel.inputs.led_map import LedMap
+from icepixel.inputs.wled import WledDdpReceiver
 from tests.support.rigs import plain
-from tests.support.senders import ddp_frame, ramp
+from tests.support.senders import ddp, ddp_frame, ramp
 from tests.support.serving import ANY_PORT, Bench, serving
 from tests.support.sites import plan_of
 
@@ -69,3 +70,15 @@ def test_the_ddp_that_comes_with_it_counts_leds_too(tmp_path, kind, sent, shown)
     with serving(tmp_path, MIXED, input={"wled": ANY_PORT}) as served:
         served.send("ddp", *ddp_frame(sent, len(sent) // 3, kind=kind))
         served.wait_for_leds(shown)
+
+
+@pytest.mark.parametrize(("pause_s", "rest"), [(2.4, b"def"), (2.6, bytes(3))])
+def test_a_new_ddp_stream_starts_dark_too(tmp_path, pause_s, rest):
+    """WLED's realtimeLock clears the strip, and by default a stream has ended after 2.5 s."""
+    bench = Bench(tmp_path, "wled", 2)
+    bench.receiver = WledDdpReceiver(bench.receiver.settings, bench.receiver.plan, bench)
+    bench.send(ddp(0, b"abcdef"))
+    bench.wait(pause_s)
+    bench.send(ddp(0, b"xyz"))
+    bench.wait(0.3)
+    assert bench.frames == [b"abcdef", b"xyz" + rest]

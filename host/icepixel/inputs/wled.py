@@ -113,6 +113,12 @@ class WledDdpReceiver(_LedReceiver, ddp.DdpReceiver):
 
     table = "wled"
 
+    def _claim(self, sender: Sender, now: float) -> None:
+        # As in WLED, a new stream starts dark, or LEDs that it leaves out would bring back the one before.
+        if now >= self._claimed_until:
+            self._assembler.canvas[:] = bytes(len(self._assembler.canvas))
+        super()._claim(sender, now)
+
     def _place(self, packet: ddp.Packet, now: float) -> tuple[int, bytes]:
         size = 4 if packet.is_rgbw else 3
         return 4 * (packet.offset // size - self.skipped_leds), as_rgbw(packet.data, size)
