@@ -25,6 +25,11 @@ class Frame(Message):
 
 
 @dataclass(slots=True)
+class Silence(Message):
+    """So long a one that the chip turns to its own patterns."""
+
+
+@dataclass(slots=True)
 class SetupMark(Message):
     pass
 
@@ -50,7 +55,10 @@ class PlainReader:
 
     def __init__(self, sheet: Sheet, deliver: Callable[[Message], None], complain: Callable[[int, str], None]) -> None:
         self._sheet, self._deliver, self._complain = sheet, deliver, complain
-        self._pixel_bits = 8 * len(sheet.order)
+        self._pixel_bits = 8 * sheet.pixel_bytes
+        self._framing_bits = 8 * (sheet.framing.before + sheet.framing.after)
+        #: When it will lose patience, unless another frame comes.
+        self._deadline: int | None = None
         #: When the line last fell, until a reset has followed.
         self._active: int | None = None
         self._start = 0
@@ -68,6 +76,9 @@ class PlainReader:
         if self._active is not None and now - self._active > self._sheet.reset:
             self._latch(self._active)
             self._active, self._bits, self._pulses, self._spent = None, None, [], None
+        if self._deadline is not None and now > self._deadline and self._bits is None:
+            self._deliver(Silence(self._deadline, self._deadline))
+            self._deadline = None
 
     def feed(self, symbol: Symbol) -> None:
         if self._active is None and type(symbol) is RegularBits:  # the usual frame, straight after a reset
@@ -107,10 +118,11 @@ class PlainReader:
     def _deliver_frame(self, bits: Reading, end: int, *, sleep: bool) -> None:
         for problem in bits.problems:
             self._complain(self._start, problem)
-        spare = bits.count % self._pixel_bits
+        spare = (bits.count - self._framing_bits) % self._pixel_bits
         if spare and not sleep:
             self._complain(self._start, f"a frame ends {spare} bits into a pixel")
-        if bits.count > spare:
+        if bits.count > spare + self._framing_bits:
+            self._deadline = self._sheet.patience and end + self._sheet.patience
             self._deliver(Frame(self._start, end, bits.data[: (bits.count - spare) // 8], sleep))
 
 

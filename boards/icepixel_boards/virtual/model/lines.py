@@ -46,7 +46,7 @@ class Lines:
 
     def repeat(self, play: Play) -> None:
         if self._owed is None:
-            recorded = {strip.port for strip in self._rig.strips if strip.is_recorded}
+            recorded = {strip.port for strip in self._rig.strips if strip.is_recorded or strip.sheet.patience}
             self._watched = [n for n in self._wired if n in recorded or n in self._pulse_since]
             self._unwatched = [n for n in self._wired if n not in self._watched]
         self._owed, self._repeats = play, self._repeats + 1
