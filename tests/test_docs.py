@@ -52,7 +52,8 @@ def test_the_pin_table_is_the_constraints():
 
 
 def test_the_chip_table_is_the_drivers():
-    listed = {row[0]: (row[1], *map(int, row[2:6]), float(row[7])) for row in rows("chips") if row[2].isdigit()}
+    table = [row for row in rows("chips") if len(row) == 8][1:]
+    listed = {row[0]: (row[1], *map(int, row[2:6]), float(row[7])) for row in table}
     assert listed == {n: (c.order, c.t0h_ns, c.t1h_ns, c.period_ns, c.reset_us, c.idle_ma) for n, c in CHIPS.items()}
 
 

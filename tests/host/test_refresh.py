@@ -164,6 +164,26 @@ def test_the_watchdog_refreshes_with_black_until_the_next_program_draws(hardware
     assert_shows(board, strips)
 
 
+def test_no_chip_turns_to_its_own_patterns_through_scans_closing_and_the_watchdog(hardware):
+    chips = ["tm1814", "tm1914", "gs8208", "sm16825e"]
+    virtual, open_board = hardware(*(plain(port, 4, chip) for port, chip in enumerate(chips)), gen2(5, 90), gen2(5, 80))
+    with open_board() as board:
+        paint(strips := [board.strip(port, chip, 4) for port, chip in enumerate(chips)])
+        board.show()
+        board.scan([5])
+    virtual.wait(520 * MS)
+    assert_shows(board, strips)
+
+    board = open_board()
+    paint([board.strip(port, chip, 4) for port, chip in enumerate(chips)])
+    board.set_watchdog(0.05)
+    board.show()
+    board.flush()
+    session_of(board).queue.stop()  # it crashes
+    virtual.wait(570 * MS)
+    assert not any(seen.levels.any() for seen in virtual.rig.strips) and virtual.rig.violations == []
+
+
 def test_a_new_picture_does_not_wait_for_the_pause(kind):
     with open_rig(kind, [plain(0, 4)]) as board:
         strip, latches = board.strip(0, icepixel.Chip(refresh_ms=400), 4), board.rig.strips[0].record()

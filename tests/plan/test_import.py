@@ -142,6 +142,19 @@ def test_what_cannot_be_driven_is_named_and_moves_no_channel(imported):
         assert f"'{name}'" in printed and f"'{name}'" in plan.text
 
 
+def test_chips_follow_the_protocol_and_the_size_of_a_node(imported):
+    models = [
+        model("first", 1, 1),
+        model("alike", 4, 1, wire={"Protocol": "WS2812"}),
+        model("deep", 7, 2, wire={"Protocol": "UCS8903 (16)"}),
+        model("whites", 10, 3, wire={"Protocol": "SM16825"}, StringType="RGBWW Nodes"),
+        model("inverted", 15, 4, wire={"Protocol": "TM1814"}, StringType="Single Color White"),
+    ]
+    chips = [output.chip for output in imported(models)[0].outputs]
+    assert [chip.name for chip in chips] == ["ws2811", "ws2811", "ucs8903", "sm16825e", "tm1814-as-w"]
+    assert chips[-1].inverted and len(chips[-1].preamble) == 8
+
+
 def test_leds_beyond_the_controller_stay_dark(imported):
     plan, printed = imported([model("long", 295, 1, (1, 5, 1))])
     assert plan.outputs[0].pixels.tolist() == [0, 1, -1, -1, -1] and "its last LEDs stay dark" in printed

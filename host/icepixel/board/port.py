@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..driver.chips import Chip
 from ..driver.job import Segment
-from ..driver.levels import LevelPicture, rounded
-from ..driver.script import Script, data_head, low, polarity, zeros
+from ..driver.levels import LevelPicture, framed, rounded
+from ..driver.script import Script, black_frame, data_head, low, polarity
 from ..gen2.setup import Setup
 from ..gen2.symbols import BROADCAST, CLEAN_ALL, SLEEP_BYTE, WAKE, WAKE_STEPS, WAKING_MARK, address, select
 
@@ -48,7 +48,7 @@ class StripState:
 
     @property
     def byte_count(self) -> int:
-        return max(self.leds, self.expected_leds) * len(self.chip.order)
+        return max(self.leds, self.expected_leds) * self.chip.led_bytes
 
     def payload(self) -> bytes | None:
         """The picture as bytes, with the sleepers dark."""
@@ -198,7 +198,7 @@ class Port:
     def darkness(self) -> Script:
         """Turns every LED off, whatever state the port is in."""
         longest = max(self.strips, key=lambda strip: strip.byte_count)
-        black = zeros(longest.chip, longest.byte_count)
+        black = black_frame(longest.chip, longest.byte_count)
         if not self.is_gen2:
             return polarity(longest.chip) + low(self.reset_steps) + black
         black = select(BROADCAST).with_rest() + black
@@ -262,6 +262,8 @@ class Port:
         return [max(counts, key=lambda strip: counts[strip])] if counts else []
 
     def _frame(self, strip: StripState, payload: bytes, to_all: bool = False) -> Segment:
+        if strip.chip.is_framed:
+            payload = framed(strip.chip, payload)
         script = data_head(strip.chip, payload)
         if self._selects:
             script = address(strip.id if self.addressed and not to_all else BROADCAST) + script

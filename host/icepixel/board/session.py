@@ -118,8 +118,9 @@ class BoardSession:
             how = "an earlier board.strip()" if port.strips[0].declared else "the strips that scan() found"
             raise BadValue(f"Port {number} is already used by {how}. Use another port.")
         strip = StripState(number, chip, leds, declared=True)
-        others = sum(max((s.byte_count for s in each.strips), default=0) for each in self.ports if each is not port)
-        check_frame_size(strip.byte_count, others + strip.byte_count)
+        others = (each.strips for each in self.ports if each is not port)
+        taken = sum(max((other.chip.frame_bytes(other.leds) for other in strips), default=0) for strips in others)
+        check_frame_size(chip.frame_bytes(leds), taken + chip.frame_bytes(leds))
         port.strips, port.addressed, port.has_ids = [strip], False, False
         port.forget()
         return strip

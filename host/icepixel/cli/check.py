@@ -7,6 +7,7 @@ import numpy as np
 import typer
 
 from ..board.session import MAX_FRAME_BYTES
+from ..driver.chips import COLOURS
 from ..plan.loader import load_plan
 from ..plan.plan import Output, Plan
 from ..render import dither
@@ -19,8 +20,8 @@ def _worst_ma(plan: Plan, output: Output) -> float:
     channel_ma = output.channel_ma(trust_gain=plan.shares_its_port(output))
     if output.table.white_from_rgb and "R" in output.chip.order:
         # Extraction leaves one of R, G and B dark, and W gets only what the others lose.
-        colours = np.sort([ma for ma, colour in zip(channel_ma, output.chip.order, strict=True) if colour != "W"])
-        channel_ma = np.array(max(colours[1:].sum(), channel_ma.sum() - colours.sum()))
+        by_colour = dict(zip(output.chip.order, channel_ma, strict=True))
+        channel_ma = np.array(max(sum(sorted(by_colour[colour] for colour in "RGB")[1:]), by_colour["W"]))
     return output.idle_ma + output.table.brightness * float(channel_ma.sum()) * int((output.pixels >= 0).sum())
 
 
@@ -36,7 +37,7 @@ def check(site: SiteFile) -> None:
             o.table.port,
             o.chip.name,
             o.table.leds,
-            {1: "W", 3: "RGB", 4: "RGBW"}[o.area.columns],
+            "W" if o.area.columns == 1 else COLOURS[: o.area.columns],
             f"{worst[o] / 1000:.2f} A",
         )
         for o in plan.outputs

@@ -6,20 +6,25 @@ from functools import cached_property
 from numbers import Real
 
 from icepixel_common.userfile import suggest
-from icepixel_gateware.protocol import CLOCK_HZ, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS, STEPS_PER_US
+from icepixel_gateware.protocol import CLOCK_HZ, MAX_LEVELS_PER_LED, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS, STEPS_PER_US
 
 from ..errors import BadValue
 
 _TICK_NS = 1e9 / CLOCK_HZ
 _MAX_RESET_US = 100_000
+#: So that the watchdog's job for 15 ports fits into its memory.
+_MAX_FRAMING_BYTES = 16
+#: In the order of a pixel's columns. Beside C, which is cool white, W is warm.
+COLOURS = "RGBWC"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chip:
     """A kind of LED. Times are rounded to the nearest 33.3 ns.
 
-    `order` has one letter for each byte on the wire: some order of RGB or RGBW, or one W or more for a
-    white-only chip. The currents are the worst case for one LED, and matter only to power limits.
+    `order` has one letter for each value on the wire: some order of RGB, RGBW or RGBWC, with an X for each value that
+    is always 0; or one W or more for a white-only chip. The currents are the worst case for one LED, and matter only
+    to power limits.
     """
 
     name: str = "custom"
@@ -29,7 +34,7 @@ class Chip:
     period_ns: float = 1267
     reset_us: float = 300
     channel_ma: float = 20
-    #: For each W byte. By default the same as `channel_ma`.
+    #: For each W or C. By default the same as `channel_ma`.
     white_ma: float | None = None
     idle_ma: float = 1
     #: Whether it speaks the Gen2 protocol.
@@ -38,12 +43,16 @@ class Chip:
     inverted: bool = False
     #: For a chip that must not be left without data: the board sends it its picture again at least this often.
     refresh_ms: float | None = None
+    #: Of each value: 8, or 16 with the high byte first.
+    bits: int = 8
+    #: Sent before the first LED's values, and after the last one's. Hexadecimal text will do.
+    preamble: bytes = b""
+    trailer: bytes = b""
+    #: For a chip that takes an LED's first byte for a command if it is higher.
+    first_byte_max: int = 255
 
     def __post_init__(self) -> None:
-        order = self.order.strip().upper() if isinstance(self.order, str) else ""
-        object.__setattr__(self, "order", order)
-        if sorted(order) not in (list("BGR"), list("BGRW")) and order not in ("W", "WW", "WWW", "WWWW"):
-            raise BadValue(f"order must have each of R, G and B once, and W at most once, such as GRB; not {order!r}.")
+        self._check_format()
         for name in ("t0h_ns", "t1h_ns", "period_ns", "reset_us", "channel_ma", "white_ma", "idle_ma"):
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf) and (name, value) != (
@@ -68,13 +77,47 @@ class Chip:
             raise BadValue(f"inverted must be True or False, not {self.inverted!r}.")
         if self.gen2 and self.inverted:
             raise BadValue("A Gen2 chip answers on a line that rests low, so it cannot be inverted.")
-        if self.gen2 and sorted(order) != list("BGR"):
-            raise BadValue(f"A Gen2 chip has red, green and blue, so its order cannot be {order}.")
+
+    def _check_format(self) -> None:
+        order = self.order.strip().upper() if isinstance(self.order, str) else ""
+        object.__setattr__(self, "order", order)
+        has_colours = sorted(order.replace("X", "")) in [sorted(COLOURS[:count]) for count in (3, 4, 5)]
+        if not (has_colours and len(order) <= MAX_LEVELS_PER_LED) and order not in ("W", "WW", "WWW", "WWWW"):
+            raise BadValue(
+                f"order must have each of R, G and B once, and W at most once, such as GRB; not {order!r}. "
+                f"C may join W, and X fill it up to {MAX_LEVELS_PER_LED} letters."
+            )
+        if self.bits not in (8, 16) or not isinstance(self.bits, int):
+            raise BadValue(f"bits must be 8 or 16, not {self.bits!r}.")
+        if not (isinstance(self.first_byte_max, int) and 0 < self.first_byte_max <= 255):
+            raise BadValue(f"first_byte_max must be 1 to 255, not {self.first_byte_max!r}.")
+        for name in ("preamble", "trailer"):
+            value = getattr(self, name)
+            try:
+                object.__setattr__(self, name, bytes.fromhex(value) if isinstance(value, str) else b"".join([value]))
+            except (TypeError, ValueError):
+                raise BadValue(f'{name} must be bytes, or text such as "00 1F"; not {value!r}.') from None
+        if len(self.preamble + self.trailer) > _MAX_FRAMING_BYTES:
+            raise BadValue(f"preamble and trailer may have {_MAX_FRAMING_BYTES} bytes together.")
+        if self.gen2 and (sorted(order) != list("BGR") or self.bits != 8 or self.is_framed):
+            raise BadValue(f"A Gen2 chip has a byte each for red, green and blue, and nothing else; not {order}.")
 
     @cached_property
     def colours(self) -> str:
-        """The columns of a strip's pixels: RGB, RGBW or W."""
-        return "".join(colour for colour in "RGBW" if colour in self.order)
+        """The columns of a strip's pixels: RGB, RGBW, RGBWC or W."""
+        return "".join(colour for colour in COLOURS if colour in self.order)
+
+    @cached_property
+    def led_bytes(self) -> int:
+        return len(self.order) * self.bits // 8
+
+    @cached_property
+    def is_framed(self) -> bool:
+        """Whether its frames are more than the LEDs' values as they are."""
+        return bool(self.preamble or self.trailer or self.first_byte_max < 255)
+
+    def frame_bytes(self, leds: int) -> int:
+        return len(self.preamble) + leds * self.led_bytes + len(self.trailer)
 
     @cached_property
     def ticks(self) -> tuple[int, int, int]:
@@ -96,6 +139,10 @@ GEN2_CHIP = Chip(
     gen2=True,
 )
 _SK6812 = Chip(name="sk6812", period_ns=1200, reset_us=80)
+_UCS8903 = Chip(name="ucs8903", order="RGB", bits=16, t0h_ns=400, t1h_ns=867, period_ns=1300, reset_us=1500)
+# Well within the 450 ms after which a TM1814 starts its own patterns, and seldom in the way of a show's frames.
+_REFRESH_MS = 100
+_TM = Chip(inverted=True, t0h_ns=367, t1h_ns=733, refresh_ms=_REFRESH_MS, idle_ma=3.5)
 
 CHIPS = {
     chip.name: chip
@@ -135,6 +182,33 @@ CHIPS = {
         Chip(name="ws2815", channel_ma=15, idle_ma=2.1),
         _SK6812,
         replace(_SK6812, name="sk6812-rgbw", order="GRBW"),
+        Chip(name="ws2812", t0h_ns=367, t1h_ns=700),
+        Chip(name="ws2811-400", order="RGB", t0h_ns=500, t1h_ns=1200, period_ns=2500),
+        Chip(name="ws2814", order="WRGB"),
+        Chip(name="ucs1903", order="RGB", t0h_ns=500, t1h_ns=2000, period_ns=2500, reset_us=50),
+        Chip(name="ucs2903", order="RGB", t0h_ns=267, t1h_ns=1000, reset_us=50),
+        Chip(name="ucs2904", order="RGBW"),
+        Chip(name="gs8208", order="RGB", t1h_ns=933, reset_us=320, refresh_ms=_REFRESH_MS, channel_ma=18, idle_ma=2.5),
+        Chip(name="apa106", order="RGB", t0h_ns=367, t1h_ns=1367, period_ns=1733, reset_us=80),
+        Chip(name="ws2805", order="RGBWC"),
+        Chip(name="fw1906", order="GRBCWX", first_byte_max=254),
+        Chip(name="ws2816", bits=16),
+        _UCS8903,
+        replace(_UCS8903, name="ucs8904", order="RGBW"),
+        Chip(name="sm16825e", order="RGBWC", bits=16, t1h_ns=900, period_ns=1200, trailer=b"\0\0\0\x1f", channel_ma=11),
+        replace(_TM, name="tm1814", order="WRGB", preamble=b"\x07" * 4 + b"\xf8" * 4, channel_ma=10.5),
+        replace(_TM, name="tm1914", order="RGB", preamble=bytes.fromhex("FF FF F5 00 00 0A")),
+        Chip(
+            name="tm1829",
+            order="RGB",
+            inverted=True,
+            t1h_ns=800,
+            period_ns=1233,
+            reset_us=500,
+            first_byte_max=254,
+            channel_ma=41,
+            idle_ma=4.2,
+        ),
     )
 }
 

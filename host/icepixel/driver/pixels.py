@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import BadIndex, BadValue, Error
-from .chips import Chip
+from .chips import COLOURS, Chip
 
 #: 0xRRGGBB, (R, G, B) or (R, G, B, W); on a white-only strip, one value from 0 to 255.
 Colour = float | Sequence[float] | NDArray[np.number[Any]]
@@ -70,7 +70,7 @@ class CheckedArray(np.ndarray):  # type: ignore[type-arg,unused-ignore]
 
 
 class Pixels:
-    """The colours of a row of LEDs. They are R, G, B(, W), whatever the wire's order."""
+    """The colours of a row of LEDs. They are R, G, B(, W(, C)), whatever the wire's order."""
 
     def __init__(self, array: NDArray[np.uint8]) -> None:
         self._array = array
@@ -79,7 +79,7 @@ class Pixels:
         self._bytes = array.reshape(-1).data
         self._count, self._bpp = array.shape
         self._pack = struct.Struct(f"{self._bpp}B").pack
-        self._pack_rgb = struct.Struct("3Bx" if self._bpp == 4 else "3B").pack
+        self._pack_rgb = struct.Struct(f"3B{max(0, self._bpp - 3)}x").pack
         self._brightness = 1.0
         #: Whether each change is shown at once.
         self.auto_write = False
@@ -109,7 +109,7 @@ class Pixels:
 
     @property
     def pixels(self) -> NDArray[np.uint8]:
-        """One row per LED: 3 columns, 4 for RGBW, 1 for white-only. Change it in place."""
+        """One row per LED: 3 columns, 4 for RGBW, 5 with two whites, 1 for white-only. Change it in place."""
         return self._checked
 
     @pixels.setter
@@ -140,7 +140,7 @@ class Pixels:
 
     @property
     def byteorder(self) -> str:
-        return {1: "W", 3: "RGB", 4: "RGBW"}[self._bpp]
+        return "W" if self._bpp == 1 else COLOURS[: self._bpp]
 
     def __len__(self) -> int:
         return int(self._count)
@@ -190,7 +190,7 @@ class Pixels:
         kind = type(colour)
         if (kind is tuple or kind is list) and self._bpp > 1:
             try:
-                if len(colour) == 4:
+                if len(colour) > 3:
                     return self._pack(*map(trunc, colour))
                 red, green, blue = colour
                 return self._pack_rgb(trunc(red), trunc(green), trunc(blue))
@@ -201,16 +201,17 @@ class Pixels:
                 raise BadValue(f"Colour {int(colour):#x} is outside 0 to 0xFFFFFF. Use 0xRRGGBB or a tuple.")
             return int(colour).to_bytes(3).ljust(self._bpp, b"\0")
         row = np.atleast_1d(_truncated(colour))
-        if row.shape != (self._bpp,) and (row.shape, self._bpp) != ((3,), 4):
-            wanted = {1: "one value from 0 to 255", 3: "(R, G, B) or 0xRRGGBB", 4: "(R, G, B, W) or 0xRRGGBB"}
-            raise BadValue(f"A colour on this strip is {wanted[self._bpp]}, not {str(colour)[:60]}.")
+        if row.shape != (self._bpp,) and not (row.shape == (3,) and self._bpp > 3):
+            wanted = {3: "(R, G, B)", 4: "(R, G, B, W)", 5: "(R, G, B, warm, cool)"}.get(self._bpp)
+            wanted = f"{wanted} or 0xRRGGBB" if wanted else "one value from 0 to 255"
+            raise BadValue(f"A colour on this strip is {wanted}, not {str(colour)[:60]}.")
         return row.tobytes().ljust(self._bpp, b"\0")
 
     def _rows(self, colours: Any, count: int) -> NDArray[np.uint8]:
         if isinstance(colours, np.ndarray) and colours.shape == (count, self._bpp):
             return _truncated(colours)
         # As in NeoPixel, a number or a tuple of three or four numbers is one colour for the whole slice.
-        is_colour = isinstance(colours, tuple) and self._bpp > 1 and len(colours) in (3, 4)
+        is_colour = isinstance(colours, tuple) and self._bpp > 1 and len(colours) in (3, 4, self._bpp)
         if not hasattr(colours, "__iter__") or (is_colour and all(isinstance(value, Real) for value in colours)):
             return np.frombuffer(self._row(colours), np.uint8)
         colours = list(colours)
@@ -234,12 +235,16 @@ class WireOrder:
     """Turns a strip's pixels into the bytes of its wire."""
 
     def __init__(self, pixels: NDArray[np.uint8], chip: Chip) -> None:
-        self._wire = np.empty((len(pixels), len(chip.order)), np.uint8)
-        # All at once, and then the columns that move: several times faster than fancy indexing.
-        moves = ((place, chip.colours.index(colour)) for place, colour in enumerate(chip.order))
-        self._copies = [(self._wire, pixels), *((self._wire[:, to], pixels[:, of]) for to, of in moves if to != of)]
+        self._wire, self._is_wide = np.zeros((len(pixels), len(chip.order)), np.uint8), chip.bits == 16
+        moves = [(place, chip.colours.index(colour)) for place, colour in enumerate(chip.order) if colour != "X"]
+        self._copies = [(self._wire[:, to], pixels[:, of]) for to, of in moves if to != of or "X" in chip.order]
+        if "X" not in chip.order:
+            # All at once, and then the columns that move: several times faster than fancy indexing.
+            self._copies.insert(0, (self._wire, pixels))
 
     def read(self, brightness: float) -> bytes:
         for wire, colour in self._copies:
             wire[...] = colour
+        if self._is_wide:
+            return bytes(np.rint(self._wire * (257.0 * brightness)).astype(">u2").data)
         return dimmed(self._wire, brightness).tobytes()

@@ -77,6 +77,11 @@ def data(chip: Chip, payload: bytes) -> Script:
     return Script(b"".join((head.code, payload, bytes(len(payload) % 2))), head.steps)
 
 
+def black_frame(chip: Chip, byte_count: int) -> Script:
+    preamble, trailer = (data(chip, part) if part else Script() for part in (chip.preamble, chip.trailer))
+    return preamble + zeros(chip, byte_count) + trailer
+
+
 def zeros(chip: Chip, count: int) -> Script:
     """That many zero bytes, which take no room in the queue."""
     return _bits_head(Op.ZEROS, chip.ticks, chip.inverted, count)

@@ -58,7 +58,7 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
             elif table.fixed_id is not None or before.table.fixed_id is not None:
                 file.note(after, "a chain answers with one fixed_id. Remove that key, or describe it as one strip.")
             elif not _can_follow(before, link):
-                file.note(after, f"a chain has one timing and one setup, and those of {table.after!r} differ.")
+                file.note(after, f"a chain has one timing, format and setup, and those of {table.after!r} differ.")
     reached = {name for name, (link, _) in by_name.items() if link.table.after not in by_name}
     for name in list(reached):
         while (name := next_of.get(name, "")) and name not in reached:
@@ -68,13 +68,18 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
 
 
 def _can_follow(before: Link, link: Link) -> bool:
-    one, other = before.chip, link.chip
-    return (one.ticks, one.gen2, before.table.setup) == (other.ticks, other.gen2, link.table.setup)
+    def needs(link: Link) -> tuple[object, ...]:
+        chip = link.chip
+        form = chip.bits, chip.preamble, chip.trailer, chip.first_byte_max
+        return chip.ticks, chip.inverted, form, chip.gen2, link.table.setup
+
+    return needs(before) == needs(link)
 
 
 def as_one_strip(chain: Sequence[tuple[Chip, int]]) -> tuple[Chip, int]:
     """The chip and the length with which a board drives those chips and lengths in a row."""
-    chip = replace(chain[0][0], reset_us=max(each.reset_us for each, _ in chain))
+    refresh_ms = min((each.refresh_ms for each, _ in chain if each.refresh_ms), default=None)
+    chip = replace(chain[0][0], reset_us=max(each.reset_us for each, _ in chain), refresh_ms=refresh_ms)
     if any(len(each.order) != len(chip.order) for each, _ in chain):
-        chip = replace(chip, order="W")  # a byte at a time
+        chip = replace(chip, order="W")  # a value at a time
     return chip, sum(leds * len(each.order) for each, leds in chain) // len(chip.order)

@@ -206,7 +206,7 @@ def _check_ports(file: TomlFile, strips: Iterable[StripEntry]) -> None:
         else:
             others.append(strip)
 
-        sizes, size = largest[strip.board], table.leds * len(strip.chip.order)
+        sizes, size = largest[strip.board], strip.chip.frame_bytes(table.leds)
         if table.fixed_id is None:
             size += sizes.get(table.port, 0)
         sizes[table.port] = max(size, sizes.get(table.port, 0))

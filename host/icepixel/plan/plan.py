@@ -61,12 +61,13 @@ class Output:
         return self.chip.idle_ma * self.table.leds
 
     def channel_ma(self, *, trust_gain: bool) -> NDArray[np.float64]:
-        """What each byte of one LED draws at 255, in wire order."""
+        """What each value of one LED draws at full, in wire order."""
         chip = self.chip
         gains = self.table.gain if trust_gain and self.table.gain else [MAX_GAIN] * 3
         shares = [current_share(gains["RGB".index(colour)]) for colour in chip.order] if chip.gen2 else 1
         white_ma = chip.channel_ma if chip.white_ma is None else chip.white_ma
-        return np.array([white_ma if colour == "W" else chip.channel_ma for colour in chip.order], float) * shares
+        others = {"W": white_ma, "C": white_ma, "X": 0}
+        return np.array([others.get(colour, chip.channel_ma) for colour in chip.order], float) * shares
 
 
 class Wiring(NamedTuple):
@@ -135,7 +136,7 @@ class Plan:
                 for output in outputs:
                     fixed_id, leds = output.table.fixed_id, output.table.leds
                     identities[output] = board, port, fixed_id, before[fixed_id], leds, output.chip
-                    before[fixed_id] += leds * len(output.chip.order)
+                    before[fixed_id] += leds * output.chip.led_bytes
         return [identities[output] for output in self.outputs]
 
     def wiring_of(self, board: BoardTable) -> Wiring:

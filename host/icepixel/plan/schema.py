@@ -44,11 +44,18 @@ class ChipTable(Table):
     channel_ma: float = 20
     white_ma: float | None = None
     idle_ma: float = 1
+    bits: int = 8
+    inverted: bool = False
+    refresh_ms: float | None = None
+    preamble: str = ""
+    trailer: str = ""
+    first_byte_max: int = 255
 
     @classmethod
     def describing(cls, chip: Chip) -> dict[str, Any]:
         """The keys that make that chip."""
         values = {key: getattr(chip, key) for key in cls.model_fields}
+        values |= {"preamble": chip.preamble.hex(" "), "trailer": chip.trailer.hex(" ")}
         return {key: value for key, value in values.items() if value != cls.model_fields[key].default}
 
 

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..driver.chips import COLOURS
 from ..plan.plan import Output
 from ..plan.schema import Colour
 
 Levels = NDArray[np.uint16]
 
 FULL = 0xFF00
-_COLOURS = "RGBW"
-_LOOK_SIZE = 256 * len(_COLOURS)
+_LOOK_SIZE = 256 * len(COLOURS)
 # Rec. 709's shares of luminance, in 65,536ths.
 _LUMINANCE = (13933, 46871, 4732)
 
 
 def curves(colour: Colour) -> Levels:
-    """The level of each byte value for R, then G, B and W. The curve is Fadecandy's."""
-    value = np.outer([*colour.white_point, 1], np.arange(256) / 255)
+    """The level of each byte value for R, then G, B, W and C. The curve is Fadecandy's."""
+    value = np.outer([*colour.white_point, 1, 1], np.arange(256) / 255)
     slope, cutoff = colour.linear_slope, colour.linear_cutoff
     curved = cutoff + (np.maximum(0, value - slope * cutoff) / (1 - cutoff)) ** colour.gamma * (1 - cutoff)
     level = np.where((value * slope <= cutoff) & (cutoff > 0), value * slope, curved)
@@ -32,10 +32,12 @@ class Block:
     def __init__(self, outputs: Sequence[Output], dark_channel: int) -> None:
         """`dark_channel` is where the canvas that `levels` gets has a zero."""
         self.outputs = outputs
+        #: Whether its chips take 16 bits. They all do, or none.
+        self.is_wide = outputs[0].chip.bits == 16
         self.sizes = np.array([output.table.leds * len(output.chip.order) for output in outputs])
         self.starts = np.cumsum(self.sizes) - self.sizes
         self._spans = list(zip(self.starts.tolist(), np.cumsum(self.sizes).tolist(), strict=True))
-        #: The different gammas and brightnesses of its strips. Each has four curves in the table.
+        #: The different gammas and brightnesses of its strips. Each has five curves in the table.
         self._looks = list(dict.fromkeys((output.table.gamma, output.table.brightness) for output in outputs))
         sources, curve_starts = [], []
         extracted, mixed, mixed_from = [], [], []
@@ -45,14 +47,15 @@ class Block:
             first = area.start + area.columns * output.pixels
             source = {
                 colour: np.where((output.pixels >= 0) & (colour in colours), first + colours.find(colour), dark_channel)
-                for colour in _COLOURS
+                for colour in {*order, *"RGB"}
             }
             sources.append(np.column_stack([source[colour] for colour in order]).ravel())
             look = _LOOK_SIZE * self._looks.index((output.table.gamma, output.table.brightness))
-            curve_starts.append(np.tile([look + 256 * _COLOURS.index(colour) for colour in order], output.table.leds))
+            # X is always dark, so any curve will do for it.
+            curve_starts.append(np.tile([look + 256 * max(0, COLOURS.find(c)) for c in order], output.table.leds))
             places = start + np.arange(output.table.leds * len(order)).reshape(-1, len(order))
             if output.table.white_from_rgb and "R" in order:
-                extracted.append(places[:, [order.index(colour) for colour in _COLOURS]].T)
+                extracted.append(places[:, [order.index(colour) for colour in "RGBW"]].T)
             elif output.table.white_from_rgb:
                 mixed.append(places.ravel())
                 mixed_from.append([*(source[c].repeat(len(order)) for c in "RGB"), np.full(places.size, look)])
@@ -66,7 +69,7 @@ class Block:
     @property
     def changes_bytes(self) -> bool:
         """Whether it does so even without any [colour] settings."""
-        return self._extracted is not None or self._mixed is not None or self._looks != [(None, 1)]
+        return self.is_wide or self._extracted is not None or self._mixed is not None or self._looks != [(None, 1)]
 
     def table(self, colour: Colour) -> Levels:
         """What `levels` needs for those settings."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..driver.chips import Chip
 from ..driver.levels import LevelPicture
 from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
@@ -52,6 +53,8 @@ class _Stage:
             wide *= levels
             wide >>= 16
             levels = wide.astype(np.uint16)
+        if self.block.is_wide:  # stretched, so that a whole step is 257
+            return self.block.split((levels + (levels >> 8)).astype(">u2"))
         if round_down.all() and not dithered:
             return self.block.split((levels >> 8).astype(np.uint8))
         if round_down.any():  # neither rounding nor dithering lifts a whole step
@@ -167,10 +170,8 @@ class Pipeline:
         """The most that each output and each supply may be drawing."""
         # In this order: a frame is in the ledger before it is `last`.
         last, ledger, gate = self.last, self._ledger, self._gate
-        exact = [
-            256 * sum(weight * _total(picture, place, len(weights)) for place, weight in enumerate(weights))
-            for weights, picture in zip(gate.weights, last.pictures, strict=True)
-        ]
+        pictures = zip(self.plan.outputs, gate.weights, last.pictures, strict=True)
+        exact = [256 * _totals(picture, output.chip) @ weights for output, weights, picture in pictures]
         return gate.loads(ledger, np.array(exact) if last.number >= ledger.last_frame else ledger.latest)
 
     def _process(self, now_ns: int, frame_ns: int) -> tuple[list[bytes], Floats]:
@@ -204,11 +205,14 @@ def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
     return picture[:channels] if len(picture) >= channels else np.pad(picture, (0, channels - len(picture)))
 
 
-def _total(picture: bytes, place: int, stride: int) -> int:
-    """The most that one channel of all LEDs adds up to, in steps."""
+def _totals(picture: bytes, chip: Chip) -> Floats:
+    """For each value of an LED, the most that it adds up to over all LEDs, in steps."""
+    values: NDArray[Any] = np.frombuffer(picture, np.uint8)
     if isinstance(picture, LevelPicture):
-        return int((np.frombuffer(picture, "<u2")[place::stride] + 0xFF >> 8).sum())
-    return int(np.frombuffer(picture, np.uint8)[place::stride].sum())
+        values = np.frombuffer(picture, "<u2") + 0xFF >> 8
+    elif chip.bits == 16:
+        values = np.frombuffer(picture, ">u2") / 257
+    return np.array([values[place :: len(chip.order)].sum() for place in range(len(chip.order))], float)
 
 
 def _blend(origin: Levels, target: Levels, progress: float) -> Levels:
@@ -220,7 +224,7 @@ def _split(outputs: Sequence[Output]) -> list[slice]:
     parts, first, size = [], 0, 0
     for index, output in enumerate(outputs):
         needed = output.table.leds * len(output.chip.order)
-        if size and size + needed > _BLOCK_BYTES:
+        if size and (size + needed > _BLOCK_BYTES or output.chip.bits != outputs[first].chip.bits):
             parts.append(slice(first, index))
             first, size = index, 0
         size += needed

@@ -72,7 +72,8 @@ class TryStrip(PutStrip):
         plan = service.file.try_out(lambda text: bare_strip(self.edit(text), name, length), _TRIAL_S)
         output = next(output for output in plan.outputs if output.name == name)
         area, chip = output.area, output.chip
-        column = chip.colours.index(chip.order[self.colour % len(chip.order)])
+        on_the_wire = chip.order.replace("X", "")
+        column = chip.colours.index(on_the_wire[self.colour % len(on_the_wire)])
 
         def paint(canvas: Canvas, lit: bool | None) -> None:
             if lit is not None and service.plan is plan:

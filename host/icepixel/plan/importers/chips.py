@@ -28,6 +28,6 @@ def chip_for(string: String) -> tuple[Chip, str] | None:
     order += "".join(letter for letter in letters[3:] if letter not in order)
     if chip is None or not letters or sorted(order) != sorted(letters):
         return None
-    if sorted(chip.order) != sorted(letters):
+    if chip.colours != letters:
         chip = replace(chip, name=f"{chip.name}-as-{letters.lower()}", order=letters)
-    return chip, order
+    return chip, order + "X" * chip.order.count("X")

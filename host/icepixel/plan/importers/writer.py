@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,7 @@ class _Tables:
                 reason = "is behind a prop that was left out"
             else:
                 leds = options.start_nulls + string.leds + options.end_nulls
-                sizes[string.port] += leds * len(found[0].order)
+                sizes[string.port] += found[0].frame_bytes(leds)
         total = self._board_bytes + sizes
         try:
             for port in sizes:
@@ -105,7 +106,9 @@ class _Tables:
             table |= {"channel": string.start + 1, **self._shape(table["name"], own)} if is_inside else {"channel": 1}
 
     def _strip(self, name: str, string: String, is_lit: bool) -> dict[str, Any]:
-        options, found = string.options, chip_for(string)
+        # Programs count many chips as one, and a port has one timing.
+        first, options = self._wires.get(string.port, [(string,)])[0][0], string.options
+        found = chip_for(replace(string, options=replace(options, protocol=first.options.protocol)))
         assert found is not None
         chip, order = found
         if chip.name not in CHIPS:

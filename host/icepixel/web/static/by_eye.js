@@ -33,12 +33,14 @@ export function findLength(request, field) {
   open(dialog);
 }
 
-export function findOrder(request, letters, field) {
+// `usual` is the chip's own order. An X in it is a place without an LED, and stays at the end.
+export function findOrder(request, usual, field) {
   const dialog = $("order");
+  const letters = usual.replaceAll("X", "");
   const ask = (known) => {
     const left = Object.keys(COLOURS).filter((letter) => letters.includes(letter) && !known.includes(letter));
     if (left.length < 2) {
-      field.value = known + left.join("");
+      field.value = letters.includes("R") ? (known + left.join("")).padEnd(usual.length, "X") : usual;
       return dialog.close();
     }
     send(dialog, "try", { ...request, colour: known.length });
