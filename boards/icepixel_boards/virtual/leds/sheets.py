@@ -124,6 +124,6 @@ SHEETS = {
             bits=16,
             framing=SM16825E,
         ),
-        replace(_TM1814, name="tm1914", order="RGB", framing=TM1914, patience=300 * _MS),
+        replace(_TM1814, name="tm1914", order="RGB", framing=TM1914, patience=450 * _MS),
     )
 }
