@@ -109,7 +109,9 @@ def test_every_spelling_of_a_start_channel(imported):
     ("kind", "sizes", "attributes", "leds_by_port"),
     [
         ("Single Line", (), {"NumStrings": 2, "NodesPerString": 5}, [5, 5]),
-        ("Horiz Matrix", (2, 11, 2), {}, [10, 10]),
+        ("Horiz Matrix", (1, 11, 2), {}, [10]),
+        ("MultiPoint", (), {"NumPoints": 12}, [12]),
+        ("Cube", (5, 5, 2), {"Strings": 4}, [12, 12, 12, 14]),
         ("Matrix", (), {"NumStrings": 1, "NodesPerString": 12, "StrandsPerString": 3}, [12]),
         ("Arches", (), {"NumArches": 3, "NodesPerArch": 4}, [12]),
         ("Candy Canes", (3, 4, 1), {}, [12]),
@@ -148,16 +150,49 @@ def test_chips_follow_the_protocol_and_the_size_of_a_node(imported):
         model("alike", 4, 1, wire={"Protocol": "WS2812"}),
         model("deep", 7, 2, wire={"Protocol": "UCS8903 (16)"}),
         model("whites", 10, 3, wire={"Protocol": "SM16825"}, StringType="RGBWW Nodes"),
-        model("inverted", 15, 4, wire={"Protocol": "TM1814"}, StringType="Single Color White"),
+        model("slow", 30, 5, wire={"Protocol": "TM1803"}),
+        model("inverted", 35, 4, wire={"Protocol": "TM1814"}, StringType="Single Color White"),
     ]
     chips = [output.chip for output in imported(models)[0].outputs]
-    assert [chip.name for chip in chips] == ["ws2811", "ws2811", "ucs8903", "sm16825e", "tm1814-as-w"]
+    assert [chip.name for chip in chips] == ["ws2811", "ws2811", "ucs8903", "sm16825e", "tm1803", "tm1814-as-w"]
     assert chips[-1].inverted and len(chips[-1].preamble) == 8
+
+
+def test_channels_that_no_led_has_still_count(imported):
+    models = [
+        model("net", 1, 1, (2, 11, 2), "Vert Matrix"),
+        model("sign", ">net:1", 3, (2, 1), "Custom", CustomModel="3,4"),
+        model("copy", "@sign:1", 4),
+    ]
+    assert channels(imported(models)[0]) == {"net 1": (1, 30), "net 2": (34, 63), "sign": (64, 75), "copy": (70, 72)}
+
+
+def test_a_wire_has_what_is_ours_and_speaks_its_protocol(imported):
+    models = [
+        model("elsewhere", 1, 1, (2, 10, 1)),
+        model("flood", 61, 1, (3,), "DmxFloodlight"),
+        model("servo", 64, 1, wire={"Protocol": "PWM"}),
+        model("last", 67, 1),
+    ]
+    plan, _ = imported(models, [ddp_controller("Shed", 30), *YARD], "--controller", "Yard")
+    wires = {port: [output.name for output in chain] for port, chain in plan.wiring["board1"].items()}
+    assert wires == {0: ["flood", "last"], 1: ["elsewhere"]}
+
+
+@pytest.mark.parametrize(
+    ("vendor", "kind", "orders"),
+    [("FPP", "Pi Hat", "GRB BGR RGB"), ("Falcon", "F16V3", "GRB BGR GRB"), ("Falcon", "F16V4", "GRB BGR BGR")],
+)
+def test_settings_are_inherited_as_the_controller_would(imported, vendor, kind, orders):
+    wires = [{"colorOrder": "GRB"}, {"colorOrder": "BGR"}, {"nullNodes": 1}]
+    models = [model(f"m{n}", 3 * n + 1, 1, wire=wire) for n, wire in enumerate(wires)]
+    plan, _ = imported(models, [ddp_controller("Yard", 9, Vendor=vendor, Model=kind)])
+    assert [output.chip.order for output in plan.outputs] == orders.split()
 
 
 def test_leds_beyond_the_controller_stay_dark(imported):
     plan, printed = imported([model("long", 295, 1, (1, 5, 1))])
-    assert plan.outputs[0].pixels.tolist() == [0, 1, -1, -1, -1] and "its last LEDs stay dark" in printed
+    assert plan.outputs[0].pixels.tolist() == [0, 1, -1, -1, -1] and "some of its LEDs stay dark" in printed
 
 
 def test_props_keep_their_shapes_places_and_names(imported):

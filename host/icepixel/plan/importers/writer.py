@@ -88,7 +88,7 @@ class _Tables:
 
     def _add(self, prop: Prop) -> None:
         strings, name = prop.strings, self._unique(prop.name)
-        inside = [string.start >= 0 and string.stop <= self._setup.channels for string in strings]
+        inside = [string.stop <= self._setup.channels for string in strings]
         if not all(inside):
             self._setup.notes.append(f"{name!r} reaches beyond the controller's channels. Such strings stay dark.")
         names = [name] if len(strings) == 1 else [self._unique(f"{name} {n + 1}") for n in range(len(strings))]

@@ -2,8 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from icepixel_common.userfile import normal_name, suggest
 
@@ -12,11 +15,13 @@ from .setup import ControllerSetup, Options, Prop, String
 from .xlights_models import Model, StartChannels, Unusable, read_models
 from .xlights_networks import Controller, read_controllers
 from .xlights_shapes import places_of
+from .xml_file import Attributes
 
 NETWORKS, LAYOUT = "xlights_networks.xml", "xlights_rgbeffects.xml"
-#: For these, a model that sets nothing else goes on with the settings of the one before it on the port.
-_CARRYING_VENDORS = ("Falcon", "Advatek", "Minleon")
-_CARRIED = {"order", "group", "brightness", "gamma"}
+#: These vendors' controllers join a model that agrees with the one before it to that one's string.
+_JOINING_VENDORS = ("Falcon", "Advatek", "Minleon")
+_JOINED = {"order", "group", "brightness", "gamma"}
+_SERIAL = ("dmx", "opendmx", "lor", "renard", "pixelnet", "genericserial", "pwm")
 
 
 def read_show(folder: Path, wanted: str | None) -> ControllerSetup:
@@ -25,10 +30,8 @@ def read_show(folder: Path, wanted: str | None) -> ControllerSetup:
     controller = _choose(controllers, wanted, folder / NETWORKS)
     models = read_models(folder / LAYOUT, notes)
     setup = ControllerSetup(controller.name, controller.channels, controller.input(), True, notes=notes)
-    if not controller.is_heard:
-        notes.append(
-            f"xLights reaches it by {controller.protocol[:40]!r}, which is no input of ours. Change it to DDP."
-        )
+    if controller.problem:
+        notes.append(f"{controller.problem} Change it to DDP.")
 
     channels, given = StartChannels(models, controllers), {}
     for model in models:
@@ -37,21 +40,20 @@ def read_show(folder: Path, wanted: str | None) -> ControllerSetup:
         except Unusable as problem:
             if model.keys.text("Controller") in ("", controller.name):
                 setup.leave_out(model.name, f"has {problem}")
+                port, protocol = model.port_and_protocol
+                if port > 0 and not protocol.startswith(_SERIAL):
+                    notes.append(f"If {model.name!r} is on the wire of its port {port}, the props behind it are off.")
             continue
-        stops = [start + nodes * model.columns for start, nodes in zip(starts, model.strings, strict=True)]
-        if not any(start < controller.channels and stop > 0 for start, stop in zip(starts, stops, strict=True)):
+        if not any(0 <= start < controller.channels for start in starts):
             continue
         if reason := _why_not(model):
             setup.leave_out(model.name, reason)
             continue
-        strings = _strings(model, starts, controller)
-        prop = Prop(model.name, [_cut(string, controller.channels) for string in strings], places_of(model))
-        if prop.strings != strings:
-            notes.append(f"{model.name!r} reaches beyond the controller's channels, so its last LEDs stay dark.")
-        setup.props.append(prop)
+        prop = _within(Prop(model.name, _strings(model, starts, controller), places_of(model)), setup)
+        setup.props += [prop] * bool(prop.strings)
         given[prop] = set(_options(model))
     setup.props.sort(key=lambda prop: prop.strings[0].start)
-    _follow_ports(setup, given, carries=controller.settings.text("Vendor") in _CARRYING_VENDORS)
+    _follow_ports(setup, given, controller.settings)
     return setup
 
 
@@ -71,7 +73,7 @@ def _choose(controllers: list[Controller], wanted: str | None, path: Path) -> Co
 
 def _why_not(model: Model) -> str | None:
     port, protocol = model.port_and_protocol
-    if model.kind == "Dmx" or protocol.startswith(("dmx", "opendmx", "lor", "renard", "pixelnet", "genericserial")):
+    if protocol.startswith(_SERIAL) or (model.kind == "Dmx" and not protocol):
         return "is for DMX or another serial port"
     if "matrix" in protocol:
         return "is a panel or a screen"
@@ -119,6 +121,16 @@ def _strings(model: Model, starts: list[int], controller: Controller) -> list[St
     return strings
 
 
+def _within(prop: Prop, setup: ControllerSetup) -> Prop:
+    """Without the strings that start on other controllers."""
+    ours = [0 <= string.start < setup.channels for string in prop.strings]
+    strings = [_cut(string, setup.channels) for string in compress(prop.strings, ours)]
+    if strings != prop.strings:
+        setup.notes.append(f"{prop.name!r} reaches beyond the controller's channels, so some of its LEDs stay dark.")
+    places = None if prop.places is None else prop.places[np.repeat(ours, [string.pixels for string in prop.strings])]
+    return Prop(prop.name, strings, places)
+
+
 def _cut(string: String, channels: int) -> String:
     """LEDs beyond the controller's channels get no data, and so are nulls."""
     options = string.options
@@ -128,7 +140,7 @@ def _cut(string: String, channels: int) -> String:
     return replace(string, leds=leds, options=replace(options, end_nulls=options.end_nulls + string.leds - leds))
 
 
-def _follow_ports(setup: ControllerSetup, given: dict[Prop, set[str]], *, carries: bool) -> None:
+def _follow_ports(setup: ControllerSetup, given: dict[Prop, set[str]], controller: Attributes) -> None:
     """On a port, models follow each other by their channels, and one that overlaps the one before is left out."""
     ports: dict[int, list[tuple[Prop, int]]] = defaultdict(list)
     for prop in setup.props:
@@ -136,26 +148,31 @@ def _follow_ports(setup: ControllerSetup, given: dict[Prop, set[str]], *, carrie
             ports[string.port].append((prop, index))
     shadows = set()
     for members in ports.values():
-        before: String | None = None
+        earlier: list[String] = []
         for prop, index in sorted(members, key=lambda m: ((s := m[0].strings[m[1]]).start, -s.stop)):
             string = prop.strings[index]
-            if prop in shadows or (before and string.start < before.stop):
+            if prop in shadows or (earlier and string.start < earlier[-1].stop):
                 shadows.add(prop)
                 continue
-            if (
-                carries
-                and before
-                and string.start == before.stop
-                and _goes_on(before.options, string.options, given[prop])
-            ):
-                options = replace(string.options, **{key: getattr(before.options, key) for key in _CARRIED})
+            if earlier:
+                options = replace(string.options, **_inherited(string, given[prop], earlier, controller))
                 string = prop.strings[index] = replace(string, options=options, leds=string.pixels * options.group)
-            before = string
+            earlier.append(string)
     for prop in [prop for prop in setup.props if prop in shadows]:
         setup.props.remove(prop)
         setup.leave_out(prop.name, "has the channels of another model on its port")
 
 
-def _goes_on(before: Options, options: Options, given: set[str]) -> bool:
-    agrees = all(key in _CARRIED and getattr(options, key) == getattr(before, key) for key in given)
-    return agrees and not (before.reverse or before.end_nulls or before.zigzag > 1)
+def _inherited(string: String, given: set[str], earlier: list[String], controller: Attributes) -> dict[str, Any]:
+    """The options that xLights' upload takes from the `earlier` strings of the port."""
+    vendor, before = controller.text("Vendor"), earlier[-1].options
+    if vendor not in _JOINING_VENDORS:
+        return {}
+    agrees = all(key in _JOINED and getattr(string.options, key) == getattr(before, key) for key in given)
+    if agrees and string.start == earlier[-1].stop and not (before.reverse or before.end_nulls or before.zigzag > 1):
+        source, keys = before, _JOINED
+    elif vendor == "Falcon" and controller.text("Model").endswith(("V4", "V5")):
+        source, keys = before, {"order", "reverse", "group"}
+    else:
+        source, keys = earlier[0].options, {"order", "reverse", "brightness", "gamma"}
+    return {key: getattr(source, key) for key in keys - given}

@@ -26,7 +26,8 @@ _SIZE_NAMES = {
     "Star": ("NumStrings", "NodesPerString", "StarPoints"),
     "Window Frame": ("TopNodes", "SideNodes", "BottomNodes"),
 }
-_SIZE_NAMES |= dict.fromkeys(("Tree", "Sphere"), _SIZE_NAMES["Matrix"])
+_STRANDED = ("Matrix", "Tree", "Sphere")
+_SIZE_NAMES |= dict.fromkeys(_STRANDED, _SIZE_NAMES["Matrix"])
 _PLAIN_KINDS = ("Single Line", "Circle", "Wreath", "Icicles", "Poly Line", "MultiPoint", "Image", "Label")
 _SIZE_NAMES |= dict.fromkeys(_PLAIN_KINDS, ("NumStrings", "NodesPerString", "LightsPerNode"))
 #: Kinds whose nodes are shared out among strings: the attribute with their number, and those with their first nodes.
@@ -104,11 +105,16 @@ class Model:
             count, nodes = 1 if self.keys.text("LayerSizes") else first, second
         elif not self.has_nodes:
             count, nodes = first, 1
-        elif self.kind in ("Matrix", "Tree", "Sphere"):
+        elif self.kind in _STRANDED:
             count, nodes = first, second - second % max(1, min(third, second))
         else:
             count, nodes = first, second * (third if self.kind == "Spinner" else 1)
         return [nodes] * _checked(count, count * nodes)
+
+    @property
+    def spare_nodes(self) -> int:
+        """Those of each string that fill no strand. They take channels, and nothing else."""
+        return self.sizes[1] - self.strings[0] if self.kind in _STRANDED and self.has_nodes else 0
 
     @property
     def is_one_wire(self) -> bool:
@@ -133,6 +139,8 @@ class Model:
             total = max(self.grid) + 1
         elif not self.has_nodes:
             total = 1
+        elif self.kind == "MultiPoint":
+            total = self.keys.whole("NumPoints", default=2)
         elif self.kind == "Cube":
             total = self.sizes[0] * self.sizes[1] * self.sizes[2]
         else:
@@ -141,7 +149,8 @@ class Model:
         count = _checked(max(1, self.keys.whole(count_name, default=1)), total)
         old_name = "String" if self.kind == "Custom" and not self.keys.whole("Advanced") else start_name
         given = (self.keys.whole(f"{start_name}{n}", f"{old_name}{n}") for n in range(1, count + 1))
-        starts = [min(total, first) - 1 if first > 0 else n * total // count for n, first in enumerate(given)]
+        shares = [n * (total // count) if self.kind == "Cube" else n * total // count for n in range(count)]
+        starts = [min(total, first) - 1 if first > 0 else share for first, share in zip(given, shares, strict=True)]
         if count > 1 and starts != sorted(starts):
             raise Unusable("strings that do not start in the order of their nodes")
         return [stop - start for start, stop in pairwise([0, *starts[1:], total])]
@@ -212,7 +221,7 @@ class StartChannels:
     def _work_out(self, model: Model) -> list[int]:
         starts = [self._channel(model, text) for text in self._spellings(model)]
         for nodes in model.strings[len(starts) - 1 : -1]:
-            starts.append(starts[-1] + nodes * model.columns)
+            starts.append(starts[-1] + (nodes + model.spare_nodes) * model.columns)
         return starts
 
     def _channel(self, model: Model, text: str) -> int:
@@ -233,7 +242,8 @@ class StartChannels:
             if isinstance(starts := self._starts[other], Unusable):
                 raise Unusable("a start channel that depends on a model which cannot be placed")
             ends = (start + nodes * other.columns for start, nodes in zip(starts, other.strings, strict=True))
-            base = min(starts) if sign == "@" else max(ends)
+            unused_nodes = min(other.grid) if other.kind == "Custom" else 0
+            base = min(starts) + unused_nodes * other.columns if sign == "@" else max(ends)
         if base is None or base + offset < 0:
             raise Unusable("a start channel that names something which is not there")
         return base + offset

@@ -1,6 +1,7 @@
 """The controllers in xlights_networks.xml, and the channels that each has."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
@@ -9,6 +10,7 @@ from ...errors import Error
 from .xml_file import Attributes, read_xml
 
 _INPUTS = {"ddp": "ddp", "e131": "sacn", "artnet": "artnet", "opc": "opc"}
+_BY_UNIVERSE = ("sacn", "artnet")
 _MAX_UNIVERSES = 64_000
 
 
@@ -34,16 +36,24 @@ class Controller:
         return sum(universe.channels for universe in self.universes)
 
     @property
-    def is_heard(self) -> bool:
-        """Whether we have an input for its protocol."""
-        return self.protocol.lower() in _INPUTS
+    def problem(self) -> str | None:
+        """Why none of our inputs can take its place."""
+        name, numbers = _INPUTS.get(self.protocol.lower()), [universe.number for universe in self.universes]
+        if name is None:
+            return f"xLights reaches it by {self.protocol[:40]!r}, which is no input of ours."
+        if name == "opc" and max(numbers, default=0) > 1:
+            return "xLights sends it an OPC channel above 1, which here means a single strip."
+        if name in _BY_UNIVERSE and not all(0 < after - before < 1000 for before, after in pairwise(numbers)):
+            return "Its universes are out of order, or far apart."
+        return None
 
     def input(self) -> tuple[str, dict[str, Any]]:
-        name = _INPUTS.get(self.protocol.lower(), "ddp")
-        if name in ("sacn", "artnet") and self.universes:
-            *others, last = sizes = [universe.channels for universe in self.universes]
+        name = "ddp" if self.problem else _INPUTS[self.protocol.lower()]
+        if name in _BY_UNIVERSE and self.universes:
+            given = {universe.number: universe.channels for universe in self.universes}
+            *others, last = sizes = [given.get(number, 0) for number in range(min(given), max(given) + 1)]
             alike = len(set(others)) <= 1 and last <= sizes[0]
-            return name, {"universe": self.universes[0].number, "channels": sizes[0] if alike else sizes}
+            return name, {"universe": min(given), "channels": sizes[0] if alike else sizes}
         return name, {"offset": self.start} if self.keeps_channel_numbers and self.start else {}
 
 
