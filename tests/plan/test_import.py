@@ -83,7 +83,7 @@ def test_a_frame_from_xlights_lights_the_right_leds_of_two_boards(tmp_path, impo
     assert_shown(tmp_path / "site.toml", "ddp", ddp_frame(bytes(frame), size=40, offset=100), expected)
 
 
-@pytest.mark.parametrize("sizes", [(6, 6, 3), (6, 3, 6)])
+@pytest.mark.parametrize("sizes", [(6, 6, 3), (6, 3, 6), (3, 0, 0, 12)])
 def test_universes_are_those_of_the_controller(tmp_path, imported, sizes):
     controllers = [sacn_controller("Roof", "192.0.2.7", 40, sizes)]
     imported([model("eaves", "#40:1", 1, (1, 5, 1))], controllers, *board_with(tmp_path, "a", {0: 5}))
