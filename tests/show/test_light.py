@@ -1,4 +1,4 @@
-"""WLED's JSON API on loopback, down to the virtual LEDs. The real library is in test_wled_clients.py."""
+"""WLED's JSON API on loopback, down to the virtual LEDs. The real library is in test_neighbours.py."""
 
 import asyncio
 import json
@@ -47,6 +47,13 @@ def served(tmp_path):
         set_state(served, COLOURS)
         served.wait_for_leds(LIT)
         yield served
+
+
+def test_a_strip_with_two_whites(tmp_path):
+    with serving(tmp_path, [plain(0, 1, "ws2805")], input={"wled": ANY_PORT}, web=ANY_PORT) as served:
+        for cct, whites in ((0, [200, 0]), (255, [0, 200])):  # from warm to cool
+            set_state(served, {"on": True, "seg": [{"col": [[1, 2, 3, 200]], "cct": cct}]})
+            served.wait_for_leds([1, 2, 3, *whites])
 
 
 def test_each_strip_is_a_segment_with_a_switch_and_a_brightness(served):

@@ -65,6 +65,14 @@ def test_a_ddp_frame_appears_where_the_installation_has_it(page, tmp_path):
         wait_for_colour(page, 0.25, 0.25, [0, 0, 0])
 
 
+def test_whites_count_in_the_picture(page, tmp_path):
+    with serving(tmp_path, [plain(0, 2, "ws2805")]) as served:
+        page.goto(served.url)
+        served.send("ddp", ddp(0, bytes.fromhex("00000000ff 00ff000000")))
+        wait_for_colour(page, 0.25, 0.5, [1, 1, 1])
+        wait_for_colour(page, 0.75, 0.5, [0, 1, 0])
+
+
 def test_122880_pixels_are_drawn(page, tmp_path):
     strips = [gen2(port, 1024, board=f"b{board}") for board in range(8) for port in range(15)]
     with serving(tmp_path, strips, boards={f"b{board}": {} for board in range(8)}) as served:
