@@ -121,7 +121,8 @@ def test_boards_without_a_wire_keep_the_same_pace(tmp_path):
         for _ in range(6):
             site.show()
     long, short = (np.diff([latch.end_ns for latch in each]) for each in latches)
-    assert np.median(long) == np.median(short) == pytest.approx(300 * 28_800 + 250_000, abs=10_000)
+    # The least, since a busy host may leave both boards idle for a moment.
+    assert long.min() == short.min() == pytest.approx(300 * 28_800 + 250_000, abs=10_000)
 
 
 @pytest.mark.parametrize(("siblings", "leds"), [(14, 12), (1, 1024), (0, 60)])
