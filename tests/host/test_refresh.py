@@ -10,7 +10,8 @@ from icepixel.board.board import session_of
 from icepixel.driver.job import Pace
 from icepixel.driver.levels import LevelPicture
 from icepixel.link.connection import VirtualConnection
-from tests.support.rigs import GEN2, MS, assert_shows, gen2, open_rig, paint, plain, virtual_board
+from tests.support.cli import run
+from tests.support.rigs import GEN2, MS, assert_shows, gen2, open_rig, paint, plain, virtual_board, write_toml
 from tests.support.vcd import Trace
 
 INVERTED = icepixel.Chip(inverted=True)
@@ -288,3 +289,8 @@ def test_gateware_1_does_what_it_can_and_is_warned_of_once(caplog, inverted_shee
 def test_impossible_chips_are_refused(keys, complaint):
     with pytest.raises(icepixel.Error, match=complaint):
         icepixel.Chip(**keys)
+
+
+def test_the_doctor_says_what_gateware_1_lacks(tmp_path, capsys):
+    result = run(capsys, "doctor", "--board", f"model://{write_toml(tmp_path / 'rig.toml', gateware_version=1)}")
+    assert not result.code and "Run `icepixel program`" in result.out

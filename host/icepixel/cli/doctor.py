@@ -30,6 +30,8 @@ def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
     status, session = board.status(), session_of(board)
     yield "ok", f"USB access: {board.url}"
     yield "ok", f"gateware version {status.gateware_version}"
+    if not session.refresh.is_supported:
+        yield "note", "this version can neither dither, refresh a chip nor invert a port. Run `icepixel program`"
     yield (
         _verdict(status.write_hz == CLOCKS_HZ[0]),
         f"link: writes at {status.write_hz / 1e6:g} MHz, reads at {status.read_hz / 1e6:g}",
