@@ -107,7 +107,7 @@ def test_five_hundred_strips_in_chains(tmp_path):
         ([after("s0")], "has no start"),
         ([plain(0), after("s0", port=1)], "port 0. Use the same"),
         ([plain(0), after("s0", chip="sk6812")], "one timing"),
-        ([gen2(0, gain=3), after("s0", chip=GEN2)], "one setup"),
+        ([gen2(0, gain=3), after("s0", chip=GEN2)], "format and setup"),
         ([gen2(0, 1, fixed_id="1"), after("s0", chip=GEN2)], "one fixed_id"),
         ([plain(0), plain(0)], "as a chain with `after`"),
         ([plain(0, 20_000), after("s0", 2000)], "65,535 bytes"),

@@ -197,7 +197,7 @@ def test_all_mistakes_come_at_once_with_their_places_before_any_board_is_opened(
 [[strip]]
 name = "façade"
 port = 3
-chip = "ws2812"
+chip = "ws2812v"
 leds = 3
 revers = true
 ledmap = "map.json"
@@ -210,7 +210,7 @@ lisen = "0.0.0.0"
         "14: strip #2 name: 'façade' is already the name of strip #1.",
         "15: strip #2 port: overlaps strip 'façade' on port 3. Strips can share a port only if each has a fixed_id, "
         "or as a chain with `after`.",
-        "16: strip #2 chip: unknown chip 'ws2812'. Did you mean 'ws2812b'?",
+        "16: strip #2 chip: unknown chip 'ws2812v'. Did you mean 'ws2812'?",
         "18: strip #2 revers: unknown key. Did you mean 'reverse'?",
         "19: strip #2 ledmap: position 2 has 9, not a whole number from 0 to 2. Use -1 for a gap.",
         "21: color: unknown key. Did you mean 'colour'?",

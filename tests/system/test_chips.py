@@ -151,6 +151,14 @@ def test_the_models_refuse_what_the_chips_would(chip, change, complaint):
         assert any(complaint in violation.message for violation in board.rig.violations)
 
 
+def test_a_file_keeps_its_own_chip_of_a_name_that_is_built_in(tmp_path):
+    chip = {"name": "ws2814", "order": "GRB", "t0h_ns": 300, "t1h_ns": 667, "period_ns": 1267, "reset_us": 300}
+    with load_site(tmp_path, [plain(0, 2, "ws2814")], chip=[chip], rig={"strip": [plain(0, 2)]}) as site:
+        site.canvas[:] = range(6)
+        site.show()
+    assert site.boards["a"].rig.strips[0].shown.tolist() == [[0, 1, 2], [3, 4, 5]]
+
+
 def test_a_chip_table_describes_such_parts(tmp_path):
     chip = {"name": "bright", "order": "WRGB", "t0h_ns": 367, "t1h_ns": 733, "period_ns": 1267, "reset_us": 300}
     chip |= {"inverted": True, "refresh_ms": 100, "preamble": "20 20 20 20 DF DF DF DF"}

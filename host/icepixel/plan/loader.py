@@ -133,12 +133,10 @@ def _chips(file: TomlFile, document: Document) -> dict[str, Chip | None]:
     chips: dict[str, Chip | None] = {name.lower(): None for name in _names(file, document, "chip")}
     for place, table in _tables(file, document, "chip", ChipTable):
         try:
-            if table.name in CHIPS:
-                raise Error(f"{table.name!r} is a built-in chip. Choose another name.")
             chips[table.name] = Chip(**table.model_dump())
         except Error as error:
             file.note(place, str(error))
-    return chips | CHIPS
+    return CHIPS | chips  # a file keeps its own, even once a later release has a chip of that name
 
 
 def _reference(file: TomlFile, place: Place, name: str | None, choices: Sequence[str]) -> str | None:

@@ -1,5 +1,6 @@
 """What the page needs to know of the installation file, to show and to edit it. The token is not among it."""
 
+import tomllib
 from typing import Any
 
 from ..driver.chips import CHIPS
@@ -17,7 +18,10 @@ def _channels(output: Output) -> list[int] | None:
 
 
 def describe_file(plan: Plan) -> dict[str, Any]:
-    chips = CHIPS | {output.chip.name: output.chip for output in plan.outputs if output.chip.name not in CHIPS}
+    own = {
+        table["name"].strip().lower(): table["order"].strip().upper()
+        for table in tomllib.loads(plan.text).get("chip", [])
+    }
     places = {output: n for ports in plan.wiring.values() for chain in ports.values() for n, output in enumerate(chain)}
     strips = [
         output.table.model_dump(include={*StripKeys.model_fields, "fixed_id"})
@@ -29,6 +33,6 @@ def describe_file(plan: Plan) -> dict[str, Any]:
         "name": plan.path.name,
         "channels": plan.channels,
         "strips": strips,
-        "chips": {name: chip.order for name, chip in chips.items()},
+        "chips": {name: chip.order for name, chip in CHIPS.items()} | own,
         "inputs": {name: (table := getattr(plan.inputs, name)) and table.model_dump() for name in INPUT_NAMES},
     }
