@@ -142,7 +142,7 @@ def browse(url, modest, ready, done, rates):
         tabs = [browser.new_page() for _ in range(3)]
         for tab in tabs:
             tab.goto(url)
-            tab.wait_for_selector(".strip")
+            tab.wait_for_selector(".board")
         debugger = tabs[2].context.new_cdp_session(tabs[2])
         debugger.send("Debugger.enable")
         debugger.send("Debugger.pause")
