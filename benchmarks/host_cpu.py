@@ -2,6 +2,7 @@
 
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import neopixel_spi
 import numpy as np
@@ -112,10 +113,12 @@ def receivers():
     """CPU time from a universe's packet to its data, without the socket"""
     frames = [bytes([number]) * 3 * PIXELS for number in range(100)]
 
-    def cost(receive, packets):
-        began = time.thread_time_ns()
-        for packet in packets:
-            receive(packet)
+    def cost(receive, packets, after_frame=lambda: None):
+        began, count = time.thread_time_ns(), len(packets) // len(frames)
+        for first in range(0, len(packets), count):
+            for packet in packets[first : first + count]:
+                receive(packet)
+            after_frame()
         return (time.thread_time_ns() - began) / len(packets) / 1000
 
     costs, packets = {}, {}
@@ -123,7 +126,8 @@ def receivers():
         packets[name] = [p for n, frame in enumerate(frames) for p in in_universes(frame, build, first, sequence=n + 1)]
         with scratch() as folder:
             bench = Bench(folder, name, 0, [plain(port, 1024) for port in range(15)])
-        costs[name] = cost(lambda packet, receiver=bench.receiver: receiver.receive(packet, SENDER, 1.0), packets[name])
+        review = partial(bench.receiver.review, 1.0)
+        costs[name] = cost(lambda packet, own=bench.receiver: own.receive(packet, SENDER, 1.0), packets[name], review)
         assert bench.frames == frames
         figure(f"icepixel, {name}", costs[name], "µs")
 

@@ -100,5 +100,5 @@ def test_the_status_has_a_hint_and_the_log_has_it_once(tmp_path, caplog):
     with serving(tmp_path, [plain(0, 400)], input={"sacn": ANY_PORT}) as served:
         served.send("sacn", *in_universes(WHITE, sacn, 1, 512) * 20)
         wait_until(lambda: served.status()["inputs"][0]["packets"] == 60)
-        (hint,) = served.status()["inputs"][0]["hints"]
+        (hint,) = wait_until(lambda: served.status()["inputs"][0]["hints"])
     assert "set `channels` = 512 in [input.sacn]" in hint and caplog.text.count(hint) == 1

@@ -70,7 +70,7 @@ class ArtnetReceiver(UniverseReceiver):
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
         parsed = parse(packet)
         if isinstance(parsed, Dmx):
-            self._examine(parsed.universe, parsed.slots, now)
+            self._unexamined.append((parsed.universe, parsed.slots, now))
             source = self._source(parsed.universe, sender[0], now)
             may_be_late = parsed.sequence and source.numbering.newest and now - source.heard < _REORDER_S
             source.numbering.take(parsed.sequence, _SEQUENCE_WINDOW if may_be_late else 0)

@@ -112,7 +112,7 @@ class SacnReceiver(UniverseReceiver):
 
     def _data(self, data: Data, sender: Sender, now: float) -> None:
         if data.slots and not data.start_code and not data.options & (_PREVIEW | _TERMINATED):
-            self._examine(data.universe, data.slots, now)
+            self._unexamined.append((data.universe, data.slots, now))
         key = data.cid, sender[0]  # every copy of xLights has the same CID
         source = self._source(data.universe, key, now)
         is_copy = data.slots == source.data and not data.options & _TERMINATED

@@ -211,7 +211,8 @@ class InputServer:
         try:
             if self._networks is not None and not self._is_allowed(sender[0]):
                 raise Refused("sender_not_allowed")
-            _send(answering, receiver.receive(packet, sender, time.monotonic()))
+            if replies := receiver.receive(packet, sender, time.monotonic()):
+                _send(answering, replies)
         except Refused as refusal:
             self._refuse(receiver, sender, refusal)
         except OSError as error:

@@ -1,5 +1,6 @@
 """What sACN and Art-Net share: universes laid end to end, each with sources that compete for it."""
 
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,6 +15,7 @@ MAX_SLOTS = 512
 _RGB_SLOTS = 510
 #: So many lit universes that end in two zeros are no chance.
 _TELLING_UNIVERSES = 40
+_MOST_UNEXAMINED = 8192
 
 
 class Numbering:
@@ -31,7 +33,9 @@ class Numbering:
 
     def take(self, number: int, window: int, *, same_data: bool = False) -> None:
         """Refuse a packet that is less than `window` behind. An equal number passes with other data."""
-        if self.newest is not None:
+        if self.newest == self._last == number - 1:  # nearly always
+            self._step = 1
+        elif self.newest is not None:
             behind, step = (self.newest - number) & 0xFF, (number - self._last) & 0xFF
             is_steady, self._last, self._step = step == self._step, number, step
             if behind < window and (behind or same_data) and not is_steady:
@@ -57,12 +61,15 @@ class UniverseReceiver(Receiver):
         self._contested: set[int] = set()
         self.universes = self.settings.universes(plan.channels)
         self._span = lru_cache(maxsize=2**16)(settings.span)
+        #: Universes with their data and time. They are examined later, so that no frame waits for that.
+        self._unexamined: deque[tuple[int, bytes, float]] = deque(maxlen=_MOST_UNEXAMINED)
         self._previous: tuple[int, bytes, int] = -2, b"", 0
         #: Universes in a row with a lit last pixel and two zeros after it, and which of its channels were lit.
         self._padded, self._lit_before_padding = 0, set[int]()
 
     def replan(self, plan: Plan) -> None:
         super().replan(plan)
+        self._unexamined.clear()
         self.universes = self.settings.universes(plan.channels)
 
     def tick(self, now: float) -> None:
@@ -71,6 +78,11 @@ class UniverseReceiver(Receiver):
                 if now - source.heard > SOURCE_TIMEOUT_S:
                     self._forget(universe, key, now)
         super().tick(now)
+
+    def review(self, now: float) -> None:
+        while self._unexamined:
+            self._examine(*self._unexamined.popleft())
+        super().review(now)
 
     def _room(self) -> int:
         return self._span(self.universes.stop)[0]
