@@ -77,6 +77,15 @@ def beside(file: Path, written: str) -> Path:
     return folder / written.translate(_SEPARATORS)
 
 
+def file_version(path: Path) -> tuple[int, int, int] | None:
+    """Differs once the file has been changed or replaced. None while it is not there."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns
+
+
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, legacy_encoding: str | None = None) -> str:
     """The file's text, with plain newlines. A `legacy_encoding` stands in where it is not UTF-8."""
     try:

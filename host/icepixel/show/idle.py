@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from icepixel_common.userfile import beside
+from icepixel_common.userfile import beside, file_version
 
 from ..errors import Error
 from ..plan.plan import Plan
@@ -32,10 +32,7 @@ def check_idle_file(plan: Plan) -> None:
 
 
 def _version(plan: Plan) -> tuple[int, ...] | None:
-    with suppress(OSError):
-        found = beside(plan.path, str(plan.inputs.file)).stat()
-        return found.st_ino, found.st_size, found.st_mtime_ns
-    return None
+    return file_version(beside(plan.path, str(plan.inputs.file)))
 
 
 def loop_idle_file(plan: Plan, emit: Callable[[Canvas], None], stop: threading.Event) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from icepixel_common.userfile import file_version
+
 from ..errors import Error
 from ..plan.plan import Plan
 from .player import Canvas, Playhead, open_show
@@ -47,8 +49,8 @@ class Presets:
             for path in sorted(self._folder.iterdir()) if self._folder else []:
                 if path.suffix.lower() in _SUFFIXES and path.name.isprintable() and not path.name.startswith("."):
                     with suppress(OSError):
-                        if path.is_file() and (found := path.stat()):
-                            versions[path.name] = found.st_ino, found.st_size, found.st_mtime_ns
+                        if path.is_file() and (version := file_version(path)):
+                            versions[path.name] = version
         except OSError as error:
             problem = f"Cannot read {self._folder}: {error.strerror}. Check `folder` in [input.wled]."
         newcomers = [name for name in versions if name not in self.ids]

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from icepixel_common.userfile import TomlFile
+from icepixel_common.userfile import TomlFile, file_version
 
 from ..errors import Error
 from ..plan.editing import Edit
@@ -89,10 +89,7 @@ class SiteFile:
             if time.monotonic() >= self._trial_ends:
                 with suppress(Error):  # the server is stopping
                     self.end_trial()
-            version: tuple[int, ...] = ()
-            with suppress(OSError):
-                found = self.plan.path.stat()
-                version = found.st_ino, found.st_size, found.st_mtime_ns
+            version = file_version(self.plan.path) or ()  # a missing file is reported too
             # Not until it has stayed the same for two looks: an editor may be half way through writing it.
             if version == last != taken:
                 taken = version
