@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 from ..board.session import MAX_FRAME_BYTES
-from ..driver.chips import COLOURS
+from ..driver.chips import colours_of
 from ..plan.loader import load_plan
 from ..plan.plan import Output, Plan
 from ..render import dither
@@ -37,7 +37,7 @@ def check(site: SiteFile) -> None:
             o.table.port,
             o.chip.name,
             o.table.leds,
-            "W" if o.area.columns == 1 else COLOURS[: o.area.columns],
+            colours_of(o.area.columns),
             f"{worst[o] / 1000:.2f} A",
         )
         for o in plan.outputs

@@ -18,6 +18,11 @@ _MAX_FRAMING_BYTES = 16
 COLOURS = "RGBWC"
 
 
+def colours_of(columns: int) -> str:
+    """The letters of a pixel with that many channels."""
+    return "W" if columns == 1 else COLOURS[:columns]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Chip:
     """A kind of LED. Times are rounded to the nearest 33.3 ns.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import BadIndex, BadValue, Error
-from .chips import COLOURS, Chip
+from .chips import Chip, colours_of
 
 #: 0xRRGGBB, (R, G, B) or (R, G, B, W); on a white-only strip, one value from 0 to 255.
 Colour = float | Sequence[float] | NDArray[np.number[Any]]
@@ -140,7 +140,7 @@ class Pixels:
 
     @property
     def byteorder(self) -> str:
-        return "W" if self._bpp == 1 else COLOURS[: self._bpp]
+        return colours_of(self._bpp)
 
     def __len__(self) -> int:
         return int(self._count)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...driver.chips import CHIPS, Chip
+from ...driver.chips import CHIPS, Chip, colours_of
 from .setup import String
 
 #: What xLights takes for the same as a WS2811, or as an RGBW chip with that timing, and has no entry of ours.
@@ -27,7 +27,7 @@ _OTHER_NAMES = dict.fromkeys(_LIKE_WS2811.split(), "ws2811")
 _OTHER_NAMES |= dict.fromkeys(("gs8202", "gs8206", "gs820x", "gs8206/8"), "gs8208")
 _OTHER_NAMES |= {"ws2811 slow": "ws2811-400", "ws2811slow": "ws2811-400", "pl9823": "apa106", "sk6822": "apa106"}
 _OTHER_NAMES |= {"sk6812rgbw": "sk6812-rgbw", "ucs1904": "ucs2903", "tm1814a": "tm1814", "sm16825": "sm16825e"}
-_LETTERS = {1: "W", 3: "RGB", 4: "RGBW", 5: "RGBWC"}
+_LETTERS = {columns: colours_of(columns) for columns in (1, 3, 4, 5)}
 
 
 def chip_for(string: String) -> tuple[Chip, str] | None:
