@@ -33,9 +33,7 @@ class Numbering:
 
     def take(self, number: int, window: int, *, same_data: bool = False) -> None:
         """Refuse a packet that is less than `window` behind. An equal number passes with other data."""
-        if self.newest == self._last == number - 1:  # nearly always
-            self._step = 1
-        elif self.newest is not None:
+        if self.newest is not None:
             behind, step = (self.newest - number) & 0xFF, (number - self._last) & 0xFF
             is_steady, self._last, self._step = step == self._step, number, step
             if behind < window and (behind or same_data) and not is_steady:
