@@ -147,6 +147,14 @@ def test_removing_a_strip_that_blinks(served):
     wait_until(lambda: not all_shown(served.site).any())
 
 
+def test_the_page_is_offered_a_files_own_chips(tmp_path):
+    times = {"t0h_ns": 300, "t1h_ns": 667, "period_ns": 1267, "reset_us": 300}
+    own = [{"name": "Mine", "order": "bgr", **times}, {"name": "ws2814", "order": "RGBW", **times}]
+    with serving(tmp_path, [plain(0, order="RGB")], chip=own) as served:
+        chips = served.request("/api/file")[1]["chips"]
+    assert (chips["mine"], chips["ws2814"], chips["ws2812b"]) == ("BGR", "RGBW", "GRB")
+
+
 def test_a_new_input_works_at_once(served):
     served.request("/api/input", {"input": "artnet", "keys": ANY_PORT | {"priority": 5, "universe": 2}})
     served.send("artnet", artdmx(2, b"jklmnopqr."))

@@ -70,6 +70,7 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         file.text,
         boards,
         channels,
+        {name: chip for name, chip in chips.items() if chip},
         areas,
         outputs,
         [supply for _, supply in supplies],

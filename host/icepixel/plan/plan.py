@@ -90,6 +90,8 @@ class Plan:
     #: Their URLs have absolute rig paths.
     boards: list[BoardTable]
     channels: int
+    #: The built-in ones and its own, by name.
+    chips: Mapping[str, Chip]
     areas: list[Area]
     outputs: list[Output]
     supplies: list[SupplyTable]

@@ -1,9 +1,7 @@
 """What the page needs to know of the installation file, to show and to edit it. The token is not among it."""
 
-import tomllib
 from typing import Any
 
-from ..driver.chips import CHIPS
 from ..plan.listeners import INPUT_NAMES
 from ..plan.plan import Output, Plan
 from .setup_actions import StripKeys
@@ -18,10 +16,6 @@ def _channels(output: Output) -> list[int] | None:
 
 
 def describe_file(plan: Plan) -> dict[str, Any]:
-    own = {
-        table["name"].strip().lower(): table["order"].strip().upper()
-        for table in tomllib.loads(plan.text).get("chip", [])
-    }
     places = {output: n for ports in plan.wiring.values() for chain in ports.values() for n, output in enumerate(chain)}
     strips = [
         output.table.model_dump(include={*StripKeys.model_fields, "fixed_id"})
@@ -33,6 +27,6 @@ def describe_file(plan: Plan) -> dict[str, Any]:
         "name": plan.path.name,
         "channels": plan.channels,
         "strips": strips,
-        "chips": {name: chip.order for name, chip in CHIPS.items()} | own,
+        "chips": {name: chip.order for name, chip in plan.chips.items()},
         "inputs": {name: (table := getattr(plan.inputs, name)) and table.model_dump() for name in INPUT_NAMES},
     }
