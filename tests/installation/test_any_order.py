@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import icepixel
-from icepixel.installation.installation import engine_of
 from icepixel.show.service import Service
 from icepixel.web.actions import Blackout, Brightness, Health, Scan, SetUp
 from tests.support.rigs import MS, gen2, plain
@@ -79,7 +78,7 @@ class Site(RuleBasedStateMachine):
         path = write_site(self.folder, entries, boards={"a": {}, "b": {}}, **tables)
         self.running = ExitStack()
         self.site = self.running.enter_context(in_time(lambda: icepixel.Installation.load(path, missing_ok=True)))
-        self.service = self.running.enter_context(closing(Service(self.site)))
+        self.service = self.running.enter_context(closing(Service(self.site._engine)))
         self.brightness, self.blackout, self.asleep, self.has_picture = 1, False, set(), False
 
     def stop(self):
@@ -88,7 +87,7 @@ class Site(RuleBasedStateMachine):
             if trouble == "hangs":
                 self.bring_back(name)
         # A process that ends takes its threads with it.
-        wait_until(lambda: all(worker.stopped.done() for worker in engine_of(self.site).fleet.workers.values()))
+        wait_until(lambda: all(worker.stopped.done() for worker in self.site._engine.fleet.workers.values()))
 
     def teardown(self):
         with self.cleanup:

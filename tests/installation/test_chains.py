@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.installation.installation import replan
+from icepixel.installation.engine import Engine
 from icepixel.plan.loader import load_plan
 from tests.support.cli import run
 from tests.support.rigs import GEN2, gen2, plain
@@ -121,13 +121,15 @@ def test_mistakes_in_chains(tmp_path, strips, complaint):
 def test_strips_and_boards_come_and_go_while_it_runs(tmp_path, stage):
     def edit(strips, boards="a"):
         path = write_site(tmp_path, strips, boards={name: {} for name in boards}, rig=rig)
-        replan(site, load_plan(path))
+        engine.apply_plan(load_plan(path))
+        site = icepixel.Installation(engine)
         wait_until(lambda: all(board.connected for board in site.status().boards))
         site.flush()
         return numbered(site)
 
     rig = {"strip": [plain(0, 4), plain(1, 2)]}
-    with load_site(tmp_path, [plain(0, 4)], rig=rig) as site:
+    engine = Engine.open(write_site(tmp_path, [plain(0, 4)], rig=rig))
+    with icepixel.Installation(engine) as site:
         assert numbered(site) == [[1, 2, 3, 4], [0, 0]]
         assert edit([plain(0, 2), plain(1, 2)]) == [[1, 2, 0, 0], [3, 4]]
         assert edit([after("s1", 2), plain(0, 2)]) == [[3, 4, 1, 2], [0, 0]]

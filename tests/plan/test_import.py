@@ -41,7 +41,7 @@ def channels(plan):
 def assert_shown(path, name, packets, expected):
     """Serve the imported file on a free port, and send those packets."""
     path.write_text(path.read_text(encoding="utf-8").replace("127.0.0.1", "127.0.0.1:0"), encoding="utf-8")
-    with icepixel.Installation.load(path) as site, closing(Service(site)) as service:
+    with icepixel.Installation.load(path) as site, closing(Service(site._engine)) as service:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
             for packet in packets:
                 udp.sendto(packet, service.inputs.addresses[name])

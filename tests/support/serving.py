@@ -9,10 +9,12 @@ from contextlib import closing, contextmanager
 
 from icepixel.inputs.receiver import Refused
 from icepixel.inputs.server import _RECEIVERS
+from icepixel.installation import Installation
+from icepixel.installation.engine import Engine
 from icepixel.show.service import Service
 from icepixel.web.app import WebServer
 from tests.support.rigs import plain
-from tests.support.sites import all_shown, load_site, plan_of, wait_until
+from tests.support.sites import all_shown, plan_of, wait_until, write_site
 
 ANY_PORT = {"listen": "127.0.0.1:0"}
 SENDER = ("127.0.0.1", 6454)
@@ -56,10 +58,17 @@ class Bench:
 
 class Served:
     def __init__(self, service, web):
-        self.service, self.site, self.web = service, service.site, web
+        self.service, self.web, self._site = service, web, None
         self.url = f"http://127.0.0.1:{web.address.port}"
         self.udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.udp.settimeout(20)
+
+    @property
+    def site(self):
+        """The server's boards and strips as a program would see them, under the plan of the moment."""
+        if self._site is None or self._site._plan is not self.service.engine.plan:
+            self._site = Installation(self.service.engine)
+        return self._site
 
     def port(self, name):
         return self.service.inputs.addresses[name].port
@@ -91,7 +100,8 @@ class Served:
 def serving(folder, strips, *arguments, **tables):
     tables.setdefault("input", {"ddp": ANY_PORT})
     tables.setdefault("web", ANY_PORT)
-    with load_site(folder, strips, *arguments, **tables) as site, closing(Service(site)) as service:
+    path = write_site(folder, strips, *arguments, **tables)
+    with closing(Engine.open(path)) as engine, closing(Service(engine)) as service:
         with closing(WebServer(service, service.plan.web)) as web:
             served = Served(service, web)
             with served.udp:

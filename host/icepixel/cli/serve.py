@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import Error
-from ..installation import Installation
-from ..installation.installation import engine_of
+from ..installation.engine import Engine
 from ..link import usb
 from ..plan.listeners import Web
 from ..plan.loader import load_plan
@@ -45,9 +44,9 @@ def _stop_signal() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def _load(path: Path, *, missing_ok: bool) -> Installation:
+def _load(path: Path, *, missing_ok: bool) -> closing[Engine]:
     with simulator_progress() as report:
-        return Installation.load(path, missing_ok=missing_ok, progress=report)
+        return closing(Engine.open(path, missing_ok=missing_ok, progress=report))
 
 
 def _attached_boards() -> list[str | None]:
@@ -141,16 +140,15 @@ def play(
     start_s = _seconds(start)
     with closing(player.open_show(file, load_plan(site), offset)) as show, _stop_signal() as stop:
         console.print(f"{file}: {show.description}.")
-        with _load(site, missing_ok=False) as installation, progress_bar() as bar:
+        with _load(site, missing_ok=False) as engine, progress_bar() as bar:
             task = bar.add_task(file.name, total=show.duration_s)
             # A simulated board is slower than the clock, and is given every frame all the same.
-            real_time = engine_of(installation).fleet.is_real_time
+            real_time = engine.is_real_time
 
             def emit(canvas: "Canvas", position_s: float) -> None:
-                installation.canvas[:] = canvas
-                installation.show(wait=not real_time)
+                engine.show(canvas.copy(), overtake=real_time)
                 bar.update(task, completed=position_s)
 
             skipped = player.play(show, emit, stop, loop=loop, start_s=start_s, skip_late=real_time)
-        status = installation.status()
+        status = engine.status()
     console.print(f"{status.frames_shown:,} frames shown, {skipped + status.frames_dropped:,} skipped to keep time.")

@@ -84,7 +84,7 @@ class Whereabouts:
 
 def _sightings(stocks: Mapping[str, Stock]) -> dict[Sighting, Seen]:
     found = ((board, seen) for board, stock in stocks.items() for seen in stock.found)
-    return {Sighting(board, seen.port, seen.fixed_id or "", seen.strip, seen.leds): seen for board, seen in found}
+    return {Sighting(board, s.port, s.fixed_id or "", s.strip, s.leds, s.id): s for board, s in found}
 
 
 def _declared(plan: Plan, stocks: Mapping[str, Stock], output: Output) -> Seen | None:

@@ -1,25 +1,36 @@
 """The thread that turns pictures into frames, at the pace of the wires. It never talks to a board."""
 
+import logging
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, NamedTuple, TypeVar
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from icepixel_boards.cache import Progress
 from icepixel_gateware.protocol import STEP_NS
 
-from ..errors import Error
+from ..board import Board, Strip
+from ..errors import BadValue, Error
 from ..fleet.fleet import Fleet
 from ..fleet.keeper import Keeper
 from ..fleet.locator import Whereabouts, locate
 from ..fleet.messages import Binding, Frame, Stock
-from ..plan.plan import Plan
+from ..plan.binding import Sighting
+from ..plan.loader import load_plan
+from ..plan.plan import Output, Plan
+from ..plan.schema import Colour
 from ..render.dither import MAX_RATE_HZ
 from ..render.pipeline import Pipeline, fitted
+
+if TYPE_CHECKING:
+    from .status import SiteStatus
 
 _SHORTEST_FRAME_STEPS = 1_000_000_000 // MAX_RATE_HZ // STEP_NS
 _IDLE_S = 0.03
@@ -62,21 +73,92 @@ class Engine:
         self._sent: dict[str, object] = {}
         self._posted: dict[str, Binding] = {}
         self._corrections = self._cpu_ns = 0
-        self._budget_freed = False
+        self._budget_freed = self._closed = False
         self._relocate(plan, None)
         self._thread = threading.Thread(target=self._run, name="icepixel-engine", daemon=True)
         self._thread.start()
+
+    @classmethod
+    def open(cls, path: Path, *, missing_ok: bool = False, progress: Progress = lambda step: None) -> Self:
+        plan = load_plan(path)
+        for warning in plan.warnings:
+            logging.getLogger("icepixel").warning("%s", warning)
+        with ExitStack() as undo:
+            undo.callback((fleet := Fleet(plan, progress)).close)
+            fleet.open(missing_ok=missing_ok)
+            undo.callback((engine := cls(plan, fleet)).stop)
+            engine.flush()  # the setups
+            undo.pop_all()
+        return engine
 
     @property
     def plan(self) -> Plan:
         return self.whereabouts.plan
 
     @property
+    def boards(self) -> dict[str, Board]:
+        return {name: worker.keeper.board for name, worker in self.fleet.workers.items() if worker.keeper}
+
+    @property
+    def is_real_time(self) -> bool:
+        return self.fleet.is_real_time
+
+    def last_picture(self) -> tuple[int, NDArray[np.uint8]]:
+        """A count of the pictures shown, and the last one."""
+        return self.shown, self.pipeline.canvas
+
+    def status(self) -> "SiteStatus":
+        from .status import take_status
+
+        return take_status(self)
+
+    def unnamed_strips(self) -> list[Sighting]:
+        return list(self.whereabouts.strangers)
+
+    def missing_strips(self) -> list[Output]:
+        return list(self.whereabouts.missing)
+
+    def with_strip(self, board: str, port: int, id: int, work: Callable[[Strip], T]) -> T:
+        """Have the board's own thread do `work` on a strip, so that a board that hangs does not take the caller too."""
+
+        def task(keeper: Keeper) -> list[T]:
+            return [work(strip) for strip in keeper.board.strips if (strip.port, strip.id) == (port, id)]
+
+        workers = [worker for name, worker in self.fleet.workers.items() if name == board]
+        for results in self.fleet.ask(task, workers):
+            if results:
+                return cast(T, results[0])
+        raise BadValue(f"Board {board!r} does not answer, or has just lost that strip. Try again.")
+
+    def count_leds(self) -> None:
+        self.fleet.ask(Keeper.count_leds)
+        self.flush()
+
+    def scan(self) -> None:
+        listening = [worker for worker in self.fleet.workers.values() if worker.wiring.listens]
+        self.fleet.rewire(self.plan, listen=True)  # which has the others scan
+        self.fleet.ask(Keeper.scan, listening)
+        self.flush()
+
+    def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            self.flush()
+        finally:
+            self.stop()
+            self.fleet.close()
+
+    def set_colour(self, colour: Colour) -> None:
+        self.colour = colour
+
+    @property
     def frame_steps(self) -> int:
         colour = self.pipeline.colour
         return max(self.fleet.frame_steps, _SHORTEST_FRAME_STEPS if colour.dither or colour.interpolate else 1)
 
-    def put(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
+    def show(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
         """Hand over a picture. If one is still waiting, either overtake it or wait for it to go."""
         with self._taken:
             self._taken.wait_for(lambda: overtake or not self._pictures or self.ended)
@@ -103,9 +185,11 @@ class Engine:
             if not workers or (corrections == before and not held_back and False not in settled):
                 return
 
-    def replan(self, plan: Plan) -> None:
-        """Go on with an edited plan."""
+    def apply_plan(self, plan: Plan, picture: NDArray[np.uint8] | None = None) -> None:
+        """Go on with an edited plan, and with a picture that is laid out for it if one is given."""
         self._call(lambda: self._replan(plan))
+        if picture is not None:
+            self.show(picture, overtake=True)
 
     def stop(self) -> None:
         with self._taken:
@@ -239,7 +323,5 @@ class Engine:
 
     def _replan(self, plan: Plan) -> None:
         self.fleet.rewire(plan)
-        if plan.colour != self.plan.colour:
-            self.colour = plan.colour
         self.pipeline = Pipeline.following(self.pipeline, plan)
         self._relocate(plan, self.whereabouts)

@@ -1,10 +1,8 @@
 """An installation, as programs see it."""
 
-import logging
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,14 +15,9 @@ from icepixel_common.userfile import TomlFile, normal_name, suggest
 from ..board import Board
 from ..driver.pixels import CheckedArray, Pixels, dimmed
 from ..errors import BadValue, Error
-from ..fleet.fleet import Fleet
-from ..fleet.keeper import Keeper
-from ..plan.loader import load_plan
-from ..plan.plan import Plan
 from ..plan.schema import Colour
-from ..render.pipeline import fitted
 from .engine import Engine
-from .status import SiteStatus, StripStatus, take_status
+from .status import SiteStatus, StripStatus
 
 
 class UnknownName(Error, KeyError):
@@ -57,12 +50,13 @@ class _Boards(dict[str, Board]):
 class Installation:
     """Strips on any number of boards as one canvas. It looks after its boards from threads of its own."""
 
-    def __init__(self, plan: Plan, fleet: Fleet) -> None:
+    def __init__(self, engine: Engine) -> None:
         """Use `Installation.load` instead."""
-        self._engine = Engine(plan, fleet)
-        self._closed = False
+        self._engine, self._plan = engine, engine.plan
         self._colour_lock = threading.Lock()
-        self._lay_out(plan, np.zeros(plan.channels, np.uint8))
+        canvas = np.zeros(self._plan.channels, np.uint8)
+        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in self._plan.areas}
+        self._canvas = canvas.view(CheckedArray)
 
     @classmethod
     def load(
@@ -71,16 +65,7 @@ class Installation:
         """Read an installation file, and open its boards. With `missing_ok`, absent ones are opened when they come."""
         if not isinstance(path, str | os.PathLike):
             raise BadValue(f"Give the path of an installation file, not {path!r}.")
-        plan = load_plan(Path(path))
-        for warning in plan.warnings:
-            logging.getLogger("icepixel").warning("%s", warning)
-        with ExitStack() as undo:
-            undo.callback((fleet := Fleet(plan, progress)).close)
-            fleet.open(missing_ok=missing_ok)
-            undo.callback(engine_of(site := cls(plan, fleet)).stop)
-            site.flush()  # the setups
-            undo.pop_all()
-        return site
+        return cls(Engine.open(Path(path), missing_ok=missing_ok, progress=progress))
 
     def __enter__(self) -> Self:
         return self
@@ -111,7 +96,7 @@ class Installation:
 
     @property
     def boards(self) -> Mapping[str, Board]:
-        return _Boards({name: w.keeper.board for name, w in self._engine.fleet.workers.items() if w.keeper})
+        return _Boards(self._engine.boards)
 
     @property
     def colour(self) -> dict[str, Any]:
@@ -126,7 +111,7 @@ class Installation:
             colour = checker.validate(Colour, self.colour | changes)
             if colour is None or checker.mistakes:
                 raise BadValue(" ".join(f"{mistake.place[0]}: {mistake.message}" for mistake in checker.mistakes))
-            self._engine.colour = colour
+            self._engine.set_colour(colour)
 
     def show(self, *, wait: bool = True) -> None:
         """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
@@ -134,7 +119,7 @@ class Installation:
         for area in self._plan.areas:
             if (part := parts.get(area.name)) is not None and part.brightness != 1:
                 picture[area.start : area.stop] = dimmed(picture[area.start : area.stop], part.brightness)
-        self._engine.put(picture, overtake=not wait)
+        self._engine.show(picture, overtake=not wait)
 
     def flush(self) -> None:
         """Return once the last picture has latched on every board that is there."""
@@ -142,48 +127,18 @@ class Installation:
 
     def status(self) -> SiteStatus:
         """What is known of the boards, strips and supplies. It costs the show nothing."""
-        return take_status(self._engine)
+        return self._engine.status()
 
     def check_health(self) -> list[StripStatus]:
         """Count the LEDs of every strip that has a fixed ID. This pauses the show for 80 µs an LED."""
-        self._engine.fleet.ask(Keeper.count_leds)
-        self.flush()
+        self._engine.count_leds()
         return [strip for strip in self.status().strips if strip.name is not None]
 
     def scan(self) -> list[StripStatus]:
         """Look for Gen2 strips on every port without a plain strip. All boards listen from now on."""
-        fleet = self._engine.fleet
-        listening = [worker for worker in fleet.workers.values() if worker.wiring.listens]
-        fleet.rewire(self._plan, listen=True)  # which has the others scan
-        fleet.ask(Keeper.scan, listening)
-        self.flush()
+        self._engine.scan()
         return self.status().strips
 
     def close(self) -> None:
         """Flush, and let go of the boards. The LEDs stay as they are."""
-        if self._closed:
-            return
-        self._closed = True
-        try:
-            self.flush()
-        finally:
-            self._engine.stop()
-            self._engine.fleet.close()
-
-    def _replan(self, plan: Plan) -> None:
-        self._engine.replan(plan)
-        self._lay_out(plan, fitted(np.asarray(self._canvas), plan.channels))
-
-    def _lay_out(self, plan: Plan, canvas: NDArray[np.uint8]) -> None:
-        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in plan.areas}
-        self._plan, self._canvas = plan, canvas.view(CheckedArray)
-
-
-def engine_of(site: Installation) -> Engine:
-    """For the layers above. Programs have no use for it."""
-    return site._engine  # noqa: SLF001
-
-
-def replan(site: Installation, plan: Plan) -> None:
-    """Go on with an edited plan. The canvas is a new array afterwards."""
-    site._replan(plan)  # noqa: SLF001
+        self._engine.close()

@@ -17,6 +17,8 @@ class Sighting(NamedTuple):
     #: What the caller knows it by.
     strip: Hashable
     leds: int = 0
+    #: The dynamic ID.
+    id: int | None = None
 
 
 class Wanted(Protocol):

@@ -11,8 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..inputs.receiver import Receiver
-from ..installation import Installation
-from ..installation.installation import engine_of
+from ..installation.engine import Engine
 from ..render.pipeline import fitted
 from .idle import check_idle_file, loop_idle_file
 from .patterns import TEST_PATTERNS, from_rgb
@@ -43,8 +42,8 @@ class Mixer:
     Whoever calls a method or sets an override holds `lock`.
     """
 
-    def __init__(self, site: Installation) -> None:
-        self._site, self._engine = site, engine_of(site)
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self.lock = threading.RLock()
         self.active: Receiver | None = None
         #: Frames by input: all that came, and those that lost to another input.
@@ -56,7 +55,7 @@ class Mixer:
         self.pattern: str | None = None
         self.blackout = False
         self._blink: tuple[Blinker, float] | None = None
-        self._picture: Canvas = np.zeros(len(site.canvas), np.uint8)
+        self._picture: Canvas = np.zeros(engine.plan.channels, np.uint8)
         self._colours: dict[Receiver | None, dict[str, Any]] = {}
         self._colour_of: Receiver | None = None
         self._heard = 0.0
@@ -150,8 +149,7 @@ class Mixer:
 
     def refresh(self, now: float) -> None:
         """Show the picture with the overrides as they are now."""
-        canvas = np.asarray(self._site.canvas)
-        canvas[:] = fitted(self._picture, len(canvas))
+        canvas = fitted(self._picture, self._engine.plan.channels).copy()
         if self.master and self._colour_of and (level := self.master.level_of(self._colour_of)) < 1:
             canvas[:] = np.rint(canvas * np.float32(level))
         if self._fading_since is not None:
@@ -169,7 +167,7 @@ class Mixer:
             self._end_blink()
         if self._blink is not None:
             self._blink[0](canvas, int(2 * _BLINKS_PER_SECOND * now) % 2 == 0)
-        self._site.show(wait=False)
+        self._engine.show(canvas, overtake=True)
 
     def close(self) -> None:
         self._stop_playing.set()
@@ -182,11 +180,12 @@ class Mixer:
     def _use_colour_of(self, receiver: Receiver | None) -> None:
         self._colour_of = receiver
         if keys := {key for changes in self._colours.values() for key in changes}:
-            self._site.set_colour(**self._engine.plan.colour.model_dump(include=keys) | self._colours.get(receiver, {}))
+            changes = self._engine.plan.colour.model_dump(include=keys) | self._colours.get(receiver, {})
+            self._engine.set_colour(self._engine.colour.model_copy(update=changes))
 
     def _end_blink(self) -> None:
         if self._blink is not None:
-            self._blink[0](np.asarray(self._site.canvas), None)
+            self._blink[0](self._picture, None)
             self._blink = None
 
     def _start_playing(self) -> None:

@@ -11,8 +11,7 @@ from ..errors import Error
 from ..inputs.fpp import FppReceiver
 from ..inputs.server import InputServer
 from ..inputs.wled import WledReceiver
-from ..installation import Installation
-from ..installation.installation import engine_of, replan
+from ..installation.engine import Engine
 from ..plan.plan import Output, Plan
 from .idle import check_idle_file
 from .light import Light
@@ -23,12 +22,12 @@ from .ticker import Ticker
 
 
 class Service:
-    def __init__(self, site: Installation) -> None:
-        self.site, self.engine = site, engine_of(site)
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
         #: Changes whenever the layout does, and from one start to the next.
         self.layout_version = time.time_ns() // 1_000_000
         with ExitStack() as stack:
-            self.mixer = Mixer(site)
+            self.mixer = Mixer(engine)
             stack.callback(self.mixer.close)
             self._running = stack.enter_context(ExitStack())
             self._open_inputs(self.plan)
@@ -55,7 +54,8 @@ class Service:
 
     def canvas(self) -> tuple[int, bytes]:
         """A count of the pictures shown, and the last one."""
-        return self.engine.shown, self.engine.pipeline.canvas.tobytes()
+        count, picture = self.engine.last_picture()
+        return count, picture.tobytes()
 
     def _open_inputs(self, plan: Plan) -> None:
         """The listeners, and the threads that draw for some of them."""
@@ -89,13 +89,15 @@ class Service:
                     self.mixer.replan(())
                 raise
         with self.mixer.lock:
-            replan(self.site, plan)
+            self.engine.apply_plan(plan)
+            if plan.colour != before.colour:
+                self.engine.set_colour(plan.colour)
             self.inputs.replan(plan)
             self.mixer.replan(self.inputs.receivers.values())
         self.layout_version += 1
 
     def status(self) -> dict[str, Any]:
-        site, mixer, inputs = self.site.status(), self.mixer, self.inputs
+        site, mixer, inputs = self.engine.status(), self.mixer, self.inputs
         outputs = {output.name: output for output in self.plan.outputs}
         # Copies, because the inputs' thread goes on counting.
         frames_in, outranked, refused = dict(mixer.frames_in), dict(mixer.frames_outranked), dict(inputs.refused)
@@ -122,7 +124,7 @@ class Service:
                 for name, receiver in inputs.receivers.items()
             ],
             "file_problem": self.file.problem,
-            "brightness": self.site.colour["brightness"],
+            "brightness": self.engine.colour.brightness,
             "blackout": mixer.blackout,
             "pattern": mixer.pattern,
             "layout_version": self.layout_version,

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
@@ -11,8 +11,6 @@ from icepixel_common.userfile import Name, Table, suggest
 
 from ..board import Strip
 from ..errors import BadValue
-from ..fleet.keeper import Keeper
-from ..fleet.messages import Seen
 from ..gen2.setup import Setup
 from ..plan.binding import Sighting
 from ..plan.editing import add_strip, change_strip, replace_strip
@@ -21,6 +19,8 @@ from ..plan.schema import Fraction, Gain, PwmRate
 from ..show.patterns import TEST_LEVEL, TEST_PATTERNS
 from ..show.player import Canvas
 from ..show.service import Service
+
+T = TypeVar("T")
 
 
 class Unnamed(Table):
@@ -38,28 +38,16 @@ def _output(service: Service, name: str) -> Output:
     return outputs[name]
 
 
-def _unnamed(service: Service, which: Unnamed) -> tuple[Sighting, Seen]:
-    for sighting, seen in service.engine.whereabouts.strangers.items():
-        if (sighting.board, seen.port, seen.id) == (which.board, which.port, which.id):
-            return sighting, seen
+def _unnamed(service: Service, which: Unnamed) -> Sighting:
+    for sighting in service.engine.unnamed_strips():
+        if (sighting.board, sighting.port, sighting.id) == (which.board, which.port, which.id):
+            return sighting
     raise BadValue(f"Board {which.board!r} has no unnamed strip with ID {which.id} on port {which.port}. Scan again.")
 
 
-def _with_unnamed(service: Service, which: Unnamed, work: Callable[[Strip], object]) -> Strip:
-    """Done by the board's worker, so that a board that hangs does not take the page with it."""
-
-    def task(keeper: Keeper) -> Strip | None:
-        strip = next((s for s in keeper.board.strips if (s.port, s.id) == (which.port, which.id)), None)
-        if strip is not None:
-            work(strip)
-        return strip
-
+def _with_unnamed(service: Service, which: Unnamed, work: Callable[[Strip], T]) -> T:
     _unnamed(service, which)
-    fleet = service.engine.fleet
-    for strip in fleet.ask(task, [fleet.workers[which.board]]):
-        if isinstance(strip, Strip):
-            return strip
-    raise BadValue(f"Board {which.board!r} does not answer, or has just lost that strip. Try again.")
+    return service.engine.with_strip(which.board, which.port, which.id, work)
 
 
 def _override(service: Service, **values: Any) -> None:
@@ -76,12 +64,12 @@ class Action(Table):
 
 class Scan(Action):
     def run(self, service: Service) -> None:
-        service.site.scan()
+        service.engine.scan()
 
 
 class Health(Action):
     def run(self, service: Service) -> None:
-        service.site.check_health()
+        service.engine.count_leds()
 
 
 class Blink(Action):
@@ -90,7 +78,7 @@ class Blink(Action):
 
     def run(self, service: Service) -> None:
         if isinstance(self.strip, Unnamed):
-            blinker = partial(_blink_unnamed, _with_unnamed(service, self.strip, lambda strip: None))
+            blinker = partial(_blink_unnamed, _with_unnamed(service, self.strip, lambda strip: strip))
         else:
             blinker = partial(_blink_named, service, _output(service, self.strip))
         with service.mixer.lock:
@@ -127,25 +115,26 @@ class Rename(Action):
     def run(self, service: Service) -> None:
         plan = service.plan
         values = self.model_dump(exclude={"strip"}, exclude_none=True)
-        missing = next((output for output in service.engine.whereabouts.missing if output.name == self.name), None)
+        missing = next((output for output in service.engine.missing_strips() if output.name == self.name), None)
         if self.name != self.strip and self.name in plan.names and not (missing and isinstance(self.strip, Unnamed)):
             raise BadValue(f"The name {self.name!r} is taken. Choose another.")
         if isinstance(self.strip, Unnamed):
-            sighting, seen = _unnamed(service, self.strip)
+            sighting = _unnamed(service, self.strip)
             if not sighting.fixed_id:
                 raise BadValue("This strip's fixed ID could not be read. Scan again, or run `icepixel doctor --gen2`.")
             if missing is not None:
                 service.file.save(lambda text: replace_strip(text, missing, sighting))
             else:
-                service.file.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(seen.strip.setup)))
+                setup = _with_unnamed(service, self.strip, lambda strip: Setup(strip.setup_words))
+                service.file.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(setup)))
         else:
             old = _output(service, self.strip).name
             service.file.save(lambda text: change_strip(text, old, values))
 
 
-def _setup_keys(setup: Setup | None) -> dict[str, Any]:
+def _setup_keys(setup: Setup) -> dict[str, Any]:
     """What was set up while the strip had no name."""
-    keys: dict[str, Any] = {} if setup is None else {"gain": list(setup.first_gain), "pwm_hz": setup.first_pwm_hz}
+    keys: dict[str, Any] = {"gain": list(setup.first_gain), "pwm_hz": setup.first_pwm_hz}
     return {key: value for key, value in keys.items() if value not in ([31, 31, 31], 20_000)}
 
 
@@ -183,7 +172,7 @@ class Brightness(Action):
     brightness: Fraction
 
     def run(self, service: Service) -> None:
-        service.site.set_colour(brightness=self.brightness)
+        service.engine.set_colour(service.engine.colour.model_copy(update={"brightness": self.brightness}))
 
 
 ACTIONS: dict[str, type[Action]] = {

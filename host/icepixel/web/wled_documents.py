@@ -43,7 +43,7 @@ def state(light: Light) -> dict[str, Any]:
 
 
 def info(light: Light, service: Service, address: str, sockets: int) -> dict[str, Any]:
-    receiver, status, active = light.receiver, service.site.status(), service.mixer.active
+    receiver, status, active = light.receiver, service.engine.status(), service.mixer.active
     capabilities = [_CAPABILITIES[span.area.columns] for span in receiver.leds.spans]
     combined = max(capabilities, default=1) | any(each & 1 for each in capabilities)
     return {
