@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 
-from icepixel.render.pipeline import Pipeline
+from tests.support.rendering import Renderer
 from tests.support.rigs import gen2, plain
 from tests.support.sites import load_site, paint_canvas, plan_of
 
@@ -29,14 +29,14 @@ def pipeline_cost(count, make=gen2):
         boards = [{"name": f"b{n}", "url": "model://"} for n in range(count)]
         plan = plan_of(folder, full_boards(count, make), board=boards, supply=supplies(count), colour=EVERYTHING)
     tracemalloc.reset_peak()
-    pipeline = Pipeline(plan)
+    renderer = Renderer(plan)
     pictures = np.random.default_rng(0).integers(0, 256, (2, plan.channels), np.uint8)
 
     def frame(number):
         # Every frame is a new picture, blended, limited and sent as levels: more than a wire of 1,024 pixels allows.
-        pipeline.push(pictures[number % 2], number * 30_000_000)
-        rendered = pipeline.render(number * 30_000_000, 2_000_000)
-        pipeline.confirm(np.full(len(plan.outputs), rendered.number - (number > 0)))
+        renderer.push(pictures[number % 2], number * 30_000_000)
+        rendered, _ = renderer.render(number * 30_000_000, 2_000_000)
+        renderer.confirm(rendered - (number > 0))
 
     frame(0)
     frame(1)
@@ -46,7 +46,7 @@ def pipeline_cost(count, make=gen2):
     began = time.thread_time_ns()
     for number in range(2, 2 + frames):
         frame(number)
-    assert 0 < pipeline.last.scales.max() < 1
+    assert 0 < renderer.budget.scales.max() < 1
     return (time.thread_time_ns() - began) / frames / count / 1e6, peak / count / 1e6
 
 

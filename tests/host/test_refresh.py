@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.board.board import session_of
 from icepixel.driver.job import Pace
 from icepixel.driver.levels import LevelPicture
 from icepixel.link.connection import VirtualConnection
@@ -46,7 +45,7 @@ def longest_silence_ms(latches, virtual):
 
 def dither(board, bits=4, seed=0):
     """Give every strip random levels, and return them in steps."""
-    session, random, wanted = session_of(board), np.random.default_rng(seed), {}
+    session, random, wanted = board._session, np.random.default_rng(seed), {}
     for strip in (strip for port in session.ports for strip in port.strips):
         levels = random.integers(0, 0xFF00, (strip.leds, 3), np.uint16)
         strip.picture, wanted[strip] = LevelPicture(levels[:, [1, 0, 2]].tobytes()), levels / 256
@@ -110,12 +109,12 @@ def test_the_next_program_turns_round_only_the_ports_that_it_uses(hardware):
             board.strip(port, INVERTED, 3)
         board.show()
     with open_board() as board:
-        assert session_of(board).queue.poll().pins == 0b111
+        assert board._session.queue.poll().pins == 0b111
         strips = [board.strip(0, "ws2812b", 3), *board.scan(1)]
         paint(strips)
         board.show()
         board.flush()
-        assert session_of(board).queue.poll().pins == 0b100
+        assert board._session.queue.poll().pins == 0b100
     assert [seen.shown.tolist() for seen in virtual.rig.strips] == [strip.pixels.tolist() for strip in strips]
 
 
@@ -153,7 +152,7 @@ def test_the_watchdog_refreshes_with_black_until_the_next_program_draws(hardware
     latches = virtual.rig.strips[0].record()
     board.show()
     board.flush()
-    session_of(board).queue.stop()  # it crashes
+    board._session.queue.stop()  # it crashes
     virtual.wait(100 * MS)
     assert longest_silence_ms(latches, virtual) <= 20
     assert [latch.pixels.any() for latch in latches] == [True] * 2 + [False] * 4
@@ -180,7 +179,7 @@ def test_no_chip_turns_to_its_own_patterns_through_scans_closing_and_the_watchdo
     board.set_watchdog(0.05)
     board.show()
     board.flush()
-    session_of(board).queue.stop()  # it crashes
+    board._session.queue.stop()  # it crashes
     virtual.wait(570 * MS)
     assert not any(seen.levels.any() for seen in virtual.rig.strips) and virtual.rig.violations == []
 

@@ -52,15 +52,15 @@ class Site(RuleBasedStateMachine):
         patch = self.cleanup.enter_context(pytest.MonkeyPatch.context())
         # The same rules at a quicker pace.
         patch.setattr("icepixel.link.punctuality._HUNG_AFTER_S", 0.2)
-        patch.setattr("icepixel.fleet.worker._RECONNECT_S", 0.05)
-        patch.setattr("icepixel.fleet.watch._SHORTEST_INTERVAL_NS", 60 * MS)
-        patch.setattr("icepixel.fleet.watch._SPACING", 8)
-        patch.setattr("icepixel.fleet.watch._RETRY_NS", 1000 * MS)
-        patch.setattr("icepixel.fleet.keeper._STILL_AFTER_NS", 30 * MS)
-        patch.setattr("icepixel.fleet.keeper._REFRESH_NS", 200 * MS)
+        patch.setattr("icepixel.fleet.controller._RECONNECT_S", 0.05)
+        patch.setattr("icepixel.fleet.presence._SHORTEST_INTERVAL_NS", 60 * MS)
+        patch.setattr("icepixel.fleet.presence._SPACING", 8)
+        patch.setattr("icepixel.fleet.presence._RETRY_NS", 1000 * MS)
+        patch.setattr("icepixel.fleet.sender._STILL_AFTER_NS", 30 * MS)
+        patch.setattr("icepixel.fleet.sender._RESEND_NS", 200 * MS)
         patch.setattr("icepixel.fleet.fleet._CRAWLER_S", 0.3)
         # Dithering at 100 frames/s, since the ammeter could not follow 500.
-        patch.setattr("icepixel.installation.engine._SHORTEST_FRAME_STEPS", 20_000)
+        patch.setattr("icepixel.installation.loop._SHORTEST_FRAME_STEPS", 20_000)
         self.stage = Stage(patch)
         self.gains = dict.fromkeys(ASKED, 0)
         self.out, self.cut, self.readings = {}, set(), []
@@ -87,7 +87,7 @@ class Site(RuleBasedStateMachine):
             if trouble == "hangs":
                 self.bring_back(name)
         # A process that ends takes its threads with it.
-        wait_until(lambda: all(worker.stopped.done() for worker in self.site._engine.fleet.workers.values()))
+        wait_until(lambda: all(worker.stopped.done() for worker in self.site._engine._fleet.workers.values()))
 
     def teardown(self):
         with self.cleanup:

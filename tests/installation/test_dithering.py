@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.board.board import session_of
 from tests.support.rigs import MS, gen2, plain, write_toml
 from tests.support.sites import load_site, paint_canvas, wait_until, write_site
 from tests.support.stage import Stage
@@ -49,7 +48,7 @@ def test_one_transfer_is_dithered_for_as_long_as_the_host_is_stopped(tmp_path, m
     monkeypatch.setenv("ICEPIXEL_TRACE", str(tmp_path / "t.vcd"))
     with load_site(tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour=DITHER) as site:
         board, wanted = site.boards["a"], [show(site, 1)]
-        queue = session_of(board).queue
+        queue = board._session.queue
         jobs = queue.status.accepted
         wanted.append(show(site, 2))
         with queue.lock:
@@ -85,7 +84,7 @@ def test_one_transfer_is_dithered_for_as_long_as_the_host_is_stopped(tmp_path, m
 def test_the_pattern_keeps_its_rate_while_the_host_is_stopped_for_a_second(tmp_path):
     with load_site(tmp_path, [gen2(port, 64) for port in range(15)], "sim", colour=DITHER) as site:
         wanted, board = show(site), site.boards["a"]
-        with session_of(board).queue.lock:
+        with board._session.queue.lock:
             latches = board.rig.strips[14].record()
             board.virtual.wait(1000 * MS)
             starts, frames = [latch.start_ns for latch in latches], np.array([latch.pixels for latch in latches])
@@ -164,7 +163,7 @@ def test_sleepers_sleep_on_while_other_ports_dither(tmp_path):
 def test_the_watchdog_ends_the_dithering_and_the_host_brings_it_back(tmp_path):
     with load_site(tmp_path, [plain(0, 20)], colour=DITHER, boards={"a": {"watchdog_s": 0.2}}) as site:
         wanted, (seen,) = show(site), all_strips(site)
-        with session_of(site.boards["a"]).queue.lock:
+        with site.boards["a"]._session.queue.lock:
             wait_until(lambda: not seen.shown.any())
             frames = seen.frames
             site.boards["a"].virtual.wait(20 * MS)

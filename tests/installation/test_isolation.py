@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import icepixel
+from icepixel.fleet.strips import BoardStrips
 from tests.support.rigs import gen2, plain
 from tests.support.senders import ddp
 from tests.support.serving import serving
@@ -90,16 +91,16 @@ def test_a_watchdog_is_fed_while_another_board_starts_or_counts(tmp_path, stage,
     strips, boards = [plain(0, board="a"), TWO[1]], {"a": {"watchdog_s": 60}, "b": {}}
     fed = []
 
-    def take_long(keeper):
-        if keeper.wiring.listens:
+    def take_long(strips):
+        if strips.wiring.fixed_ids:
             ftdi = stage.boards["a"].ftdi
             wait_until(lambda: stage.boards["a"].fpga._player.registers[12] == 60_000)
             before = ftdi.round_trips
             fed.append(wait_until(lambda: ftdi.round_trips > before + 20))
 
-    scan = icepixel.fleet.keeper.Keeper.scan
-    monkeypatch.setattr("icepixel.fleet.keeper.Keeper.scan", lambda keeper: (take_long(keeper), scan(keeper)))
-    monkeypatch.setattr("icepixel.fleet.keeper.Keeper.count_leds", take_long)
+    scan = BoardStrips.scan
+    monkeypatch.setattr(BoardStrips, "scan", lambda strips: (take_long(strips), scan(strips)))
+    monkeypatch.setattr(BoardStrips, "count_leds", take_long)
     with load_site(tmp_path, strips, boards=boards) as site:
         site.check_health()
     assert fed == [True, True]

@@ -212,7 +212,7 @@ def test_strips_that_are_swapped_with_their_power_on_while_the_board_is_away(tmp
 
 
 def test_a_strip_that_is_moved_behind_another_with_its_id_is_found(tmp_path, monkeypatch):
-    monkeypatch.setattr("icepixel.fleet.watch._RETRY_NS", 500 * MS)
+    monkeypatch.setattr("icepixel.fleet.presence._RETRY_NS", 500 * MS)
     with load_site(tmp_path, [identified(0, 1), identified(1, 2)]) as site:
         rig = site.boards["a"].rig
         assert rig.strips[0].id == rig.strips[1].id

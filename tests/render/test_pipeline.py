@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from icepixel.driver.levels import LevelPicture
-from icepixel.render.pipeline import Pipeline
-from icepixel.render.power import Placement
+from tests.support.rendering import Renderer
 from tests.support.rigs import GEN2, MS, gen2, plain
 from tests.support.sites import load_site, plan_of, wait_until
 
@@ -18,24 +17,24 @@ FAST, SLOW = 2_100_000, 29_750_000  # frames of 64 and of 1,024 pixels, in ns
 RAMP = np.arange(256, dtype=np.uint8).repeat(3)
 
 
-def pipeline_of(folder, strips, canvas=None, **tables):
-    pipeline = Pipeline(plan_of(folder, strips, **tables))
+def renderer_of(folder, strips, canvas=None, **tables):
+    renderer = Renderer(plan_of(folder, strips, **tables))
     if canvas is not None:
-        pipeline.push(np.resize(np.array(canvas, np.uint8), pipeline.plan.channels), 0)
-    return pipeline
+        renderer.push(np.resize(np.array(canvas, np.uint8), renderer.plan.channels), 0)
+    return renderer
 
 
-def render(pipeline, now_ns=0, frame_ns=FAST):
+def render(renderer, now_ns=0, frame_ns=FAST):
     """Until nothing is held back, with every frame latched."""
     while True:
-        number, pictures, _ = pipeline.render(now_ns, frame_ns)
-        pipeline.confirm(np.full(len(pictures), number))
-        if not pipeline.held_back:
+        number, pictures = renderer.render(now_ns, frame_ns)
+        renderer.confirm(np.full(len(pictures), number))
+        if not renderer.budget.is_held_back:
             return pictures
 
 
-def frame(pipeline, now_ns=0, frame_ns=FAST):
-    return np.frombuffer(b"".join(render(pipeline, now_ns, frame_ns)), np.uint8).astype(int)
+def frame(renderer, now_ns=0, frame_ns=FAST):
+    return np.frombuffer(b"".join(render(renderer, now_ns, frame_ns)), np.uint8).astype(int)
 
 
 def rgb(leds=256, **keys):
@@ -43,41 +42,41 @@ def rgb(leds=256, **keys):
 
 
 def test_with_nothing_set_bytes_pass_unchanged(tmp_path):
-    pipeline = pipeline_of(tmp_path, [rgb()], RAMP)
-    assert frame(pipeline).tolist() == frame(pipeline).tolist() == RAMP.tolist()
+    renderer = renderer_of(tmp_path, [rgb()], RAMP)
+    assert frame(renderer).tolist() == frame(renderer).tolist() == RAMP.tolist()
 
 
 def test_gamma_white_point_and_brightness(tmp_path):
     colour = {"gamma": 2.2, "white_point": [1, 0.9, 0.5], "brightness": 0.8}
     exact = 255 * 0.8 * (RAMP.reshape(-1, 3) / 255 * [1, 0.9, 0.5]) ** 2.2
-    assert np.abs(frame(pipeline_of(tmp_path, [rgb()], RAMP, colour=colour)) - exact.ravel()).max() <= 0.502
+    assert np.abs(frame(renderer_of(tmp_path, [rgb()], RAMP, colour=colour)) - exact.ravel()).max() <= 0.502
 
 
 def test_white_is_extracted_for_rgbw_and_mixed_for_white_only(tmp_path):
     strips = [plain(0, 2, RGBW, white_from_rgb=True), plain(1, 4, WHITE, white_from_rgb=True)]
     canvas = [200, 120, 50, 255, 255, 255, *(255 * np.eye(3)).ravel(), 90, 90, 90]
-    out = frame(pipeline_of(tmp_path, strips, canvas))
+    out = frame(renderer_of(tmp_path, strips, canvas))
     assert out[:8].tolist() == [70, 150, 0, 50, 0, 0, 0, 255]
     assert out[8:].tolist() == np.repeat([54, 182, 18, 90], 3).tolist()  # Rec. 709: 0.2126, 0.7152, 0.0722
 
 
 def test_boards_that_dither_get_all_16_bits(tmp_path):
-    (picture,) = render(pipeline_of(tmp_path, [rgb()], RAMP, colour={"gamma": 2.5, "dither": True}))
+    (picture,) = render(renderer_of(tmp_path, [rgb()], RAMP, colour={"gamma": 2.5, "dither": True}))
     assert np.abs(np.frombuffer(picture, "<u2") / 256 - 255 * (RAMP / 255) ** 2.5).max() <= 1 / 512
 
 
 @pytest.mark.parametrize(("frame_ns", "period"), [(SLOW, 1), (19 * MS, 2), (9 * MS, 4), (FAST, 16)])
 def test_no_dither_pattern_repeats_more_slowly_than_25_hz(tmp_path, frame_ns, period):
-    pipeline = pipeline_of(tmp_path, [rgb()], RAMP, colour={"brightness": 0.3, "dither": True})
-    assert 2 ** pipeline.dither_bits(frame_ns) == period and period * frame_ns <= 40 * MS
-    assert isinstance(render(pipeline, 0, frame_ns)[0], LevelPicture) == (period > 1)
+    renderer = renderer_of(tmp_path, [rgb()], RAMP, colour={"brightness": 0.3, "dither": True})
+    assert 2 ** renderer.pipeline.dither_bits(frame_ns) == period and period * frame_ns <= 40 * MS
+    assert isinstance(render(renderer, 0, frame_ns)[0], LevelPicture) == (period > 1)
 
 
 def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
-    pipeline = pipeline_of(tmp_path, [rgb(1)], [0, 200, 7], colour={"interpolate": True})
-    assert frame(pipeline).tolist() == [0, 200, 7]
-    pipeline.push(np.array([100, 0, 7], np.uint8), 100 * MS)
-    steps = [(*frame(pipeline, now * MS, 25 * MS), pipeline.blending) for now in (100, 125, 150, 175)]
+    renderer = renderer_of(tmp_path, [rgb(1)], [0, 200, 7], colour={"interpolate": True})
+    assert frame(renderer).tolist() == [0, 200, 7]
+    renderer.push(np.array([100, 0, 7], np.uint8), 100 * MS)
+    steps = [(*frame(renderer, now * MS, 25 * MS), renderer.pipeline.is_blending) for now in (100, 125, 150, 175)]
     assert steps == [(25, 150, 7, True), (50, 100, 7, True), (75, 50, 7, True), (100, 0, 7, False)]
 
 
@@ -139,7 +138,7 @@ def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site
     strips, limits, colour = site
     supplies = [{"name": name, "limit_ma": limit} for name, limit in limits.items()]
     boards = [{"name": name, "url": "model://"} for name in "ab"]
-    pipeline = pipeline_of(tmp_path, strips, board=boards, supply=supplies, colour=colour)
+    renderer = renderer_of(tmp_path, strips, board=boards, supply=supplies, colour=colour)
     shared = [sum((s["board"], s["port"]) == (t["board"], t["port"]) for t in strips) > 1 for s in strips]
     moments = [index if shared[index] else strip["board"] for index, strip in enumerate(strips)]
     random = np.random.default_rng(seed)
@@ -148,14 +147,14 @@ def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site
     for step in range(random.choice([24, 90])):
         if step % 3 == 0:
             canvas = (
-                np.full(pipeline.plan.channels, 255) if step % 2 else random.integers(0, 256, pipeline.plan.channels)
+                np.full(renderer.plan.channels, 255) if step % 2 else random.integers(0, 256, renderer.plan.channels)
             )
-            for area in pipeline.plan.areas:
+            for area in renderer.plan.areas:
                 canvas[area.start : area.stop] //= random.choice([1, 1, 40, 256])
-            pipeline.push(canvas.astype(np.uint8), step * FAST)
+            renderer.push(canvas.astype(np.uint8), step * FAST)
         gets = [s["board"] == "a" or not 9 < step < 15 for s in strips]
-        pipeline.place([Placement(s["board"], g, y, y) for s, g, y in zip(strips, gets, shared, strict=True)])
-        number, pictures, _ = pipeline.render(step * FAST, FAST)
+        renderer.place([{"gets_frames": each} for each in gets])
+        number, pictures = renderer.render(step * FAST, FAST)
         for index in np.flatnonzero(gets):
             possible[index][number] = current_ma(strips[index], pictures[index], shared[index])
         for name, limit in limits.items():
@@ -165,50 +164,50 @@ def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site
             assert worst <= limit + 1e-4
         chance = 0.6 if step < 20 else 0.01
         latched = {m: random.choice(list(possible[moments.index(m)])) * (random.random() < chance) for m in moments}
-        pipeline.confirm(np.array([latched[moment] for moment in moments]))
+        renderer.confirm(np.array([latched[moment] for moment in moments]))
         possible = [{n: ma for n, ma in p.items() if n >= latched[m]} for p, m in zip(possible, moments, strict=True)]
 
 
 def test_the_limit_scales_evenly_keeps_hue_and_uses_what_there_is(tmp_path):
     strips = [gen2(0, 100), gen2(1, 50)]
-    pipeline = pipeline_of(tmp_path, strips, [240, 120, 60], supply=[{"name": "x", "limit_ma": 2000}])
+    renderer = renderer_of(tmp_path, strips, [240, 120, 60], supply=[{"name": "x", "limit_ma": 2000}])
     # 150 × 420 / 255 × 15.5 mA is 3,829 mA, and 1,925 are left beside the idle current.
-    assert frame(pipeline).reshape(-1, 3).tolist() == [[60, 120, 30]] * 150
+    assert frame(renderer).reshape(-1, 3).tolist() == [[60, 120, 30]] * 150
 
 
 def test_a_picture_that_fits_is_left_alone_even_at_the_very_limit(tmp_path):
-    pipeline = pipeline_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
-    assert frame(pipeline).tolist() == [255] * 30
+    renderer = renderer_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
+    assert frame(renderer).tolist() == [255] * 30
 
 
 def test_the_white_channel_counts_at_its_own_current(tmp_path):
     supply = [{"name": "x", "limit_ma": 100 * (0.29 + 8.3)}]
     for canvas, shown in (([255, 0, 0, 0], [0, 255, 0, 0]), ([0, 0, 0, 255], [0, 0, 0, 128])):
-        assert frame(pipeline_of(tmp_path, [plain(0, 100, RGBW)], canvas, supply=supply))[:4].tolist() == shown
+        assert frame(renderer_of(tmp_path, [plain(0, 100, RGBW)], canvas, supply=supply))[:4].tolist() == shown
 
 
 def test_gain_is_trusted_only_on_a_y_cable(tmp_path):
     supply = [{"name": "x", "limit_ma": 20 * (0.5 + 3 * 7.75)}]
     for second_port, level in ((0, 255), (1, 127)):
         strips = [gen2(port, 10, fixed_id="1", gain=0) for port in (0, second_port)]
-        assert set(frame(pipeline_of(tmp_path, strips, [255], supply=supply))) == {level}
+        assert set(frame(renderer_of(tmp_path, strips, [255], supply=supply))) == {level}
 
 
 def test_a_part_that_reports_20_ma_is_counted_higher(tmp_path):
-    pipeline = pipeline_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
-    pipeline.place([Placement("a", current_ma=20)])
-    assert set(frame(pipeline)) <= {152, 153}  # 255 × 12 / 20, rounded down
+    renderer = renderer_of(tmp_path, [gen2(0, 10)], [255], supply=[{"name": "x", "limit_ma": 470}])
+    renderer.place([{"current_ma": 20}])
+    assert set(frame(renderer)) <= {152, 153}  # 255 × 12 / 20, rounded down
 
 
 def test_a_board_that_failed_may_still_show_the_frame_before(tmp_path):
     boards, supply = [{"name": name, "url": "model://"} for name in "ab"], [{"name": "x", "limit_ma": 10 + 465}]
-    pipeline = pipeline_of(tmp_path, [gen2(0, 10, board=name) for name in "ab"], board=boards, supply=supply)
-    pipeline.push(np.repeat([255, 0], 30).astype(np.uint8), 0)
-    render(pipeline)
-    pipeline.push(np.repeat([0, 255], 30).astype(np.uint8), 0)
-    pipeline.render(0, FAST)  # which is never heard of again
-    pipeline.place([Placement("a", gets_frames=False), Placement("b")])
-    assert not any(pipeline.render(0, FAST).pictures[1])
+    renderer = renderer_of(tmp_path, [gen2(0, 10, board=name) for name in "ab"], board=boards, supply=supply)
+    renderer.push(np.repeat([255, 0], 30).astype(np.uint8), 0)
+    render(renderer)
+    renderer.push(np.repeat([0, 255], 30).astype(np.uint8), 0)
+    renderer.render(0, FAST)  # which is never heard of again
+    renderer.place([{"gets_frames": False}, {}])
+    assert not any(renderer.render(0, FAST)[1][1])
 
 
 def test_light_moves_between_boards_of_one_supply_and_arrives(tmp_path):

@@ -50,15 +50,10 @@ class Board:
     If the connection fails, calls raise `LinkError`. Once the board is back, the next call restores the LEDs.
     """
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, session: BoardSession | Connection) -> None:
         """Use `icepixel.open` instead."""
-        try:
-            self._session = BoardSession(connection)
-        except BaseException:
-            connection.close()
-            raise
+        self._session = session if isinstance(session, BoardSession) else BoardSession(session)
         self._strips: dict[StripState, Strip] = {}
-        self._wire_orders: dict[StripState, WireOrder] = {}
         #: The Gen2 commands, and the enumeration registers.
         self.gen2 = Gen2Calls(self._session)
 
@@ -114,7 +109,7 @@ class Board:
     def show(self) -> None:
         """Queue one frame for all ports. It waits only while the queue is full."""
         with self._session.queue.lock:
-            self._latch()
+            self._session.take_pixels()
             self._session.run(lambda: self._session.draw(batch=True))
             self._session.frames += 1
 
@@ -174,29 +169,12 @@ class Board:
         """Flush, and let go of the board. The LEDs stay as they are."""
         self._session.close()
 
-    def _latch(self) -> None:
-        for port in self._session.ports:
-            for state in port.strips:
-                if not state.on_canvas:
-                    brightness = self._strip(state).brightness
-                    state.picture = self._wire_orders[state].read(brightness)
-
     def _strip(self, state: StripState) -> Strip:
         if state not in self._strips:
-            strip = Strip(self._session, state, self.show)
-            self._wire_orders[state] = WireOrder(np.asarray(strip.pixels), state.chip)
-            self._strips[state] = strip
+            strip = self._strips[state] = Strip(self._session, state, self.show)
+            wire_order = WireOrder(np.asarray(strip.pixels), state.chip)
+            state.read_pixels = lambda: wire_order.read(strip.brightness)
         return self._strips[state]
-
-
-def session_of(board: Board) -> BoardSession:
-    """For the layers above. Programs have no use for it."""
-    return board._session  # noqa: SLF001
-
-
-def latch_strips(board: Board) -> None:
-    """The first half of `show`, for whoever draws the rest by itself."""
-    board._latch()  # noqa: SLF001
 
 
 def open(url: str | None = None, *, progress: Progress = lambda step: None) -> Board:

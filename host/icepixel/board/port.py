@@ -1,7 +1,8 @@
 """What the driver knows of one port and its strips, and what it must therefore send."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,10 @@ class StripState:
     asleep: NDArray[np.bool_] | None = None
     #: Whether it has ever had sleepers behind an LED that was awake, which may swallow the wake pulse.
     hides_sleepers: bool = False
+    #: Gives what a program has drawn on it, in wire order. None until a program has asked for the strip.
+    read_pixels: Callable[[], bytes] | None = None
+    #: What other threads know it by. No two strips have the same, even on different boards.
+    handle: int = field(default_factory=count().__next__)
 
     @property
     def byte_count(self) -> int:

@@ -97,7 +97,9 @@ class Refresh:
     def after_listens(self) -> tuple[list[Job], list[Job]]:
         """A reset, since a listen turns all ports round and an inverted strip takes that for a bit; and a refresh."""
         resets = [port.reset_steps for port in self._ports if port.is_inverted and self.can_drive(port)]
-        needy = (n for n in self.numbers() if self._ports[n].refresh_ms and not self._ports[n].is_gen2)
+        needy = (
+            n for n, port in enumerate(self._ports) if port.refresh_ms and self.can_drive(port) and not port.is_gen2
+        )
         recovery = [make_job({0: low(max(resets))})] if resets else []
         return recovery, frame_jobs(self._pictures(needy, dithered=False))
 

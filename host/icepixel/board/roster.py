@@ -16,8 +16,6 @@ class Roster:
         #: Strips that an earlier scan found and the last one did not. They may come back.
         self._absent: list[StripState] = []
         self.faults: list[Fault] = []
-        #: Goes up with every scan that reads a strip, misses one, or finds other faults.
-        self.changes = 0
         #: Whether scans leave strips at the lowest gain, for the sake of a power limit.
         self.dims_strips = False
 
@@ -31,8 +29,11 @@ class Roster:
         strips = [strip for port in self._ports for strip in port.strips if strip.id is not None]
         return sorted(strips, key=lambda strip: (strip.port, strip.fixed_id or "", strip.leds, strip.id))
 
-    def update(self, numbers: Collection[int], result: ScanResult, *, partial: bool) -> None:
-        """Take in a scan of those ports. After a `partial` one, strips that are missing keep their place."""
+    def update(self, numbers: Collection[int], result: ScanResult, *, partial: bool) -> bool:
+        """Take in a scan of those ports. After a `partial` one, strips that are missing keep their place.
+
+        Returns whether it has read a strip, missed one, or found other faults.
+        """
         faults, before = list(result.faults), (self.present, self.faults)
         staying = [s for n in numbers for s in self._ports[n].strips if (n, s.id) in result.kept]
         known = [s for n in numbers for s in self._ports[n].strips if s not in staying and not s.declared]
@@ -77,7 +78,7 @@ class Roster:
         self._absent = [strip for strip in known if strip not in self._ports[strip.port].strips]
         others = [fault for fault in self.faults if fault.port not in numbers]
         self.faults = sorted(others + faults, key=lambda fault: fault.port)
-        self.changes += bool(result.found) or (self.present, self.faults) != before
+        return bool(result.found) or (self.present, self.faults) != before
 
     def _scanned_elsewhere(self, numbers: Collection[int]) -> list[StripState]:
         ports = (port for number, port in enumerate(self._ports) if number not in numbers)

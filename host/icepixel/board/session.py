@@ -41,7 +41,7 @@ def check_frame_size(strip_bytes: int, frame_bytes: int) -> None:
 
 
 class BoardSession:
-    """Everything but `run`, `close`, `start_over` and `backlog_ns` must be called from within `run`."""
+    """Everything but `close`, `start_over` and `backlog_ns` must be called from within `run` or `attempt`."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -51,11 +51,13 @@ class BoardSession:
         self.refresh = Refresh(self.queue, self.ports)
         self.queue.after_listens = self.refresh.after_listens
         self.closed = False
-        #: Off where someone else knows better what is wanted by now, follows `starts` and `upsets`, and calls `resume`.
-        self.restores_pictures = True
         self.frames = self.restarts = 0
-        #: How often the queue has been emptied, for a reset or not, and how often pictures were not restored.
-        self.starts = self.upsets = 0
+        #: Goes up whenever what was known of the strips is out of date: after a reset, or a scan with news.
+        self.epoch = 0
+        #: Whether strips are looked for on every port that has none declared.
+        self.listens = False
+        #: Such ports, whose strips may have changed places and kept their IDs. They are not restored before a scan.
+        self.unscanned: set[int] = set()
         #: Goes up whenever the enumeration registers may have been overwritten.
         self.dialogues = 0
         self._watchdog_ms = 0
@@ -68,10 +70,28 @@ class BoardSession:
             self.queue.start()
         except BaseException:
             self.queue.stop()
+            connection.close()
             raise
         self._watchdog_trips = self.queue.status.watchdog_trips
 
+    @property
+    def watched(self) -> list[int]:
+        """The ports on which strips are looked for."""
+        ports = self.ports if self.listens else []
+        return [number for number, port in enumerate(ports) if not (port.strips and port.strips[0].declared)]
+
     def run(self, action: Callable[[], T]) -> T:
+        """As `attempt`, and then have the board repeat what it must."""
+
+        def and_resume() -> T:
+            result = action()
+            self._follow_watchdog()
+            self.resume()
+            return result
+
+        return self.attempt(and_resume)
+
+    def attempt(self, action: Callable[[], T]) -> T:
         """Do `action` with the board to ourselves. If the board was reset, restore it and do it again."""
         with self.queue.lock:
             if self.closed:
@@ -81,8 +101,6 @@ class BoardSession:
                     self._recover()
                     result = action()
                     self._follow_watchdog()
-                    if self.restores_pictures:
-                        self.resume()
                     return result
                 except Restarted:
                     self._lost = True
@@ -105,8 +123,11 @@ class BoardSession:
                 self.connection.close()
 
     def start_over(self) -> None:
-        """Give up the jobs that the board has not got, and assume nothing. This talks to no board."""
-        self._lost = True
+        """Give up the pictures and the jobs that the board has not got, and assume nothing. This talks to no board."""
+        with self.queue.lock:
+            self._lost = True
+            for strip in self.roster.known:
+                strip.picture = None
 
     def backlog_ns(self) -> int:
         with self.queue.lock:
@@ -117,13 +138,29 @@ class BoardSession:
         if port.strips and not port.strips[0].given_up:
             how = "an earlier board.strip()" if port.strips[0].declared else "the strips that scan() found"
             raise BadValue(f"Port {number} is already used by {how}. Use another port.")
-        strip = StripState(number, chip, leds, declared=True)
         others = (each.strips for each in self.ports if each is not port)
         taken = sum(max((other.chip.frame_bytes(other.leds) for other in strips), default=0) for strips in others)
         check_frame_size(chip.frame_bytes(leds), taken + chip.frame_bytes(leds))
+        strip = StripState(number, chip, leds, declared=True)
         port.strips, port.addressed, port.has_ids = [strip], False, False
         port.forget()
+        self.unscanned.discard(number)
         return strip
+
+    def take_pixels(self) -> None:
+        """Make what a program has drawn the picture of each strip that no installation draws on."""
+        for port in self.ports:
+            for strip in port.strips:
+                if not strip.on_canvas:
+                    strip.picture = strip.read_pixels() if strip.read_pixels else bytes(strip.byte_count)
+
+    def feed(self) -> None:
+        """Send black to the chips that would start patterns of their own, and have no picture."""
+        unfed = [port.strips[0] for port in self.ports if port.refresh_ms and port.strips[0].picture is None]
+        for strip in unfed:
+            strip.picture = bytes(strip.byte_count)
+        if unfed:
+            self.draw(strip.port for strip in unfed)
 
     def prepare(self, numbers: Iterable[int]) -> tuple[list[int], list[Job]]:
         """Of those ports, the ones that may be drawn on, and the jobs that must come first."""
@@ -174,6 +211,7 @@ class BoardSession:
 
     def wake(self, numbers: Collection[int]) -> None:
         """Get those ports ready for a dialogue."""
+        self.feed()  # since a dialogue ends whatever an earlier program left repeating
         self.dialogues += 1
         for number in numbers:
             self.ports[number].interrupt()
@@ -194,8 +232,11 @@ class BoardSession:
         known = {n: {s.id for s in self.ports[n].strips if s.id and s.fixed_id} for n in numbers if n not in distrust}
         self._half_scanned.update(numbers)
         self.wake(numbers)
-        self.roster.update(numbers, scan(self.queue, numbers, setups, known if partial else None), partial=partial)
+        if self.roster.update(numbers, scan(self.queue, numbers, setups, known if partial else None), partial=partial):
+            self.epoch += 1
         self._half_scanned.difference_update(numbers)
+        if not partial:
+            self.unscanned.difference_update(numbers)
         self.update_blackout()
 
     def survey(self, numbers: Collection[int]) -> Survey:
@@ -224,7 +265,8 @@ class BoardSession:
         # Word 0 is where the queue would keep the length.
         words = dict(enumerate(memoryview(self.refresh.blackout().payload).cast("H"), Region.BLACKOUT + 1))
         trips = self.queue.link.write({Register.WATCHDOG_MS: 0}).watchdog_trips
-        if trips != self._trips_ended:  # the old job must not be playing while it is overwritten
+        # The old job must not be playing while it is overwritten. It is not while another repeats.
+        if trips != self._trips_ended and not self.queue.repeats_inherited_job:
             self.queue.submit([EMPTY_JOB])
             self.queue.drain()
             self._trips_ended = trips
@@ -239,16 +281,16 @@ class BoardSession:
             if self.queue.start():
                 _log.warning("%s was reset; restoring its LEDs", self.connection.url)
                 self.restarts += 1
-            self.starts += 1
+            self.epoch += 1
+            self.unscanned = set(self.watched)
             self.dialogues += 1
             self._watchdog_trips = self.queue.status.watchdog_trips
             for port in self.ports:
                 port.forget()
             self.update_blackout()
-        self._drop_stale_pictures()
         if self._half_scanned:
             self.scan(set(self._half_scanned))
-        self.draw(range(PORTS) if self.restores_pictures else ())
+        self._restore()
         self._lost = False
 
     def _follow_watchdog(self) -> None:
@@ -256,12 +298,8 @@ class BoardSession:
             _log.warning("%s turned its LEDs off while the host was silent", self.connection.url)
             for port in self.ports:
                 port.interrupt()
-            self._drop_stale_pictures()
-            self.draw(range(PORTS) if self.restores_pictures else ())
+            self._restore()
             self._watchdog_trips = trips
 
-    def _drop_stale_pictures(self) -> None:
-        if not self.restores_pictures:
-            self.upsets += 1
-            for strip in self.roster.known:
-                strip.picture = None
+    def _restore(self) -> None:
+        self.draw(number for number in range(PORTS) if number not in self.unscanned)

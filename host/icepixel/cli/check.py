@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from ..board.session import MAX_FRAME_BYTES
@@ -18,11 +17,12 @@ SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The install
 
 def _worst_ma(plan: Plan, output: Output) -> float:
     channel_ma = output.channel_ma(trust_gain=plan.shares_its_port(output))
+    led_ma = output.chip.led_ma(channel_ma)
     if output.table.white_from_rgb and "R" in output.chip.order:
         # Extraction leaves one of R, G and B dark, and W gets only what the others lose.
         by_colour = dict(zip(output.chip.order, channel_ma, strict=True))
-        channel_ma = np.array(max(sum(sorted(by_colour[colour] for colour in "RGB")[1:]), by_colour["W"]))
-    return output.idle_ma + output.table.brightness * float(channel_ma.sum()) * int((output.pixels >= 0).sum())
+        led_ma = max(output.chip.led_ma(sorted(by_colour[colour] for colour in "RGB")[1:]), by_colour["W"])
+    return output.idle_ma + output.table.brightness * led_ma * int((output.pixels >= 0).sum())
 
 
 def check(site: SiteFile) -> None:

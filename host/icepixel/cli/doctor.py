@@ -11,12 +11,12 @@ import typer
 from icepixel_gateware.protocol import PORTS
 
 from ..board import Board
-from ..board.board import session_of
 from ..board.self_test import check_pins
 from ..board.session import BoardSession
 from ..errors import Error
+from ..link.connection import connect
 from ..link.packets import CLOCKS_HZ
-from .common import BoardUrl, console, open_board
+from .common import BoardUrl, console, simulator_progress
 from .gen2_report import Finding, describe_port
 
 _TEST_PACKETS = 16
@@ -26,8 +26,8 @@ def _verdict(well: bool) -> str:
     return "ok" if well else "FAIL"
 
 
-def _examine(board: Board, gen2: bool) -> Iterator[Finding]:
-    status, session = board.status(), session_of(board)
+def _examine(board: Board, session: BoardSession, gen2: bool) -> Iterator[Finding]:
+    status = board.status()
     yield "ok", f"USB access: {board.url}"
     yield "ok", f"gateware version {status.gateware_version}"
     if not session.refresh.is_supported:
@@ -85,8 +85,10 @@ def doctor(
     console.print(f"Python {platform.python_version()} on {platform.platform()}")
     healthy = True
     try:
-        with open_board(board) as opened:
-            for verdict, finding in _examine(opened, gen2):
+        with simulator_progress() as report:
+            session = BoardSession(connect(board, report))
+        with Board(session) as opened:
+            for verdict, finding in _examine(opened, session, gen2):
                 healthy &= verdict != "FAIL"
                 console.print(f"{verdict:4} {finding}")
     except Error as error:

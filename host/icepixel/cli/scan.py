@@ -58,6 +58,6 @@ def scan(
     else:
         print_scan(strips, faults)
     if write is not None:
-        sightings = [Sighting("", s.port, s.fixed_id, s.id, len(s)) for s in strips if s.fixed_id]
+        sightings = [Sighting("", s.port, s.fixed_id, s.id or 0, len(s)) for s in strips if s.fixed_id]
         changes = record_scan(write, opened.url, sightings)
         notices.print(f"{write}: {'; '.join(changes) or 'already up to date'}.")

@@ -1,6 +1,7 @@
 """How to drive each kind of LED. docs/chips.md gives the sources of the figures."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -42,6 +43,10 @@ class Chip:
     #: For each W or C. By default the same as `channel_ma`.
     white_ma: float | None = None
     idle_ma: float = 1
+    #: Whether an LED's colours are in series, so that it draws only as much as the brightest of them.
+    shared_current: bool = False
+    #: Whether a strip's maker chooses the current, so that it may be higher than `channel_ma`.
+    current_varies: bool = False
     #: Whether it speaks the Gen2 protocol.
     gen2: bool = False
     #: Whether its line rests high. Its pulses and its times are then lows, and its reset is a high.
@@ -78,8 +83,9 @@ class Chip:
             raise BadValue(f"reset_us must be 1 to {_MAX_RESET_US:,}, not {self.reset_us}.")
         if self.refresh_ms is not None and not (isinstance(self.refresh_ms, Real) and 0 < self.refresh_ms < math.inf):
             raise BadValue(f"refresh_ms must be a number above 0, or None; not {self.refresh_ms!r}.")
-        if self.inverted not in (False, True):
-            raise BadValue(f"inverted must be True or False, not {self.inverted!r}.")
+        for name in ("inverted", "shared_current", "current_varies"):
+            if (value := getattr(self, name)) not in (False, True):
+                raise BadValue(f"{name} must be True or False, not {value!r}.")
         if self.gen2 and self.inverted:
             raise BadValue("A Gen2 chip answers on a line that rests low, so it cannot be inverted.")
 
@@ -123,6 +129,10 @@ class Chip:
 
     def frame_bytes(self, leds: int) -> int:
         return len(self.preamble) + leds * self.led_bytes + len(self.trailer)
+
+    def led_ma(self, channels_ma: Iterable[float]) -> float:
+        """What one LED draws above idle, if its channels draw those by themselves."""
+        return float(max(channels_ma) if self.shared_current else sum(channels_ma))
 
     @cached_property
     def ticks(self) -> tuple[int, int, int]:
@@ -184,21 +194,21 @@ CHIPS = {
         Chip(name="ws2812b"),
         Chip(name="ws2811", order="RGB"),
         Chip(name="ws2813", t0h_ns=367, t1h_ns=767, period_ns=1367),
-        Chip(name="ws2815", channel_ma=15, idle_ma=2.1),
+        Chip(name="ws2815", channel_ma=15, idle_ma=2.1, shared_current=True),
         _SK6812,
         replace(_SK6812, name="sk6812-rgbw", order="GRBW"),
         Chip(name="ws2812", t0h_ns=367, t1h_ns=700),
         Chip(name="ws2811-400", order="RGB", t0h_ns=500, t1h_ns=1200, period_ns=2500),
         Chip(name="ws2814", order="WRGB"),
         Chip(name="ucs1903", order="RGB", t0h_ns=500, t1h_ns=2000, period_ns=2500, reset_us=50),
-        Chip(name="ucs2903", order="RGB", t0h_ns=267, t1h_ns=1000, reset_us=50),
+        Chip(name="ucs2903", order="RGB", t0h_ns=267, t1h_ns=1000, reset_us=50, current_varies=True),
         Chip(name="ucs2904", order="RGBW"),
         Chip(name="gs8208", order="RGB", t1h_ns=933, reset_us=320, refresh_ms=_REFRESH_MS, channel_ma=18, idle_ma=2.5),
         Chip(name="apa106", order="RGB", t0h_ns=367, t1h_ns=1367, period_ns=1733, reset_us=80),
         Chip(name="ws2805", order="RGBWC"),
         Chip(name="fw1906", order="GRBCWX", first_byte_max=254),
         Chip(name="ws2816", bits=16),
-        _UCS8903,
+        replace(_UCS8903, current_varies=True),
         replace(_UCS8903, name="ucs8904", order="RGBW"),
         Chip(name="sm16825e", order="RGBWC", bits=16, t1h_ns=900, period_ns=1200, trailer=b"\0\0\0\x1f", channel_ma=11),
         replace(_TM, name="tm1814", order="WRGB", preamble=b"\x07" * 4 + b"\xf8" * 4, channel_ma=10.5),

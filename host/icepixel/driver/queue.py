@@ -150,6 +150,11 @@ class JobQueue:
         """Whether the last job that was submitted repeats, as far as is known. The watchdog may have ended that."""
         return self._last_job.repeat_steps > 0 and (bool(self._entries) or self.status.free < QUEUE_WORDS)
 
+    @property
+    def repeats_inherited_job(self) -> bool:
+        """Whether the board is still repeating what it had before `start`. The watchdog's job does not count."""
+        return self._last_job is EMPTY_JOB and not self._entries and self.status.free < QUEUE_WORDS
+
     def repeating_steps(self) -> int:
         """The longest that a repeat which had begun at the last transfer can hold up the jobs behind it."""
         return self._repeat_ns // STEP_NS if self._held_words() else 0

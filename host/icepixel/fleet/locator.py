@@ -1,130 +1,135 @@
-"""Keeps track of where each strip of the file really is."""
+"""Matches the wires with the strips that the boards have."""
 
-import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from ..board.port import StripState
-from ..plan.binding import Sighting, bind, replacements
-from ..plan.plan import Output, Plan
-from ..render.power import Placement
-from .messages import Binding, Role, Seen, Stock
-
-_log = logging.getLogger("icepixel")
-
-
-class Place(NamedTuple):
-    board: str
-    #: As it was last seen.
-    seen: Seen
-    #: False for one that has vanished, or whose board is out.
-    present: bool
+from ..link.punctuality import LinkHealth
+from ..plan.binding import Sighting, bind
+from ..plan.plan import BoardKey
+from .controller import BoardSnapshot
+from .messages import Assignment, BoardAssignment, Inventory, Wiring
+from .wires import Reach, Wire, Wires
 
 
-@dataclass(frozen=True, eq=False)
-class Whereabouts:
-    """The plan's outputs, matched with the stocks of the boards that are there."""
+class BoardView(NamedTuple):
+    """As much of a board's snapshot as decides where the wires are. It changes seldom."""
 
-    plan: Plan
-    stocks: Mapping[str, Stock]
-    #: One for each output; None for one that has never been seen.
-    places: list[Place | None]
+    #: None unless the board is online.
+    inventory: Inventory | None = None
+    is_lost: bool = False
+    #: Whether it may be failing to refresh its chips.
+    is_stalled: bool = False
 
-    def placements(self) -> list[Placement]:
-        return [self._placement(output, place) for output, place in zip(self.plan.outputs, self.places, strict=True)]
+    @classmethod
+    def of(cls, board: BoardSnapshot) -> "BoardView":
+        inventory = board.inventory if board.state.is_online else None
+        return cls(inventory, board.state.is_lost, board.state.is_lost or board.link >= LinkHealth.STALLED)
 
-    def bindings(self) -> dict[str, Binding]:
-        roles: dict[str, dict[StripState, Role]] = {board: {} for board in self.stocks}
-        indexes = {output: index for index, output in enumerate(self.plan.outputs)}
-        for output, place in zip(self.plan.outputs, self.places, strict=True):
-            if place is not None and self._gets_frames(place) and output.table.after is None:
-                chain = [output] if output.table.fixed_id else self.plan.wiring[output.board][output.table.port]
-                places = [indexes[member] for member in chain]
-                roles[place.board][place.seen.strip] = Role(places, output, self.plan.gain_needs_budget(output))
-        searching = bool(self.missing)
-        return {board: Binding(stock, roles[board], searching) for board, stock in self.stocks.items()}
 
-    @property
-    def missing(self) -> dict[Output, Place | None]:
-        """The outputs whose fixed ID does not answer, and where they were last."""
-        both = zip(self.plan.outputs, self.places, strict=True)
-        return {o: place for o, place in both if o.table.fixed_id is not None and not (place and place.present)}
+Views = Mapping[BoardKey, BoardView]
 
-    @property
-    def strangers(self) -> dict[Sighting, Seen]:
-        """The strips that answer, and that the file does not have."""
-        named = {place.seen.strip for place in self.places if place is not None}
-        return {sighting: seen for sighting, seen in _sightings(self.stocks).items() if seen.strip not in named}
 
-    @cached_property
-    def offers(self) -> dict[Sighting, Output]:
-        """The missing output that a stranger probably is."""
-        ports = {o: (p.board, p.seen.port) if p else (o.board, o.table.port) for o, p in self.missing.items()}
-        return replacements(ports, self.strangers)
+def detected_strips(views: Views) -> dict[Sighting, BoardKey]:
+    return {strip: key for key, view in views.items() if view.inventory for strip in view.inventory.detected}
 
-    def _gets_frames(self, place: Place) -> bool:
+
+def with_gen2_found(wires: Wires, views: Views) -> Wires:
+    """With each Gen2 wire where its strip answers."""
+    boards = detected_strips(views)
+    by_handle = {strip.handle: strip for strip in boards}
+
+    def bound(group: Sequence[Wire], free: Sequence[Sighting]) -> dict[Wire, Sighting]:
+        gen2 = {wire.output: wire for wire in group if wire.port_strip is None}
+        staying = {output: by_handle[wire.handle] for output, wire in gen2.items() if wire.handle in by_handle}
+        return {gen2[output]: strip for output, strip in bind(list(gen2), free, staying).items()}
+
+    found = bound(wires.planned, [strip for strip, board in boards.items() if board in wires.plan.board_keys.values()])
+    # A removed one stays with its strip, even if a wire of the plan has that now too.
+    found |= {wire: by_handle[wire.handle] for wire in wires.removed if wire.handle in by_handle}
+    taken = set(found.values())
+    found |= bound([wire for wire in wires.removed if wire not in found], [s for s in boards if s not in taken])
+
+    def located(wire: Wire) -> Wire:
+        if wire in found:
+            return replace(
+                wire, board=boards[found[wire]], handle=found[wire].handle, detected=found[wire], answers=True
+            )
+        if wire.handle in by_handle:  # its strip has turned out to be another's
+            return replace(
+                wire, board=wires.plan.board_keys[wire.output.board], handle=None, detected=None, answers=False
+            )
+        return replace(wire, answers=False) if wire.answers else wire
+
+    return Wires(wires.plan, list(map(located, wires.all)))
+
+
+def with_reach(wires: Wires, views: Views, wirings: Mapping[BoardKey, Wiring]) -> Wires:
+    """With each plain wire's strip, and for every wire whether frames get to it."""
+    current = current_inventories(views, wirings)
+    # Any board that is about to scan may find a strip which is new in the file.
+    is_settling = any(key not in current and not views.get(key, BoardView()).is_lost for key in wirings)
+
+    def reach(wire: Wire) -> Reach:
+        inventory = current.get(wire.board)
+        if views.get(wire.board, BoardView()).is_lost:
+            return Reach.LOST
+        if inventory is None:
+            return Reach.EXPECTED
+        if wire.port_strip is not None:
+            if wire.port not in inventory.wiring.plain:
+                return Reach.EXPECTED  # removed wires come first
+            return Reach.DRIVEN if wire.port in inventory.plain else Reach.LOST
+        if wire.answers:
+            return Reach.DRIVEN
+        if wire.handle is None:
+            is_port_taken = any(old.address == (wire.board, wire.port) and not old.is_dark for old in wires.removed)
+            return Reach.EXPECTED if is_settling or is_port_taken else Reach.LOST
         # A lone strip that has vanished is still drawn on, to show its picture the moment that it has power.
         # Under a power limit it is not: another might be plugged in there.
-        return place.present or (place.board in self.stocks and not (self.plan.supplies or place.seen.strip.declared))
+        return Reach.LOST if wires.plan.supplies or wire.is_removed else Reach.DRIVEN
 
-    def _placement(self, output: Output, place: Place | None) -> Placement:
-        if place is None:
-            return Placement(output.board, gets_frames=False)
-        seen = place.seen
-        beyond_break = max(0, output.real_leds - seen.leds) if output.table.fixed_id else 0
-        # LEDs beyond a break have had no setup, and may come back.
-        gain_counts = seen.addressed and self.plan.shares_its_port(output) and not beyond_break
-        asked = bool(seen.id) and output.table.fixed_id is not None
-        return Placement(
-            place.board, self._gets_frames(place), asked, gain_counts, seen.current_ma, beyond_break, seen.strip
-        )
+    def updated(wire: Wire) -> Wire:
+        now, handle = reach(wire), wire.handle
+        if wire.port_strip is not None and now is Reach.DRIVEN:
+            handle = current[wire.board].plain[wire.port]
+        is_unfed = now is Reach.LOST or views.get(wire.board, BoardView()).is_stalled
+        may_starve = bool(wire.output.chip.refresh_ms) and is_unfed
+        if (now, handle, may_starve) == (wire.reach, wire.handle, wire.may_starve):
+            return wire
+        return replace(wire, reach=now, handle=handle, may_starve=may_starve, is_dark=wire.is_dark and not may_starve)
 
-
-def _sightings(stocks: Mapping[str, Stock]) -> dict[Sighting, Seen]:
-    found = ((board, seen) for board, stock in stocks.items() for seen in stock.found)
-    return {Sighting(board, s.port, s.fixed_id or "", s.strip, s.leds, s.id): s for board, s in found}
+    return Wires(wires.plan, list(map(updated, wires.all)))
 
 
-def _declared(plan: Plan, stocks: Mapping[str, Stock], output: Output) -> Seen | None:
-    """None until the board's worker has caught up with the plan."""
-    if output.table.fixed_id is not None or output.board not in stocks:
-        return None
-    return stocks[output.board].declared.get((output.table.port, plan.plain_strips[output.board][output.table.port]))
+def current_inventories(views: Views, wirings: Mapping[BoardKey, Wiring]) -> dict[BoardKey, Inventory]:
+    """Those of the boards that are online, and have caught up with their wiring."""
+    return {
+        key: view.inventory
+        for key, view in views.items()
+        if view.inventory and view.inventory.wiring == wirings.get(key)
+    }
 
 
-def locate(plan: Plan, stocks: Mapping[str, Stock], before: Whereabouts | None) -> Whereabouts:
-    earlier = {} if before is None else dict(zip(before.plan.identities, before.places, strict=True))
-    last = {output: earlier.get(identity) for output, identity in zip(plan.outputs, plan.identities, strict=True)}
-    sightings = _sightings(stocks)
-    by_strip = {seen.strip: sighting for sighting, seen in sightings.items()}
-    staying = {o: by_strip[place.seen.strip] for o, place in last.items() if place and place.seen.strip in by_strip}
-    found = bind([output for output in plan.outputs if output.table.fixed_id is not None], list(sightings), staying)
-
-    places: list[Place | None] = []
-    for output, was in last.items():
-        now = None
-        if output in found:
-            now = Place(found[output].board, sightings[found[output]], present=True)
-        elif (declared := _declared(plan, stocks, output)) is not None:
-            now = Place(output.board, declared, present=True)
-        elif was is not None and was.seen.strip not in by_strip:
-            now = was._replace(present=False)
-        places.append(now)
-        if output.table.fixed_id is not None:
-            _log_change(output, was, now, stocks, at_start=before is None)
-    return Whereabouts(plan, stocks, places)
-
-
-def _log_change(
-    output: Output, was: Place | None, now: Place | None, stocks: Mapping[str, Stock], *, at_start: bool
-) -> None:
-    def address(place: Place | None) -> tuple[str, int] | None:
-        return (place.board, place.seen.port) if place and place.present else None
-
-    if (here := address(now)) is None:
-        if (address(was) or at_start) and (now.board if now else output.board) in stocks:
-            _log.warning("strip %r does not answer", output.name)
-    elif here != address(was) and not at_start:
-        _log.warning("strip %r answers on board %r, port %d", output.name, *here)
+def assignments(wires: Wires, inventories: Mapping[BoardKey, Inventory]) -> dict[BoardKey, BoardAssignment]:
+    plan = wires.plan
+    indexes = {output: index for index, output in enumerate(plan.outputs)}
+    removed = {wire.handle for wire in wires.removed if wire.reach is Reach.DRIVEN}
+    strips: dict[BoardKey, dict[int, Assignment]] = defaultdict(dict)
+    # The removed ones first, so that a wire of the plan on the same strip takes their place.
+    for wire in (*wires.removed, *wires.planned):
+        if wire.reach is not Reach.DRIVEN or wire.handle is None:
+            continue
+        output = wire.output
+        if wire.is_removed:
+            strips[wire.board][wire.handle] = Assignment((), None, wires.gain_needs_budget(wire), has_removed_leds=True)
+        elif output.table.after is None:
+            chain = [output] if wire.port_strip is None else plan.wiring[output.board][output.table.port]
+            strips[wire.board][wire.handle] = Assignment(
+                [indexes[member] for member in chain], output, wires.gain_needs_budget(wire), wire.handle in removed
+            )
+    is_searching = any(
+        not wires.is_written_off(wire) for wire in wires.all if wire.port_strip is None and not wire.answers
+    )
+    return {key: BoardAssignment(found.epoch, strips[key], is_searching) for key, found in inventories.items()}

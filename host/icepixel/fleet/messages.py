@@ -1,80 +1,130 @@
-"""What passes between a board's worker and the engine. None of it changes once it is sent."""
+"""What passes between the engine and a board's worker. All of it is frozen, and strips go by their handles."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..board.port import StripState
+from icepixel_gateware.protocol import Sync
+
 from ..driver.chips import Chip
+from ..gen2.setup import Setup
+from ..plan.binding import Sighting
 from ..plan.plan import Output
-from .rendezvous import Rendezvous
+from ..plan.schema import BoardTable
+from .sync import Rendezvous
 
 
-class Seen(NamedTuple):
-    """A strip that is declared, or that answers."""
+class Wiring(NamedTuple):
+    """To a board: what is plugged into it."""
 
-    strip: StripState
-    port: int
-    id: int | None
-    fixed_id: str | None
-    current_ma: int | None
-    #: How many of its LEDs answered when they were last counted.
-    leds: int
-    addressed: bool
+    table: BoardTable
+    #: By port, the chip and length of what is driven without being listened to.
+    plain: Mapping[int, tuple[Chip, int]]
+    #: Those of the Gen2 strips that should be here. With any, the board listens.
+    fixed_ids: frozenset[str] = frozenset()
+    #: Whether it listens even without.
+    listens: bool = False
+    #: Where even a lone strip gets its data by ID, so that a strip that is plugged in later does not take it too.
+    addressed_ports: Collection[int] = ()
+    #: Whether strips stay at the lowest gain until their pictures are known.
+    dims_strips: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Stock:
-    """A board's strips. The worker takes stock again whenever what the LEDs hold may differ from the last frame."""
+class Inventory(NamedTuple):
+    """From a board: the strips that it has. A new one means that the LEDs may need the present picture again."""
 
-    #: By port, and by the chip and length that the plan gave for it.
-    declared: Mapping[tuple[int, tuple[Chip, int]], Seen]
-    found: Sequence[Seen]
+    epoch: int
+    wiring: Wiring
+    #: By port, the handles of the plain strips that its gateware can drive.
+    plain: Mapping[int, int]
+    detected: Sequence[Sighting]
+    #: What a scan found wrong.
     faults: Sequence[str]
 
 
-class Role(NamedTuple):
-    """The output that a strip stands for, or the first of a chain."""
+class Assignment(NamedTuple):
+    """To a board: what one of its strips stands for."""
 
-    #: Those of all of the chain, among the plan's outputs.
-    places: Sequence[int]
-    output: Output
+    #: Among the plan's outputs: one, those of a chain in turn, or none. Any LEDs beyond them get black.
+    output_indexes: Sequence[int]
+    #: The first of them, whose setup is that of all.
+    output: Output | None
+    #: Whether its gain must wait until a picture that was budgeted for it has latched.
     gain_needs_budget: bool
+    #: Whether some of its LEDs have left the plan. It then gets black even if there is no picture yet.
+    has_removed_leds: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Binding:
-    stock: Stock
-    roles: Mapping[StripState, Role]
-    #: Whether a strip of the file is missing, here or elsewhere.
-    searching: bool
+class BoardAssignment(NamedTuple):
+    #: That of the inventory which it answers. The board drops frames for any other.
+    epoch: int
+    strips: Mapping[int, Assignment]
+    #: Whether a strip is missing, here or elsewhere.
+    is_searching: bool
 
 
 class Frame(NamedTuple):
-    """All that is wanted of one board."""
+    """To a board: all that is wanted of it."""
 
-    binding: Binding
-    number: int = 0
-    #: By the outputs' places. None until something has been shown: then only setups are wanted.
+    assignment: BoardAssignment
+    number: int
+    #: One for each of the plan's outputs. None until something has been shown: the LEDs then stay as they are.
     pictures: Sequence[bytes] | None = None
+    is_new_picture: bool = False
     #: Boards pad their frames to this length, so that none runs ahead.
     steps: int = 0
     #: How long before the end of this frame the next is wanted.
     lead_ns: int = 0
-    #: All boards sweep after the same frame, so that all pause together.
-    sweep: bool = False
-    #: Whether the power limit is waiting to hear that this frame has latched.
-    awaited: bool = False
-    rendezvous: Rendezvous | None = None
-    is_new_picture: bool = False
-    #: Above 0, the pictures are levels, which the boards dither to that many extra bits.
+    #: All boards poll their strips after the same frame, so that all pause together.
+    polls: bool = False
+    #: Whether the engine is waiting to hear that this frame has latched.
+    is_awaited: bool = False
+    #: Above 0, the pictures are levels, which the board dithers to that many extra bits.
     dither_bits: int = 0
-    #: Whether the boards on the sync wire repeat in step, which takes gateware that can on all of them.
-    lockstep: bool = False
+    #: The boards that start this frame together, if this one is among them.
+    rendezvous: Rendezvous | None = None
+    #: The board's part on the sync wire while it dithers.
+    repeats_sync: Sync = Sync.NONE
 
 
-class Receipt(NamedTuple):
-    """Those strips have latched the frame of that number."""
+class LatchAck(NamedTuple):
+    """From a board: the strips with those handles have latched the frame of that number."""
 
     number: int
-    strips: Sequence[StripState]
+    handles: Sequence[int]
+
+
+class Counters(NamedTuple):
+    frames: int = 0
+    link_errors: int = 0
+    restarts: int = 0
+    rescans: int = 0
+
+
+class Readings(NamedTuple):
+    """From a board: how it is doing after an action. The defaults are those of one that has never been opened."""
+
+    #: None while it is out of date.
+    inventory: Inventory | None = None
+    url: str | None = None
+    #: False for a simulated board, which is only ever slow, and never late.
+    is_real_time: bool = True
+    gateware_version: int | None = None
+    #: How long a frame takes on the wire, how long its bytes need to get to the board, and how long the last one took.
+    frame_steps: int = 0
+    transfer_ns: int = 0
+    sending_s: float = 0
+    #: How long its queue will keep it busy.
+    backlog_ns: int = 0
+    is_repeating: bool = False
+    is_dithering: bool = False
+    #: Whether it has strips to poll, and whether their time has come.
+    is_polled: bool = False
+    poll_is_due: bool = False
+    owes_acks: bool = False
+    owes_repeats: bool = False
+    #: Of a follower: whether it hears no leader, and whether it is a frame behind.
+    is_alone: bool = False
+    missed_a_pulse: bool = False
+    #: By handle.
+    setups: Mapping[int, Setup] = {}
+    counters: Counters = Counters()

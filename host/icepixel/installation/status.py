@@ -2,20 +2,34 @@
 
 import math
 import time
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from icepixel_gateware.protocol import STEP_NS
+import numpy as np
 
-from ..fleet.locator import Place
-from ..fleet.worker import BoardWorker
-from ..plan.plan import Output
-from .engine import Engine
+from icepixel_gateware.protocol import STEP_NS, VERSION
+
+from ..driver.chips import GEN2_CHIP
+from ..fleet.controller import BoardSnapshot
+from ..fleet.locator import detected_strips
+from ..fleet.pacing import Boards
+from ..fleet.wires import Reach, Wire
+from ..gen2.setup import Setup
+from ..plan.binding import Sighting, replacements
+from ..plan.plan import BoardKey
+from ..plan.schema import Colour, SupplyTable
+from ..render.budget import exact_currents
+from ..render.power import Load
+from .changes import is_alone
+from .loop import Tally, frame_steps
+from .planner import Outlook, StripMap
+from .scenes import SceneQueue
 
 _USED_UP = (
     "Strips whose picture is not known, or cannot be changed, may use up this supply by themselves. "
     "The others stay dark while that lasts."
 )
+_MOST_NAMES = 5
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,7 @@ class BoardReport:
     link_errors: int
     restarts: int
     heals: int
+    #: What a scan found wrong, and what its gateware cannot do for its strips.
     faults: list[str]
 
 
@@ -90,41 +105,54 @@ class SiteStatus:
     supplies: list[SupplyStatus]
 
 
-def take_status(engine: Engine) -> SiteStatus:
-    fleet, (pipeline, whereabouts) = engine.fleet, engine.view
-    plan, scales = whereabouts.plan, pipeline.last.scales
-    draws, loads = pipeline.loads()
-    online = {name for name, worker in fleet.workers.items() if name in whereabouts.stocks and not worker.is_out}
+def take_status(outlook: Outlook, boards: Boards, scenes: SceneQueue, tally: Tally) -> SiteStatus:
+    wires, colour = outlook.strips.wires, scenes.latest.colour
+    draws, loads = outlook.limiter.loads(outlook.ledger, exact_currents(outlook.limiter, outlook.pictures))
+    setups = {handle: setup for board in boards.values() for handle, setup in board.readings.setups.items()}
+    online = {key for key, view in outlook.strips.views.items() if view.inventory}
+    online &= {key for key, board in boards.items() if board.state.is_online}
+    names = {key: wiring.table.name for key, wiring in outlook.strips.wirings.items()}
+
     strips = [
-        _strip(output, place, online, _rounded_up(draw))
-        for output, place, draw in zip(plan.outputs, whereabouts.places, draws, strict=True)
+        _planned_strip(wire, names[wire.board], wire.board in online, setups, _rounded_up(draw))
+        for wire, draw in zip(wires.planned, draws, strict=False)
     ]
-    for sighting, seen in whereabouts.strangers.items():
-        offer = whereabouts.offers.get(sighting)
-        status = _strip(None, Place(sighting.board, seen, present=True), online, None)
-        strips.append(replace(status, replaces=offer.name if offer else None))
+    unnamed = unnamed_strips(outlook.strips)
+    offers = replacements({w.output: (names[w.board], w.port) for w in missing_wires(outlook.strips)}, unnamed)
+    strips += [_unnamed_strip(s, setups.get(s.handle), offers[s].name if s in offers else None) for s in unnamed]
 
-    supplies = []
-    for supply, (draw_ma, unknown_ma, used_up) in zip(plan.supplies, loads, strict=True):
-        scale = float(scales[[output.supply == supply.name for output in plan.outputs]].min(initial=1))
-        draw_ma, unknown_ma, problem = _rounded_up(draw_ma), round(unknown_ma, 1), _USED_UP if used_up else None
-        supplies.append(SupplyStatus(supply.name, supply.limit_ma, draw_ma, scale, unknown_ma, problem))
-
-    max_rate = round(1e9 / (engine.frame_steps * STEP_NS), 1) if fleet.frame_steps else 0.0
+    has_strips = any(board.readings.frame_steps for board in boards.values())
+    max_rate = round(1e9 / (frame_steps(boards, colour) * STEP_NS), 1) if has_strips else 0.0
+    is_dithering = any(board.state.is_online and board.readings.is_dithering for board in boards.values())
     return SiteStatus(
-        frames_shown=engine.shown,
-        frames_dropped=engine.dropped,
-        frame_rate=max_rate if fleet.is_dithering else _sending_rate(engine),
+        frames_shown=scenes.shown,
+        frames_dropped=scenes.dropped,
+        frame_rate=max_rate if is_dithering else _sending_rate(tally),
         max_frame_rate=max_rate,
-        boards=[_board(worker, engine.missed[name]) for name, worker in fleet.workers.items()],
+        boards=[
+            _board(name, key, boards, tally, [wire for wire in wires.planned if wire.board == key], colour)
+            for name, key in wires.plan.board_keys.items()
+            if key in boards
+        ],
         strips=strips,
-        supplies=supplies,
+        supplies=[_supply(supply, load, outlook) for supply, load in zip(wires.plan.supplies, loads, strict=True)],
     )
 
 
-def _sending_rate(engine: Engine) -> float:
+def missing_wires(strips: StripMap) -> list[Wire]:
+    return [wire for wire in strips.wires.planned if wire.port_strip is None and not wire.answers]
+
+
+def unnamed_strips(strips: StripMap) -> list[Sighting]:
+    named, planned = {wire.handle for wire in strips.wires.planned}, strips.wires.plan.board_keys.values()
+    return [
+        strip for strip, key in detected_strips(strips.views).items() if strip.handle not in named and key in planned
+    ]
+
+
+def _sending_rate(tally: Tally) -> float:
     now = time.monotonic()
-    recent = [sent for sent in list(engine.frame_times) if now - sent < 2]
+    recent = [sent for sent in list(tally.frame_times) if now - sent < 2]
     flowing = len(recent) > 1 and now - recent[-1] < 1
     return round((len(recent) - 1) / (recent[-1] - recent[0]), 1) if flowing else 0.0
 
@@ -133,55 +161,118 @@ def _rounded_up(current_ma: float) -> float:
     return math.ceil(round(10 * current_ma, 3)) / 10
 
 
-def _board(worker: BoardWorker, missed: int) -> BoardReport:
-    keeper, table = worker.keeper, worker.wiring.table
+def _board(
+    name: str, key: BoardKey, boards: Boards, tally: Tally, wires: Sequence[Wire], colour: Colour
+) -> BoardReport:
+    board = boards[key]
+    counters = board.readings.counters
     return BoardReport(
-        name=worker.name,
-        url=keeper.board.url if keeper else table.url,
-        connected=worker.is_ready,
-        problem=worker.problem,
-        sync="alone" if worker.is_alone else table.sync,
-        frames=keeper.frames if keeper else 0,
-        skipped=missed + worker.mailbox.pictures_skipped,
-        link_errors=keeper.session.queue.link.errors if keeper else 0,
-        restarts=keeper.session.restarts if keeper else 0,
-        heals=keeper.heals if keeper else 0,
-        faults=list(worker.stock.faults) if worker.stock else [],
+        name=name,
+        url=board.readings.url or board.wiring.table.url,
+        connected=board.state.is_online,
+        problem=board.problem,
+        sync="alone" if is_alone(key, boards) else board.wiring.table.sync,
+        frames=counters.frames,
+        skipped=tally.missed[key] + board.pictures_skipped,
+        link_errors=counters.link_errors,
+        restarts=counters.restarts,
+        heals=counters.rescans,
+        faults=[*(board.inventory.faults if board.inventory else ()), *_gateware_faults(board, wires, colour)],
     )
 
 
-def _strip(output: Output | None, place: Place | None, online: Collection[str], draw_ma: float | None) -> StripStatus:
-    if output is None:
-        assert place is not None
-        board, port, chip = place.board, place.seen.port, place.seen.strip.chip
-        leds, fixed_id = place.seen.strip.leds, place.seen.fixed_id
-    else:
-        board, port = (place.board, place.seen.port) if place else (output.board, output.table.port)
-        chip, leds, fixed_id = output.chip, output.real_leds, output.table.fixed_id
-    seen = place.seen if place and place.present else None
-    answering = None
-    if board not in online:
-        health = "offline"
-    elif output is not None and fixed_id is None:
+def _gateware_faults(board: BoardSnapshot, wires: Sequence[Wire], colour: Colour) -> list[str]:
+    version, lacks = board.readings.gateware_version or VERSION, []
+    if version < 2:
+        if inverted := [wire for wire in wires if wire.output.chip.inverted]:
+            lacks.append(f"cannot drive {_listed(inverted)}, whose line rests high")
+        if refreshed := [wire for wire in wires if wire.output.chip.refresh_ms and wire not in inverted]:
+            lacks.append(f"cannot refresh {_listed(refreshed)}, whose own patterns start when icepixel stops")
+        if colour.dither:
+            lacks.append("cannot dither, so levels are rounded")
+    if version < VERSION and board.wiring.table.sync == "follower":
+        lacks.append("takes a spike on the sync wire for the start of a frame")
+    return [f"Its gateware, version {version}, {lack}. Run `icepixel program`." for lack in lacks]
+
+
+def _supply(supply: SupplyTable, load: Load, outlook: Outlook) -> SupplyStatus:
+    facts = outlook.limiter.facts
+    is_on_it = np.array([wire.supply == supply.name for wire in facts], bool)
+    scale = float(outlook.scales[is_on_it].min(initial=1))
+    problem = None
+    if load.is_used_up or scale < 1:
+        wires = zip(outlook.strips.wires.all, is_on_it, outlook.ledger.has_latched, strict=True)
+        lost = {wire: has_latched for wire, is_fed, has_latched in wires if is_fed and wire.reach is Reach.LOST}
+        problem = " ".join([_USED_UP] * load.is_used_up + _causes_of_dimming(supply, lost)) or None
+    return SupplyStatus(
+        supply.name, supply.limit_ma, _rounded_up(load.draw_ma), scale, round(load.unknown_ma, 1), problem
+    )
+
+
+def _causes_of_dimming(supply: SupplyTable, lost: dict[Wire, bool]) -> list[str]:
+    """Those that the user can do something about. `lost` says of each such wire whether it has had a picture."""
+    causes = []
+    if removed := [wire for wire in lost if wire.is_removed]:
+        causes.append(f"Removed from the file, but out of reach and perhaps still lit: {_listed(removed)}.")
+        causes.append("If they are dark or gone, restart icepixel.")
+    if starving := [wire for wire in lost if wire.may_starve and not wire.is_removed]:
+        causes.append(f"Out of reach, and playing their own patterns, which count as full white: {_listed(starving)}.")
+    never = [wire for wire, has_latched in lost.items() if not (has_latched or wire in removed or wire in starving)]
+    if never and supply.unknown == "white":
+        causes.append(f"Not reached since the start, and counted as full white: {_listed(never)}.")
+        causes.append('If such strips are dark, set `unknown = "dark"` in this [[supply]].')
+    return causes
+
+
+def _listed(wires: Sequence[Wire]) -> str:
+    names = ", ".join(repr(wire.output.name) for wire in wires[:_MOST_NAMES])
+    return names if len(wires) <= _MOST_NAMES else f"{names} and {len(wires) - _MOST_NAMES} more"
+
+
+def _planned_strip(wire: Wire, board: str, is_online: bool, setups: dict[int, Setup], draw_ma: float) -> StripStatus:
+    output, found = wire.output, wire.detected if wire.answers else None
+    if not is_online:
+        health, found = "offline", None
+    elif output.table.fixed_id is None:
         health = "unmonitored"
-    elif seen is None:
+    elif found is None:
         health = "missing"
     else:
-        answering, health = seen.leds, "ok" if seen.leds >= leds else "broken"
-    setup = place.seen.strip.setup if place else None
+        health = "ok" if found.answering >= output.real_leds else "broken"
+    setup = None if wire.handle is None else setups.get(wire.handle)
     return StripStatus(
-        name=None if output is None else output.name,
+        name=output.name,
         board=board,
-        port=port,
-        chip=chip.name,
-        gen2=chip.gen2,
-        leds=leds,
-        id=None if seen is None else seen.id,
-        fixed_id=fixed_id,
+        port=wire.port,
+        chip=output.chip.name,
+        gen2=output.chip.gen2,
+        leds=output.real_leds,
+        id=None if found is None else found.id,
+        fixed_id=output.table.fixed_id,
         health=health,
-        answering=answering,
+        answering=None if found is None else found.answering,
         draw_ma=draw_ma,
-        supply=None if output is None else output.supply,
+        supply=output.supply,
         gain=None if setup is None else setup.first_gain,
         pwm_hz=None if setup is None else setup.first_pwm_hz,
+    )
+
+
+def _unnamed_strip(found: Sighting, setup: Setup | None, replaces: str | None) -> StripStatus:
+    return StripStatus(
+        name=None,
+        board=found.board,
+        port=found.port,
+        chip=GEN2_CHIP.name,
+        gen2=True,
+        leds=found.leds,
+        id=found.id,
+        fixed_id=found.fixed_id or None,
+        health="ok" if found.answering >= found.leds else "broken",
+        answering=found.answering,
+        draw_ma=None,
+        supply=None,
+        gain=None if setup is None else setup.first_gain,
+        pwm_hz=None if setup is None else setup.first_pwm_hz,
+        replaces=replaces,
     )

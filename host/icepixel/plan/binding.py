@@ -1,7 +1,7 @@
 """Decides which scanned strip each `fixed_id` of the file means."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -15,10 +15,15 @@ class Sighting(NamedTuple):
     port: int
     fixed_id: str
     #: What the caller knows it by.
-    strip: Hashable
+    handle: int
+    #: How many LEDs the last scan found, and how many answered when they were last counted.
     leds: int = 0
-    #: The dynamic ID.
+    answering: int = 0
+    #: The dynamic ID, and whether the strip takes only the frames that are sent to that.
     id: int | None = None
+    is_addressed: bool = False
+    #: The nominal current that it reports.
+    current_ma: int | None = None
 
 
 class Wanted(Protocol):

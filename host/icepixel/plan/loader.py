@@ -50,9 +50,7 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
     check_links(file, [Link(s.place, s.table, s.chip) for s in strips], [s.board for s in strips], strip_names)
     _check_ports(file, strips)
     for place, supply in supplies:
-        idle_ma = sum(strip.chip.idle_ma * strip.table.leds for strip in strips if strip.supply == supply.name)
-        if idle_ma >= supply.limit_ma:
-            file.note((*place, "limit_ma"), f"its LEDs draw {idle_ma:g} mA even when dark. Use a larger supply.")
+        _check_supply(file, place, supply, [strip for strip in strips if strip.supply == supply.name])
     if document.input.when_idle == "play" and document.input.file is None:
         file.note(("input", "when_idle"), 'to play something, add file = "show.fseq".')
 
@@ -183,6 +181,18 @@ def _strip(
     if table.fixed_id is not None and table.leds > MAX_SCANNED_LEDS:
         file.note((*place, "leds"), f"a strip with a fixed_id may have {MAX_SCANNED_LEDS:,} at most.")
     return None if board is None else StripEntry(place, table, board, chip, supply)
+
+
+def _check_supply(file: TomlFile, place: Place, supply: SupplyTable, strips: Sequence[StripEntry]) -> None:
+    idle_ma = sum(strip.chip.idle_ma * strip.table.leds for strip in strips)
+    if idle_ma >= supply.limit_ma:
+        file.note((*place, "limit_ma"), f"its LEDs draw {idle_ma:g} mA even when dark. Use a larger supply.")
+    for chip in {strip.chip.name: strip.chip for strip in strips if strip.chip.current_varies}.values():
+        file.warn(
+            (*place, "limit_ma"),
+            f"{chip.name} counts as {chip.channel_ma:g} mA a channel, but some strips draw more. "
+            "Measure yours, and give its current as `channel_ma` in a [[chip]].",
+        )
 
 
 def _check_ports(file: TomlFile, strips: Iterable[StripEntry]) -> None:

@@ -1,24 +1,27 @@
 """An installation as its file describes it, checked and laid out on the canvas."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_gateware.protocol import PORTS, STEP_NS
+from icepixel_gateware.protocol import STEP_NS
 
 from ..board.port import Port, StripState
 from ..driver.chips import Chip
 from ..driver.job import frame_jobs
 from ..gen2.setup import MAX_GAIN, current_share
+from ..link.connection import identity
 from .chains import as_one_strip
 from .listeners import Inputs, Web
 from .schema import BoardTable, Colour, StripTable, SupplyTable
+
+#: Tells one physical board from another, whatever a plan calls it.
+BoardKey = str
 
 
 @dataclass(eq=False)
@@ -70,19 +73,6 @@ class Output:
         return np.array([others.get(colour, chip.channel_ma) for colour in chip.order], float) * shares
 
 
-class Wiring(NamedTuple):
-    """What a board's worker needs to know of the plan."""
-
-    table: BoardTable
-    #: By port, the chip and length of the strip or chain without a fixed ID.
-    plain: Mapping[int, tuple[Chip, int]]
-    listens: bool
-    #: Where even a lone strip gets its data by ID, so that a strip that is plugged in later does not take it too.
-    addressed_ports: Collection[int]
-    #: Whether strips stay at the lowest gain until their pictures are known.
-    dims_strips: bool
-
-
 @dataclass(eq=False)
 class Plan:
     path: Path
@@ -128,25 +118,16 @@ class Plan:
         return places.min(axis=0), np.ptp(places, axis=0) + 1
 
     @cached_property
-    def identities(self) -> list[Hashable]:
-        """One for each output, and the same in another plan if it means the same LEDs there."""
-        identities: dict[Output, Hashable] = {}
-        for board, ports in self.wiring.items():
-            for port, outputs in ports.items():
-                # Twins differ by their order, and the strips of a chain by how many bytes come before them.
-                before: Counter[str | None] = Counter()
-                for output in outputs:
-                    fixed_id, leds = output.table.fixed_id, output.table.leds
-                    identities[output] = board, port, fixed_id, before[fixed_id], leds, output.chip
-                    before[fixed_id] += leds * output.chip.led_bytes
-        return [identities[output] for output in self.outputs]
-
-    def wiring_of(self, board: BoardTable) -> Wiring:
-        ports, plain = self.wiring[board.name], self.plain_strips[board.name]
-        shared = [port for port, outputs in ports.items() if self.shares_its_port(outputs[0])]
-        return Wiring(
-            board, plain, len(plain) < len(ports), range(PORTS) if self.supplies else shared, self._dims_strips
-        )
+    def board_keys(self) -> dict[str, BoardKey]:
+        """By the boards' names."""
+        devices = {board.name: identity(board.url or "") for board in self.boards}
+        uses = Counter(devices.values())
+        keys = {}
+        for name, (scheme, where) in devices.items():
+            # Each use of a virtual URL makes a board of its own.
+            is_unique = scheme is None or (where and uses[scheme, where] == 1)
+            keys[name] = f"{scheme}:{where}" if is_unique else f"{scheme}:{where}:{name}"
+        return keys
 
     @cached_property
     def plain_strips(self) -> dict[str, dict[int, tuple[Chip, int]]]:
@@ -160,23 +141,17 @@ class Plan:
             for board, ports in self.wiring.items()
         }
 
-    @cached_property
-    def _dims_strips(self) -> bool:
-        return any(map(self.gain_needs_budget, self.outputs))
-
     def shares_its_port(self, output: Output) -> bool:
         """Whether it is on a Y-cable."""
         return output.table.fixed_id is not None and len(self.wiring[output.board][output.table.port]) > 1
 
-    def gain_needs_budget(self, output: Output) -> bool:
-        """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
-        return output.supply in self._overloadable and self.shares_its_port(output)
-
     @cached_property
-    def _overloadable(self) -> set[str]:
+    def overloadable_supplies(self) -> set[str]:
+        """The names of those that full white would overload."""
         worst_ma: dict[str | None, float] = defaultdict(float)
         for output in self.outputs:
-            worst_ma[output.supply] += output.idle_ma + output.table.leds * output.channel_ma(trust_gain=False).sum()
+            led_ma = output.chip.led_ma(output.channel_ma(trust_gain=False))
+            worst_ma[output.supply] += output.idle_ma + output.table.leds * led_ma
         return {supply.name for supply in self.supplies if worst_ma[supply.name] > supply.limit_ma}
 
     def frame_rate(self, board: str) -> float | None:

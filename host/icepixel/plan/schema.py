@@ -44,6 +44,8 @@ class ChipTable(Table):
     channel_ma: float = 20
     white_ma: float | None = None
     idle_ma: float = 1
+    shared_current: bool = False
+    current_varies: bool = False
     bits: int = 8
     inverted: bool = False
     refresh_ms: float | None = None
@@ -62,6 +64,7 @@ class ChipTable(Table):
 class SupplyTable(Table):
     name: Name
     limit_ma: float = Field(gt=0)
+    unknown: Annotated[Literal["white", "dark"], Lowercase] = "white"
 
 
 class Matrix(Table):

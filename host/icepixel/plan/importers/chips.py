@@ -19,8 +19,11 @@ _SLOWER = {
     "ucs1912": (250, 1250, 1625),
     "ge8822": (375, 1000, 1375),
 }
+_SET_BY_RESISTORS = ("tm1803", "tm1804", "tm1809slow")
 _CHIPS = CHIPS | {
-    name: Chip(name=name, order="RGB", t0h_ns=zero, t1h_ns=one, period_ns=period)
+    name: Chip(
+        name=name, order="RGB", t0h_ns=zero, t1h_ns=one, period_ns=period, current_varies=name in _SET_BY_RESISTORS
+    )
     for name, (zero, one, period) in _SLOWER.items()
 }
 _OTHER_NAMES = dict.fromkeys(_LIKE_WS2811.split(), "ws2811")

@@ -10,14 +10,14 @@ from ..board.session import BoardSession
 from ..driver.job import Job
 from ..gen2.dialogue import Dialogue, side_by_side
 from ..gen2.symbols import IDS, Command
-from .messages import Receipt
+from .messages import LatchAck
 
 _MS = 1_000_000
 _SHORTEST_INTERVAL_NS = 250 * _MS
-#: Sweeps are this many times their worst-case length apart, which keeps their cost under 2 %: even the latest
+#: Polls are this many times their worst-case length apart, which keeps their cost under 2 %: even the latest
 #: answers are over well before the listen's limit. On a sync wire the leader waits out its followers' limits.
 _SPACING, _SYNCED_SPACING = 43, 66
-#: How often the slow cures are tried, for whatever a sweep cannot see.
+#: How often the slow cures are tried, for whatever a poll cannot see.
 _RETRY_NS = 10_000 * _MS
 _KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
 
@@ -37,7 +37,7 @@ class _Prepared(NamedTuple):
     strict: bool
 
 
-class _Sweep(NamedTuple):
+class _Poll(NamedTuple):
     dialogue: Dialogue
     last_job: Job
     #: The session's count of dialogues, which shows whether the results have been overwritten.
@@ -50,17 +50,18 @@ class _Sweep(NamedTuple):
     drawn: set[StripState]
 
 
-class Watch:
-    """A sweep comes straight after a frame, so a strip that answers has latched that frame.
+class PresenceMonitor:
+    """A poll comes straight after a frame, so a strip that answers has latched that frame.
 
     It is read with a later frame, so the wire need not wait for the host.
     """
 
-    def __init__(self, session: BoardSession, *, synced: bool) -> None:
-        self._session, self._spacing = session, _SYNCED_SPACING if synced else _SPACING
+    def __init__(self, session: BoardSession) -> None:
+        self._session = session
+        self.is_synced = False
         self._now_ns = session.connection.now_ns
         self._prepared: _Prepared | None = None
-        self._sweep: _Sweep | None = None
+        self._poll: _Poll | None = None
         self._due_ns, self._retry_ns = self._now_ns() + _SHORTEST_INTERVAL_NS, self._now_ns() + _RETRY_NS
         self._thorough = False
         #: The ports that need a scan.
@@ -73,14 +74,14 @@ class Watch:
         return self._prepared is not None
 
     @property
-    def is_out(self) -> bool:
-        """Whether a sweep has yet to be read."""
-        return self._sweep is not None and self._sweep.stamp == self._session.dialogues
+    def is_unread(self) -> bool:
+        """Whether a poll has yet to be read."""
+        return self._poll is not None and self._poll.stamp == self._session.dialogues
 
     @property
     def wants_scan(self) -> bool:
-        """Not before the last sweep has been read, since a scan would overwrite its results."""
-        return bool(self.suspects) and not self.is_out
+        """Not before the last poll has been read, since a scan would overwrite its results."""
+        return bool(self.suspects) and not self.is_unread
 
     @property
     def is_due(self) -> bool:
@@ -94,7 +95,7 @@ class Watch:
         self._thorough = True
 
     def prepare(self, numbers: Collection[int], searching: bool, *, routine: bool, strict: bool) -> list[int]:
-        """Plan a sweep, and return the ports that must be drawn on first. A `routine` one looks for more strips."""
+        """Plan a poll, and return the ports that must be drawn on first. A `routine` one looks for more strips."""
         ports, roster = self._session.ports, self._session.roster
         faults = [fault for fault in roster.faults if fault.kind != "duplicate_fixed_id"]
         if retrying := routine and self._now_ns() >= self._retry_ns:
@@ -113,8 +114,8 @@ class Watch:
             ports[number].interrupt()
         return asked
 
-    def sweep(self, frame_number: int) -> list[Job]:
-        """Queue the sweep that was prepared, and return its jobs."""
+    def poll(self, frame_number: int) -> list[Job]:
+        """Queue the poll that was prepared, and return its jobs."""
         session, plan, self._prepared = self._session, self._prepared, None
         assert plan is not None
         known = {n: {strip.id: strip for strip in session.ports[n].strips if strip.id} for n in plan.numbers}
@@ -129,7 +130,8 @@ class Watch:
             expectations += [(_KNOCK_SLOT, number, None) for number in knocks]
         if plan.routine:
             most_steps = sum(job.most_steps for job in dialogue.jobs(session.queue))
-            self._due_ns = self._now_ns() + max(_SHORTEST_INTERVAL_NS, self._spacing * STEP_NS * most_steps)
+            spacing = _SYNCED_SPACING if self.is_synced else _SPACING
+            self._due_ns = self._now_ns() + max(_SHORTEST_INTERVAL_NS, spacing * STEP_NS * most_steps)
         if plan.deep:
             # A strip that was moved with its power on may be hiding behind another with the same ID.
             for slot, turn in enumerate(side_by_side(known)):
@@ -139,33 +141,34 @@ class Watch:
         session.wake(plan.numbers)
         session.queue.submit(jobs)
         drawn = {strip for ids in known.values() for strip in ids.values() if strip.picture is not None}
-        self._sweep = _Sweep(dialogue, jobs[-1], session.dialogues, expectations, plan.deep, frame_number, drawn)
+        self._poll = _Poll(dialogue, jobs[-1], session.dialogues, expectations, plan.deep, frame_number, drawn)
         session.settle(number for number in plan.numbers if session.ports[number].has_sleepers)
         if plan.strict:
             session.queue.drain()
             return []
         return jobs
 
-    def collect(self) -> Receipt | None:
-        """Read the last sweep if it has been played."""
-        sweep, session = self._sweep, self._session
-        if sweep is None or not self.is_out or session.queue.holds(sweep.last_job):
+    def collect(self) -> LatchAck | None:
+        """Read the last poll if it has been played."""
+        poll, session = self._poll, self._session
+        if poll is None or not self.is_unread or session.queue.holds(poll.last_job):
             return None
-        heard = sweep.dialogue.results(session.queue)
-        self._sweep, latched = None, []
-        for slot, port, strip in sweep.expectations:
+        heard = poll.dialogue.results(session.queue)
+        self._poll, latched = None, []
+        for slot, port, strip in poll.expectations:
             answer = heard.answer(slot, port)
             if answer.silent == (strip is not None):
                 self.suspects.add(port)
-                self.shuffled.update([port] * sweep.deep)
+                if poll.deep:
+                    self.shuffled.add(port)
                 if strip is not None:
                     strip.setup_due = True
-            elif strip in sweep.drawn and answer.answered and not answer.faults:
+            elif strip in poll.drawn and answer.answered and not answer.faults:
                 latched.append(strip)
         for strip in latched:
             if strip.dimmed and not strip.setup_due:
                 strip.dimmed, strip.setup_due = False, True
-        return Receipt(sweep.number, latched)
+        return LatchAck(poll.number, [strip.handle for strip in latched])
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
         ports = self._session.ports

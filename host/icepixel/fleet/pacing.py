@@ -1,0 +1,67 @@
+"""When the next frame goes out, and which boards start it together. All of it follows from the boards' snapshots."""
+
+from collections.abc import Collection, Mapping
+
+from icepixel_gateware.protocol import Sync
+
+from ..plan.plan import BoardKey
+from .controller import BoardSnapshot
+from .inbox import LONGEST_LAG_S
+from .sync import Meeting, Rendezvous
+
+#: The least that the others wait for a board that is late, where a frame is shorter.
+_PATIENCE_S = 0.02
+#: How much earlier than strictly needed a frame is sent, for the whims of the host's scheduler.
+_MARGIN_NS = 8_000_000
+_ROLES = {None: Sync.NONE, "leader": Sync.LEAD, "follower": Sync.FOLLOW}
+
+Boards = Mapping[BoardKey, BoardSnapshot]
+
+
+class Turn:
+    """The wait for one frame. Once a board wants it, the others that are in step have a frame's time to follow."""
+
+    def __init__(self, frame_s: float, now: float) -> None:
+        self._frame_s, self._began = frame_s, now
+        self._deadline = now + LONGEST_LAG_S + 2 * frame_s
+
+    def has_come(self, boards: Collection[BoardSnapshot], now: float) -> bool:
+        if not any(board.state.is_online for board in boards):
+            return now >= self._began + self._frame_s  # so that a program which draws in a loop keeps its pace
+        late = [board for board in boards if board.is_in_step and not board.wants_frame]
+        if any(board.wants_frame for board in boards):
+            if not late:
+                return True
+            self._deadline = min(self._deadline, now + max(self._frame_s, _PATIENCE_S))
+        return now >= self._deadline and all(board.readings.is_real_time for board in late)
+
+
+def lead_ns(in_step: Collection[BoardSnapshot], cpu_ns: int) -> int:
+    """How long before a frame ends the next is wanted. `cpu_ns` is what the host spends on one."""
+    transfer_ns = max((board.readings.transfer_ns for board in in_step), default=0)
+    # A leader's transfer comes after its followers'.
+    is_synced = any(board.wiring.table.sync for board in in_step)
+    return _MARGIN_NS + transfer_ns * (2 if is_synced else 1) + cpu_ns
+
+
+def has_leader(boards: Boards) -> bool:
+    return any(board.wiring.table.sync == "leader" and board.state.is_online for board in boards.values())
+
+
+def rendezvous(in_step: Boards) -> dict[BoardKey, Rendezvous]:
+    """For those of the boards that start the next frame together. Without their leader, followers do not wait."""
+    roles = {key: _ROLES[board.wiring.table.sync] for key, board in in_step.items() if board.wiring.table.sync}
+    if Sync.LEAD not in roles.values():
+        return {}
+    followers = [key for key, role in roles.items() if role == Sync.FOLLOW]
+    meeting = Meeting(followers, realigns=any(in_step[key].readings.missed_a_pulse for key in followers))
+    return {key: Rendezvous(meeting, key, role) for key, role in roles.items()}
+
+
+def repeat_roles(boards: Boards) -> dict[BoardKey, Sync]:
+    """For the boards that dither in step with each other."""
+    synced = {key: board for key, board in boards.items() if board.wiring.table.sync}
+    # To gateware version 1, the pulse of a repeat would be a new frame's.
+    if not has_leader(synced) or any(board.readings.gateware_version == 1 for board in synced.values()):
+        return {}
+    return {key: _ROLES[board.wiring.table.sync] for key, board in synced.items()}

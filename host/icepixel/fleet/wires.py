@@ -1,0 +1,185 @@
+"""The LEDs that are physically there, apart from what any plan wants of them.
+
+A plan only changes what is wanted. A wire that leaves the plan wants black, and stays until black has latched.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from ..driver.chips import Chip
+from ..plan.binding import Sighting
+from ..plan.plan import BoardKey, Output, Plan
+from ..render.power import PowerFacts
+
+
+class Reach(Enum):
+    #: Frames get to it.
+    DRIVEN = "driven"
+    #: They soon will, or it will be lost: its board is opening, or following an edit. Nobody is dimmed for it yet.
+    EXPECTED = "expected"
+    #: It does not answer, or its board does not. It may still be lit.
+    LOST = "lost"
+
+
+@dataclass(frozen=True, eq=False)
+class Wire:
+    """A Gen2 strip, or a plain strip's run of the LEDs on a port."""
+
+    #: The same under every plan that means these LEDs.
+    key: Hashable
+    #: What the last plan that had it said of it.
+    output: Output
+    supply: str | None
+    #: Where it was found last, or else where the plan has it.
+    board: BoardKey
+    #: Of a plain one, the chip and length of all that its port then had.
+    port_strip: tuple[Chip, int] | None = None
+    #: Whether a plan has had it on a Y-cable. Taking the other strips out of the file does not change that.
+    is_on_y_cable: bool = False
+
+    reach: Reach = Reach.EXPECTED
+    #: Its strip on the board. None until it has been found.
+    handle: int | None = None
+    #: Of a Gen2 one, its last answer, and whether it still answers.
+    detected: Sighting | None = None
+    answers: bool = False
+    #: Whether its chip needs refreshing, and its board may not be doing that.
+    may_starve: bool = False
+
+    #: Once it has left the plan, the number of the first frame that has it black, and whether such a one has latched.
+    black_from: int | None = None
+    is_dark: bool = False
+
+    @property
+    def is_removed(self) -> bool:
+        return self.black_from is not None
+
+    @property
+    def port(self) -> int:
+        return self.output.table.port if self.detected is None else self.detected.port
+
+    def latched(self, by_handle: Mapping[int, int]) -> int:
+        """Its own among those numbers of frames, or 0."""
+        return 0 if self.handle is None else by_handle.get(self.handle, 0)
+
+    @property
+    def address(self) -> tuple[BoardKey, int] | str:
+        """What a user changes in the file to say that a strip is now other LEDs."""
+        return self.output.table.fixed_id or (self.board, self.port)
+
+
+class Wires:
+    """It never changes: each method that would returns a new one."""
+
+    def __init__(self, plan: Plan, wires: Sequence[Wire]) -> None:
+        self.plan = plan
+        #: One for each of the plan's outputs, and then those that have been removed.
+        self.all = wires
+        self.planned, self.removed = wires[: len(plan.outputs)], wires[len(plan.outputs) :]
+        self._by_name = {wire.output.name: wire for wire in self.planned}
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Wires":
+        return cls(plan, _planned_wires(plan))
+
+    def following(self, plan: Plan, next_frame: int) -> "Wires":
+        """Under an edited plan."""
+        before = {wire.key: wire for wire in self.all}
+        planned, renamed_supplies = [], {}
+        for new in _planned_wires(plan):
+            old = before.get(new.key)
+            # One that was found on a board which has left the plan is turned off there, and looked for anew.
+            if old is not None and old.board not in plan.board_keys.values():
+                del before[new.key]
+                before[new.key, next_frame] = replace(old, key=(new.key, next_frame))
+            elif old is not None:
+                del before[new.key]
+                renamed_supplies[old.supply] = new.supply
+                on_y_cable = old.is_on_y_cable or new.is_on_y_cable
+                new = replace(new, board=old.board, is_on_y_cable=on_y_cable, handle=old.handle, detected=old.detected)
+            planned.append(new)
+
+        supplies = [supply.name for supply in plan.supplies]
+        removed = [
+            replace(
+                old,
+                supply=old.supply if old.supply in supplies else renamed_supplies.get(old.supply),
+                black_from=old.black_from or next_frame,
+            )
+            for old in before.values()
+        ]
+        return Wires(plan, planned + removed)
+
+    def darkened(self, latched: Mapping[int, int]) -> "Wires":
+        """`latched` has, by handle, the number of a frame that has latched. Without news, it stays itself."""
+        lit = (wire for wire in self.removed if not wire.is_dark)
+        dark = {wire for wire in lit if wire.black_from and wire.latched(latched) >= wire.black_from}
+        if not dark:
+            return self
+        return Wires(self.plan, [replace(wire, is_dark=True) if wire in dark else wire for wire in self.all])
+
+    def is_written_off(self, wire: Wire) -> bool:
+        """Whether a removed wire is out of reach, and no share is kept for it either.
+
+        So it is if it was never found, or if its name now stands for other LEDs, as after a repair.
+        """
+        successor = self._by_name.get(wire.output.name)
+        is_replaced = successor is not None and successor.address != wire.address
+        return wire.is_removed and wire.reach is Reach.LOST and (wire.handle is None or is_replaced)
+
+    def needs_feeding(self, wire: Wire) -> bool:
+        """Whether a removed wire must go on getting black, since its chip would start patterns of its own."""
+        if not wire.output.chip.refresh_ms or wire.board not in self.plan.board_keys.values():
+            return False  # a board that is let go of goes on repeating by itself
+        others = [other for other in self.planned if (other.board, other.port) == (wire.board, wire.port)]
+        # Where the file now says that the strip is shorter, or another chip, it is believed.
+        return all(other.output.chip.refresh_ms and other.output.name != wire.output.name for other in others)
+
+    def gain_needs_budget(self, wire: Wire) -> bool:
+        """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
+        return wire.is_on_y_cable and wire.supply in self.plan.overloadable_supplies
+
+    def power_facts(self) -> dict[Hashable, PowerFacts]:
+        return {wire.key: self._power_facts(wire) for wire in self.all}
+
+    def _power_facts(self, wire: Wire) -> PowerFacts:
+        found = wire.detected
+        beyond_break = max(0, wire.output.real_leds - found.answering) if found and not wire.is_removed else 0
+        is_asked = found is not None and bool(found.id)
+        return PowerFacts(
+            output=wire.output,
+            supply=None if self.is_written_off(wire) else wire.supply,
+            gets_frames=wire.reach is not Reach.LOST,
+            latches_with=wire.board if wire.reach is Reach.DRIVEN and not is_asked else None,
+            # LEDs beyond a break have had no setup, and may come back.
+            gain_counts=found is not None and found.is_addressed and wire.is_on_y_cable and not beyond_break,
+            current_ma=found.current_ma if found else None,
+            leds_beyond_break=beyond_break,
+            may_starve=wire.may_starve,
+            is_removed=wire.is_removed,
+            handle=found.handle if found else None,
+        )
+
+
+def _planned_wires(plan: Plan) -> list[Wire]:
+    wires: dict[Output, Wire] = {}
+    for name, ports in plan.wiring.items():
+        board = plan.board_keys[name]
+        for port, outputs in ports.items():
+            twins: Counter[str] = Counter()
+            first_byte = 0
+            for output in outputs:
+                key: Hashable
+                if (fixed_id := output.table.fixed_id) is not None:
+                    key = board, port, fixed_id, twins[fixed_id]
+                    twins[fixed_id] += 1
+                else:
+                    # In another colour order, they are the same LEDs and draw the same.
+                    chip = replace(output.chip, order="".join(sorted(output.chip.order)))
+                    key = board, port, first_byte, output.table.leds, chip
+                    first_byte += output.table.leds * chip.led_bytes
+                port_strip = plan.plain_strips[name].get(port)
+                wires[output] = Wire(key, output, output.supply, board, port_strip, plan.shares_its_port(output))
+    return [wires[output] for output in plan.outputs]
