@@ -8,7 +8,8 @@ import pytest
 
 import icepixel
 from icepixel.fleet.strips import BoardStrips
-from tests.support.rigs import gen2, plain
+from icepixel_gateware.protocol import VERSION
+from tests.support.rigs import MS, gen2, plain
 from tests.support.senders import ddp
 from tests.support.serving import serving
 from tests.support.sites import all_shown, load_site, wait_until, write_site
@@ -45,6 +46,27 @@ def test_a_board_that_hangs_is_reported_and_holds_up_neither_the_others_nor_any_
         assert [shown[0] for _, shown in stage.pictures(stage.boards["a"].rig.strips[0]) if shown.any()] == [30]
         stage.hang("a")  # and closing does not wait for it either
     stage.release("a")
+
+
+@pytest.mark.parametrize("version", [2, VERSION])
+@pytest.mark.parametrize("trouble", ["hangs", "unplugged"])
+def test_a_follower_does_not_wait_for_a_leader_that_goes_on_dithering_without_us(tmp_path, stage, version, trouble):
+    boards, rig = {"a": {"sync": "leader"}, "b": {"sync": "follower"}}, {"sync_wire": str(tmp_path)}
+    strips, rig["gateware_version"] = [plain(0, 200, board=name) for name in "ab"], version
+    with load_site(tmp_path, strips, boards=boards, rig=rig, colour={"dither": True}) as site:
+        play(site, [1, 2])
+        site.flush()
+        stage.hang("a") if trouble == "hangs" else stage.boards["a"].unplug()
+        wait_until(lambda: not site.status().boards[0].connected)
+        latches = stage.boards["b"].rig.strips[0].record()
+        play(site, range(100, 130))
+        site.flush()
+        assert site.status().boards[1].sync == "alone"
+        stage.release("a") if trouble == "hangs" else stage.boards["a"].replug()
+        wait_until(lambda: play(site, [130]) or site.status().boards[1].sync == "follower")
+    starts = {int(latch.pixels[0, 0]): latch.start_ns for latch in reversed(latches)}
+    # A picture that waited for the leader's pulse would take the gateware's 100 ms.
+    assert np.diff([starts[value] for value in range(100, 130)]).min() < 100 * MS
 
 
 def test_a_board_that_hangs_at_the_start_is_an_error_or_is_waited_for(tmp_path, stage):

@@ -222,3 +222,27 @@ def test_light_moves_between_boards_of_one_supply_and_arrives(tmp_path):
             assert (shown[int(lit)], shown[int(dark)]) == ({127}, {0})
         (supply,) = site.status().supplies
     assert (supply.draw_ma, supply.scale) == (pytest.approx(10 + 465 * 127 / 255, abs=0.1), pytest.approx(0.5))
+
+
+OWN_12_VOLTS = {"name": "own", "order": "RGB", "t0h_ns": 300, "t1h_ns": 667, "period_ns": 1267, "reset_us": 300}
+OWN_12_VOLTS |= {"channel_ma": 15, "idle_ma": 2.1, "shared_current": True}
+
+
+@pytest.mark.parametrize("chip", ["ws2815", "own"])
+@pytest.mark.parametrize("colour", [[255, 0, 0], [255, 255, 255], [40, 255, 200]])
+@pytest.mark.parametrize(("limit_ma", "brightest"), [(630 + 4500, 255), (630 + 2260, 128)])
+def test_colours_in_series_draw_by_the_brightest(tmp_path, chip, colour, limit_ma, brightest):
+    tables = {"supply": [{"name": "x", "limit_ma": limit_ma}], "chip": [OWN_12_VOLTS]}
+    with load_site(tmp_path, [plain(0, 300, chip)], rig={"strip": [plain(0, 300, "ws2811")]}, **tables) as site:
+        site["s0"].fill(colour)
+        site.show()
+    assert site.boards["a"].rig.strips[0].shown.max() == brightest
+    assert site.status().supplies[0].draw_ma == pytest.approx(630 + 4500 * brightest / 255, abs=0.11)
+
+
+@pytest.mark.parametrize(("chip", "warns"), [("ucs2903", True), ("ucs8903", True), ("own", True), ("ws2812b", False)])
+def test_a_limit_warns_of_a_chip_that_may_draw_more(tmp_path, chip, warns):
+    strips, chips = [plain(0, 5, chip), plain(1, 5, chip)], [OWN_12_VOLTS | {"current_varies": True}]
+    warnings = plan_of(tmp_path, strips, chip=chips, supply=[{"name": "x", "limit_ma": 900}]).warnings
+    assert [chip in warning and "`channel_ma`" in warning for warning in warnings] == [True] * warns
+    assert plan_of(tmp_path, strips, chip=chips).warnings == []
