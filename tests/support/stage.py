@@ -10,18 +10,11 @@ import numpy as np
 from usb.core import USBTimeoutError
 
 from icepixel_boards.virtual import board as virtual
-from tests.support.rigs import GEN2
+from icepixel_boards.virtual.leds.readers import Frame, Silence
+from tests.support.currents import CURRENTS, current_ma
 
-#: From the datasheets: mA of a channel at 255, and of a dark LED.
-CURRENTS = {GEN2: (15.5, 0.5), "ws2812b": (20, 1)}
 #: The ports of a board send their last bit within this time.
-_TOGETHER_NS = 5000
-
-
-def current_ma(seen):
-    channel_ma, idle_ma = CURRENTS[seen.sheet.name]
-    gains = np.stack([seen._setup >> shift & 31 for shift in (8, 16, 0)], axis=1) if seen.sheet.gen2 else 31
-    return seen.leds * idle_ma + (seen._colours() / 255 * channel_ma * (15.5 + gains / 2) / 31).sum()
+TOGETHER_NS = 5000
 
 
 def in_time(call, *arguments):
@@ -52,15 +45,15 @@ class Stage:
         return max(current for _, current in self.timeline(strips))
 
     def timeline(self, strips):
-        """What those strips together drew from each latch or setup on."""
-        drawn = {seen: seen.leds * CURRENTS[seen.sheet.name][1] for seen in strips}
+        """What those strips together drew from each latch, setup or start of their own patterns on."""
+        drawn = {seen: seen.leds * CURRENTS[seen.sheet.name].idle for seen in strips}
         for board in self.boards.values():
             assert board.rig.time_ns
         changes = sorted((change for change in list(self.changes) if change[2] in drawn), key=lambda c: c[0])
         timeline = [(0, sum(drawn.values()))]
         for (at, board, seen, current, _), following in zip(changes, [*changes[1:], None], strict=False):
             drawn[seen] = current
-            if not (following and following[1] is board and following[0] - at < _TOGETHER_NS):
+            if not (following and following[1] is board and following[0] - at < TOGETHER_NS):
                 timeline.append((at, sum(drawn.values())))
         return timeline
 
@@ -101,5 +94,5 @@ class Stage:
         def note(at):
             self.changes.append((origin + at, board, seen, current_ma(seen), seen._colours()))
 
-        seen.receive = lambda message: (receive(message), hasattr(message, "data") and note(message.end))
+        seen.receive = lambda message: (receive(message), isinstance(message, Frame | Silence) and note(message.end))
         seen._forget = lambda: (forget(), note(board.fpga.now_ns()))
