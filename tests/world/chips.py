@@ -1,0 +1,50 @@
+"""The chips that a world may have."""
+
+from typing import NamedTuple
+
+from icepixel_boards.virtual.leds.sheets import SHEETS
+from tests.support.currents import CURRENTS, Currents
+
+_TIMES = ("t0h_ns", "t1h_ns", "period_ns", "reset_us")
+#: Each [[chip]] table, with the part that it describes.
+OWN_CHIPS = {
+    "hungry": (
+        "ws2812b",
+        {"order": "GRB", **dict(zip(_TIMES, (300, 667, 1267, 300), strict=True)), "channel_ma": 33, "idle_ma": 2},
+    ),
+    "tm1814-bright": (
+        "tm1814",
+        {"order": "WRGB", **dict(zip(_TIMES, (367, 733, 1267, 300), strict=True)), "channel_ma": 24, "idle_ma": 3.5}
+        | {"inverted": True, "refresh_ms": 100, "preamble": "20 20 20 20 DF DF DF DF"},
+    ),
+}
+
+
+class Chip(NamedTuple):
+    name: str
+    #: Its name in a rig.
+    part: str
+    currents: Currents
+
+    @property
+    def sheet(self):
+        return SHEETS[self.part]
+
+    @property
+    def needs_refreshing(self):
+        return self.sheet.patience is not None
+
+    @property
+    def colours(self):
+        """A pixel's channels on the canvas."""
+        return [colour for colour in "RGBWC" if colour in self.sheet.order]
+
+    @property
+    def can_be_cut_short(self):
+        """A trailer must follow the last LED."""
+        return not self.sheet.framing.after
+
+
+CHIPS = {name: Chip(name, name, currents) for name, currents in CURRENTS.items()} | {
+    name: Chip(name, part, Currents(keys["channel_ma"], keys["idle_ma"])) for name, (part, keys) in OWN_CHIPS.items()
+}

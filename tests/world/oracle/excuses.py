@@ -1,0 +1,80 @@
+"""All that the oracle lets pass, each with its reason."""
+
+import numpy as np
+
+from tests.support.rigs import MS
+
+#: The longest that a chip waits before it plays its own patterns, and a little more.
+_PATIENCE_NS = 520 * MS
+#: The longest that an upset takes to show on the wire.
+_AFTERMATH_NS = 30 * MS
+
+
+def host_was_stalled(stalls, since, until):
+    """A server that gets no CPU feeds no watchdog, refreshes no chip, and takes its boards for late ones."""
+    return stalls.lost_ns(since, until) > 150 * MS
+
+
+def is_beyond_the_limit(chapter, want):
+    state = chapter.state
+    # Only a strip with a dynamic ID can tell that its data line is cut.
+    is_cut_unnoticed = want.strip in chapter.shares.cut_unnoticed
+    # A removed strip that was never reached, or whose name has gone to another, counts as nothing.
+    is_disowned = want.entry is None and want.strip in chapter.shares.disowned
+    return is_cut_unnoticed or is_disowned or want.supply not in state.supplies
+
+
+def overload(story, stalls, change, previous, drawn_ma):
+    """Whether a strip's rise beyond the limit is none of the server's doing. `drawn_ma` is by strip and LED."""
+    chapter = story.chapters[story.index_at(change.at)]
+    state, board = chapter.state, story.world.strips[change.strip].board
+    if change.cause == "patterns":
+        # The server must have made all the room that it could, if it was running and had a picture to dim.
+        could_be_dark = [
+            strip for strip, leds in enumerate(drawn_ma) if leds.any() and strip not in chapter.shares.doubtful
+        ]
+        recent = [story.chapters[number] for number in story.recent(change.at, _PATIENCE_NS, lambda chapter: False)]
+        could_not_act = any(not each.is_running or each.state.canvas is None for each in recent)
+        return not could_be_dark or could_not_act or host_was_stalled(stalls, change.at - _PATIENCE_NS, change.at)
+    # A board that hangs, or has had no picture since the start, repeats one that was made for an earlier limit.
+    is_repeat = previous is not None and (
+        previous.cause == "power" or np.abs(change.levels - previous.levels).max() <= 1
+    )
+    cannot_be_told = board in state.troubles or state.canvas is None or change.strip in chapter.shares.doubtful
+    return change.cause == "frame" and is_repeat and cannot_be_told
+
+
+def change(story, stalls, change):
+    """Whether a steady strip may change."""
+    return host_was_stalled(stalls, change.at - 1000 * MS, change.at) or change.cause == "patterns"
+
+
+def old_picture(story, change):
+    """Whether a frame need not be a recent picture."""
+    chapter = story.chapters[story.index_at(change.at)]
+    # The board may repeat an earlier program's picture, on a port that this one does not know of.
+    return change.strip not in chapter.state.known
+
+
+def violation(story, stalls, at, board, violation):
+    world, chapter = story.world, story.chapters[story.index_at(at)]
+    strips = [n for n in world.on_board(board) if world.strips[n].port == violation.port]
+    # What is removed while the server is stopped is unknown to it.
+    if strips and not any(strip in chapter.state.known for strip in strips):
+        return True
+
+    def was(kinds, within_ns):
+        return any(
+            b == board and kind in kinds and began - MS <= at <= ended + within_ns
+            for began, ended, b, kind in story.upsets
+        )
+
+    if "own patterns" not in violation.message:
+        return was(("unplugged", "reset", "moved"), _AFTERMATH_NS)
+    if was(("unplugged", "reset"), _PATIENCE_NS):
+        return True
+    if world.gateware[board] == 1:  # only the host can refresh it
+        recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]
+        is_cut_off = any(not each.is_running or board in each.state.troubles for each in recent)
+        return is_cut_off or host_was_stalled(stalls, at - _PATIENCE_NS, at)
+    return False

@@ -1,0 +1,52 @@
+"""While a strip's own picture and settings stay, and the whole fits, it latches nothing else."""
+
+import numpy as np
+
+from tests.world.oracle import excuses
+from tests.world.oracle.failures import NO_NEEDLESS_CHANGE, Failure, spell
+from tests.world.oracle.wanted import expected, tolerance
+
+
+def _is_same(one, other):
+    return one[:3] == other[:3] and one[4:] == other[4:] and np.array_equal(one.levels, other.levels)
+
+
+def _is_left_alone(chapter, want):
+    state = chapter.state
+    is_touched = not state.is_reachable(want.strip) or want.strip in chapter.shaken or want.strip in state.asleep
+    return not is_touched and not chapter.is_fading and chapter.fits(want.supply)
+
+
+def _steady_wants(chapters):
+    """For each chapter, the wants that have been met since a rest, each with its tolerance."""
+    steady = []
+    for chapter in chapters:
+        here = [want for want in chapter.wants if _is_left_alone(chapter, want)]
+        allowed = tolerance(chapter.state, is_limited=False)
+        if chapter.is_rest:
+            steady = [(want, allowed) for want in here if want.levels is not None]
+        else:
+            steady = [(want, max(old, allowed)) for want, old in steady if any(_is_same(want, new) for new in here)]
+        yield steady
+
+
+def failures(story, history, stalls):
+    steady = list(_steady_wants(story.chapters))
+    for change, _ in story.changes_by_strip(history):
+        chapter = story.chapters[index := story.index_at(change.at)]
+        for want, allowed in steady[index]:
+            if want.strip != change.strip or change.cause == "power" or excuses.change(story, stalls, change):
+                continue
+            shown, wanted = change.levels[want.leds], expected(chapter.state, want)
+            if np.abs(shown - wanted).max() > allowed:
+                message = f"{want} latches {spell(shown)} in place of {spell(wanted)}"
+                yield Failure(NO_NEEDLESS_CHANGE, message, change.at)
+            elif (
+                change.cause == "setup"
+                and wanted.any()
+                and not chapter.state.trial
+                and (change.gains[want.leds] != want.gain).any()
+            ):
+                yield Failure(
+                    NO_NEEDLESS_CHANGE, f"{want} gets the gains {change.gains[0]} in place of {want.gain}", change.at
+                )

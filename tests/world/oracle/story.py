@@ -1,0 +1,116 @@
+"""What was wanted at each moment of a run, and what the server could know then."""
+
+import math
+import time
+from bisect import bisect_right
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tests.world.oracle.shares import Shares
+from tests.world.oracle.wanted import wants_of
+from tests.world.state import State
+
+
+@dataclass
+class Chapter:
+    """A time in which the user changed nothing."""
+
+    state: State
+    wants: list
+    shares: Shares
+    #: By supply, the least factor by which its strips may be dimmed. It is 1 where the whole fits.
+    least_scales: dict
+    began: int = field(default_factory=time.monotonic_ns)
+    #: When the server had been told of it.
+    told: float = math.inf
+    #: Whether all was seen to be as it should, when it began.
+    is_rest: bool = False
+    is_fading: bool = False
+    #: Whether the chapter before may go on until the next rest, however long that takes.
+    is_lingering: bool = False
+    is_running: bool = True
+    #: The strips that have just lost their power, their port or their FPGA.
+    shaken: tuple = ()
+
+    def fits(self, supply):
+        return self.least_scales.get(supply, 1) == 1
+
+
+class Story:
+    def __init__(self, world):
+        self.world, self.chapters = world, []
+        #: From when to when the status was read, and its supplies.
+        self.readings = []
+        #: From when to when something was done to a board, which board, and what.
+        self.upsets = []
+        self._shares = Shares(world)
+
+    def note(self, state, unsure=(), shaken=(), edited=False, fading=False, lingering=False):
+        state = state.copy()
+        wants, last = wants_of(state, unsure), self.chapters[-1] if self.chapters else None
+        if edited:
+            self._shares = self._shares.after_edit(last.state, state)
+        self._shares = self._shares.after_wanting(state, wants, shaken)
+        is_running = last is None or last.is_running
+        is_fading = fading or bool(last and last.is_fading)
+        chapter = Chapter(state, wants, self._shares, self._shares.least_scales(state, wants), shaken=tuple(shaken))
+        chapter.is_running, chapter.is_fading, chapter.is_lingering = is_running, is_fading, lingering
+        self.chapters.append(chapter)
+
+    def note_stop(self, state):
+        self.note(state)
+        self.chapters[-1].is_running = False
+
+    def note_start(self, state, unsure):
+        self._shares = self._shares.after_start(state)
+        self.note(state, unsure)
+        self.chapters[-1].is_running = True
+
+    def at_rest(self, state):
+        """The chapter that begins once all is as it should be."""
+        state = state.copy()
+        wants = wants_of(state)
+        shares = self._shares.after_wanting(state, wants, ()).after_rest(state, wants)
+        return Chapter(state, wants, shares, shares.least_scales(state, wants), is_rest=True)
+
+    def note_rest(self, chapter):
+        self.note_told()
+        chapter.began = chapter.told = time.monotonic_ns()
+        self._shares = chapter.shares
+        self.chapters.append(chapter)
+
+    def note_told(self):
+        now = time.monotonic_ns()
+        for chapter in reversed(self.chapters):
+            if chapter.told != math.inf:
+                break
+            chapter.told = now
+
+    @contextmanager
+    def upset(self, board, kind):
+        began = time.monotonic_ns()
+        yield
+        self.upsets.append((began, time.monotonic_ns(), board, kind))
+
+    def index_at(self, at):
+        return max(0, bisect_right(self.chapters, at, key=lambda chapter: chapter.began) - 1)
+
+    def recent(self, at, lag_ns, is_caught_up=lambda chapter: chapter.is_rest):
+        """The numbers of the chapters that may still be in force then, on a server that lags by so much at most."""
+        first = last = self.index_at(at)
+        while first and not is_caught_up(chapter := self.chapters[first]) and at < chapter.told + lag_ns:
+            first -= 1
+        return range(first, last + 1)
+
+    def changes_by_strip(self, history):
+        """Each change with the levels and gains before it, without those that change nothing."""
+        last = {}
+        for change in history:
+            before = last.get(change.strip)
+            last[change.strip] = change
+            if not (
+                before and np.array_equal(before.levels, change.levels) and np.array_equal(before.gains, change.gains)
+            ):
+                yield change, before

@@ -1,0 +1,185 @@
+"""A running server, as its user reaches it: by the file, HTTP and UDP."""
+
+import http.client
+import json
+import socket
+import threading
+import time
+from collections import Counter
+from contextlib import closing, contextmanager
+
+from tests.support import senders
+from tests.support.sequences import fseq
+from tests.support.stage import in_time
+from tests.world import server
+from tests.world.hardware import Hardware, Stalls
+from tests.world.oracle.convergence import differences
+from tests.world.oracle.failures import CONVERGENCE, ISOLATION, Broken, Failure
+from tests.world.oracle.story import Story
+from tests.world.site_file import text_of
+from tests.world.state import IDLE_PICTURE
+
+#: These only guard against waiting for ever.
+_PATIENCE_S, _ANSWER_S = 10, 25
+_REPEAT_S, _RENEW_TRIAL_S = 0.06, 0.2
+
+
+class Scene:
+    def __init__(self, state, folder, patch):
+        self.state, self.path = state, folder / "site.toml"
+        self.hardware, self.stalls, self.story = Hardware(state.world, folder, patch), Stalls(), Story(state.world)
+        self.server = self.status = None
+        server.quicken(patch)
+        (folder / "idle.fseq").write_bytes(fseq("raw", [IDLE_PICTURE] * 4, step_ms=100))
+        self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        #: The ports of the inputs. There are none while the server may be choosing others.
+        self._ports, self._sending, self._sent = {}, threading.RLock(), Counter()
+        self._closed, self._trial_renewed = threading.Event(), 0
+        threading.Thread(target=self._repeat_streams, daemon=True).start()
+
+    def close(self):
+        self._closed.set()
+        try:
+            if self.server:
+                self.stop()
+        finally:
+            self._udp.close()
+            self.stalls.close()
+
+    # The process and its file
+
+    def start(self):
+        self.write_file()
+        self.server = in_time(server.Server, self.path)
+        self._http = http.client.HTTPConnection("127.0.0.1", self.server.port, timeout=_ANSWER_S)
+        self._find_inputs()
+
+    def stop(self):
+        """A board that hangs or crawls is over that afterwards."""
+        with self._sending:
+            self._ports = {}
+        self._http.close()
+        running, self.server = self.server, None
+        try:
+            in_time(running.stop)
+        except TimeoutError:
+            raise Broken(Failure(ISOLATION, "the server does not stop")) from None
+        finally:
+            for board, trouble in list(self.state.troubles.items()):
+                if trouble != "unplugged":
+                    self.hardware.end_trouble(board, self.state.troubles.pop(board))
+        running.await_threads()
+
+    def write_file(self, text=None):
+        text = text or text_of(self.state)
+        (new := self.path.with_suffix(".new")).write_text(text, encoding="utf-8")
+        new.replace(self.path)
+
+    # HTTP
+
+    def request(self, path, body=None):
+        try:
+            self._http.request("GET" if body is None else "POST", path, None if body is None else json.dumps(body))
+            with closing(self._http.getresponse()) as response:
+                answer = response.read()
+        except TimeoutError:
+            raise Broken(Failure(ISOLATION, f"{path} gives no answer")) from None
+        if response.status != 200:
+            raise Broken(Failure(CONVERGENCE, f"{path} {body} is refused: {answer.decode()}"))
+        return json.loads(answer)
+
+    def read_status(self):
+        if self.server.failure:
+            raise Broken(Failure(CONVERGENCE, f"the server has ended: {self.server.failure!r}"))
+        if self.state.trial and time.monotonic() > self._trial_renewed + _RENEW_TRIAL_S:
+            self.renew_trial()
+        began = time.monotonic_ns()
+        self.status = self.request("/api/status")
+        self.story.readings.append((began, time.monotonic_ns(), self.status["supplies"]))
+        return self.status
+
+    def renew_trial(self):
+        self.request("/api/try", self.state.trial.request)
+        self._trial_renewed = time.monotonic()
+
+    # UDP
+
+    def send(self, name, picture):
+        with self._sending:
+            if name in self._ports:
+                self._sent[name] += 1
+                number, data = self._sent[name] % 255 + 1, picture[: self._channels]
+                if name == "ddp":
+                    packet = senders.ddp(0, data, sequence=number % 15 + 1)
+                else:
+                    packet = senders.artdmx(0, data, number) if name == "artnet" else senders.sacn(1, data, number)
+                self._udp.sendto(packet, ("127.0.0.1", self._ports[name]))
+
+    def stream(self, name, picture):
+        """Send it now, and again and again. None stops that."""
+        with self._sending:
+            if picture is None:
+                del self.state.streams[name]
+            else:
+                self.state.streams[name] = picture
+            self.expect()
+            if picture is not None:
+                self.send(name, picture)
+
+    @contextmanager
+    def inputs_moving(self):
+        with self._sending:
+            self._ports = {}
+        yield
+        self._find_inputs()
+
+    def fit_senders(self):
+        self._channels = self.state.channels
+
+    def _find_inputs(self):
+        self.fit_senders()
+        self._ports = {each["name"]: int(each["listen"].rpartition(":")[2]) for each in self.read_status()["inputs"]}
+        self._send_streams()
+
+    def _send_streams(self):
+        with self._sending:
+            for name in sorted(self.state.streams, key=self.state.priorities.get, reverse=True):
+                self.send(name, self.state.streams[name])
+
+    def _repeat_streams(self):
+        while not self._closed.wait(_REPEAT_S):
+            self._send_streams()
+
+    # Waiting
+
+    def expect(self, **doubts):
+        """Tell the oracle of the state as it is now, just before the server learns of it."""
+        self.story.note(self.state, **doubts)
+
+    def wait_for(self, what, condition):
+        self.wait_while(lambda status: [] if condition(status) else [Failure(CONVERGENCE, f"never happens: {what}")])
+
+    def wait_while(self, failures_in):
+        began, pause_s = time.monotonic_ns(), 0.004
+        while failures := failures_in(self.read_status()):
+            now = time.monotonic_ns()
+            if now - began - self.stalls.lost_ns(began, now) > _PATIENCE_S * 1e9:
+                raise Broken(*failures)
+            time.sleep(pause_s := min(0.05, 1.4 * pause_s))
+
+    def await_winner(self):
+        if winner := self.state.winner:
+            self.wait_for(f"{winner} shows", lambda status: status["active_input"] == winner)
+        else:
+            self.wait_for("no input shows", lambda status: status["active_input"] not in self.state.priorities)
+
+    def await_end_of_trial(self):
+        """Whatever the LEDs show, the trial has ended once its lease has."""
+        time.sleep(server.TRIAL_S)
+        self.settle()
+
+    def settle(self):
+        """Wait until all is as it should be."""
+        at_rest = self.story.at_rest(self.state)
+        self.wait_while(lambda status: list(differences(at_rest, status, self.hardware)))
+        self.story.note_rest(at_rest)

@@ -1,0 +1,60 @@
+"""All that depends on the host's insides: a server in this process, at a quicker pace."""
+
+import threading
+from contextlib import ExitStack, closing
+
+import icepixel
+from icepixel.plan.schema import SupplyTable
+from icepixel.show.service import Service
+from icepixel.web.app import WebServer
+from tests.support.rigs import MS
+from tests.support.sites import wait_until
+
+KNOWS_UNKNOWN_KEY = "unknown" in SupplyTable.model_fields
+TRIAL_S = 1.0
+#: The same rules, with less waiting.
+_PACE = {
+    "link.punctuality._HUNG_AFTER_S": 0.3,
+    "fleet.worker._RECONNECT_S": 0.05,
+    "fleet.watch._SHORTEST_INTERVAL_NS": 60 * MS,
+    "fleet.watch._SPACING": 8,
+    "fleet.watch._SYNCED_SPACING": 12,
+    "fleet.watch._RETRY_NS": 700 * MS,
+    "fleet.keeper._STILL_AFTER_NS": 30 * MS,
+    "fleet.keeper._REFRESH_NS": 200 * MS,
+    "fleet.fleet._CRAWLER_S": 0.3,
+    "render.pipeline._LONGEST_BLEND_NS": 150 * MS,
+    "show.site_file._LOOK_EVERY_S": 0.015,
+    # Dithering at 100 frames/s, since the ammeter could not follow 500.
+    "installation.engine._SHORTEST_FRAME_STEPS": 20_000,
+}
+
+
+def quicken(patch):
+    for name, value in _PACE.items():
+        patch.setattr(f"icepixel.{name}", value)
+
+
+class Server:
+    """What `icepixel serve` runs."""
+
+    def __init__(self, path):
+        self._other_threads = set(threading.enumerate())
+        with ExitStack() as stack:
+            self._site = stack.enter_context(icepixel.Installation.load(path, missing_ok=True))
+            self._service = stack.enter_context(closing(Service(self._site)))
+            self.port = stack.enter_context(closing(WebServer(self._service, self._service.plan.web))).address.port
+            self.stop = stack.pop_all().close
+
+    @property
+    def failure(self):
+        return self._service.failure
+
+    def board(self, name):
+        """For sleep, which only programs can ask for."""
+        return self._site.boards[name]
+
+    def await_threads(self):
+        """A process that ends takes its threads with it."""
+        own = [thread for thread in set(threading.enumerate()) - self._other_threads if "icepixel" in thread.name]
+        wait_until(lambda: not any(thread.is_alive() for thread in own))
