@@ -115,9 +115,9 @@ def stop_stream(scene, input):
 
 
 def _light_requests(state):
-    # Switching it off under a stream of its own priority depends on when that began.
-    streamed = state.light and any(state.priorities[name] == state.light.priority for name in state.streams)
-    return each(on=[True] if streamed else [True, True, False], bri=[51, 255], level=[40, 255]) if state.light else []
+    # What switching off does to a stream depends on when that began.
+    switches = [True] if state.winner else [True, True, False]
+    return each(on=switches, bri=[51, 255], level=[40, 255]) if state.light else []
 
 
 def _tell_light(scene):
@@ -138,7 +138,7 @@ def use_light(scene, on, bri, level):
     scene.expect()
 
 
-@STEPS.item(3, lambda state: [{}] if isolation.witnesses(state) else [])
+@STEPS.item(6, lambda state: [{}] if isolation.witnesses(state) else [])
 def race(scene):
     """The healthy boards must show most pictures of a quick series, while another is in trouble."""
     state = scene.state
@@ -231,7 +231,7 @@ def end_trial(scene, how):
         scene.expect()
         scene.request("/api/end-try", {})
     else:
-        scene.expect(lingering=True)
+        scene.expect()
         scene.await_end_of_trial()
 
 
@@ -324,7 +324,7 @@ def edit(scene, by, change):
     if regrown and _can_send_once(state):
         _send(scene, "ddp", state.held)
     if unsure:
-        scene.expect(lingering=True)
+        scene.expect()
         scene.settle()
 
 
@@ -397,7 +397,7 @@ def trouble(scene, board, kind):
 @STEPS.item(9, lambda state: each(board=state.troubles))
 def bring_back(scene, board):
     kind = scene.state.troubles.pop(board)
-    scene.expect()
+    scene.expect(shaken=scene.state.world.on_board(board))
     with scene.story.upset(board, kind):
         scene.hardware.end_trouble(board, kind)
 

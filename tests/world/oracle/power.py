@@ -1,7 +1,6 @@
 """No supply passes its limit, at any latch. The status never gives less than is drawn."""
 
 from bisect import bisect_left
-from itertools import groupby
 
 import numpy as np
 
@@ -56,24 +55,22 @@ class _Ammeter:
         return supply, limit_ma, np.all(lit, axis=0), np.min(idle_ma, axis=0).sum()
 
 
-def _moments(world, changes):
-    """The changes, in groups that latch together."""
-    group, last = 0, None
-
-    def number(pair):
-        nonlocal group, last
-        here = pair[0].at, world.strips[pair[0].strip].board
-        group += last is None or here[1] != last[1] or here[0] - last[0] >= TOGETHER_NS
-        last = here
-        return group
-
-    return (list(together) for _, together in groupby(changes, number))
+def _moments(changes):
+    """The changes, each with the one before it, in groups that latch together."""
+    together = []
+    for change, previous in changes:
+        if together and change.at - together[-1][0].at >= TOGETHER_NS:
+            yield together
+            together = []
+        together.append((change, previous))
+    if together:
+        yield together
 
 
 def failures(story, history, stalls):
     world, ammeter = story.world, _Ammeter(story, stalls)
     times, drawn = [0], [np.zeros((len(world.strips), LEDS))]
-    for together in _moments(world, story.changes_by_strip(history)):
+    for together in _moments(story.changes_by_strip(history)):
         at, before, now = together[-1][0].at, drawn[-1], drawn[-1].copy()
         for change, _ in together:
             now[change.strip] = world.strips[change.strip].lit_ma(change.levels, change.gains)

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tests.support.rigs import MS
 from tests.world.oracle.shares import Shares
 from tests.world.oracle.wanted import wants_of
 from tests.world.state import State
+
+_CALM_NS, _LONG_CALM_NS = 50 * MS, 250 * MS
 
 
 @dataclass
@@ -28,11 +31,14 @@ class Chapter:
     #: Whether all was seen to be as it should, when it began.
     is_rest: bool = False
     is_fading: bool = False
-    #: Whether the chapter before may go on until the next rest, however long that takes.
-    is_lingering: bool = False
     is_running: bool = True
     #: The strips that have just lost their power, their port or their FPGA.
     shaken: tuple = ()
+
+    @property
+    def is_murky(self):
+        is_open = self.state.canvas is not None and any(want.levels is None for want in self.wants)
+        return self.shaken or is_open or self.state.colour.get("interpolate")
 
     def fits(self, supply):
         return self.least_scales.get(supply, 1) == 1
@@ -47,7 +53,7 @@ class Story:
         self.upsets = []
         self._shares = Shares(world)
 
-    def note(self, state, unsure=(), shaken=(), edited=False, fading=False, lingering=False):
+    def note(self, state, unsure=(), shaken=(), edited=False, fading=False):
         state = state.copy()
         wants, last = wants_of(state, unsure), self.chapters[-1] if self.chapters else None
         if edited:
@@ -56,7 +62,7 @@ class Story:
         is_running = last is None or last.is_running
         is_fading = fading or bool(last and last.is_fading)
         chapter = Chapter(state, wants, self._shares, self._shares.least_scales(state, wants), shaken=tuple(shaken))
-        chapter.is_running, chapter.is_fading, chapter.is_lingering = is_running, is_fading, lingering
+        chapter.is_running, chapter.is_fading = is_running, is_fading
         self.chapters.append(chapter)
 
     def note_stop(self, state):
@@ -74,6 +80,15 @@ class Story:
         wants = wants_of(state)
         shares = self._shares.after_wanting(state, wants, ()).after_rest(state, wants)
         return Chapter(state, wants, shares, shares.least_scales(state, wants), is_rest=True)
+
+    def calm_needed(self):
+        """Since when nothing has been done, and for how long that must last before a rest can be believed."""
+        self.note_told()
+        rest = max((number for number, chapter in enumerate(self.chapters) if chapter.is_rest), default=-1)
+        calms = [
+            (chapter.told, _LONG_CALM_NS if chapter.is_murky else _CALM_NS) for chapter in self.chapters[rest + 1 :]
+        ]
+        return max(calms, key=sum, default=(0, 0))
 
     def note_rest(self, chapter):
         self.note_told()
