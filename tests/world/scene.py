@@ -178,12 +178,12 @@ class Scene:
         time.sleep(server.TRIAL_S)
         self.settle()
 
-    def settle(self):
+    def settle(self, but_for=None):
         """Wait until all is as it should be."""
         at_rest = self.story.at_rest(self.state)
         # The LEDs may be right by chance, with other pictures on their way or an upset not yet noticed.
         since, calm_ns = self.story.calm_needed()
         while (now := time.monotonic_ns()) < since + calm_ns + self.stalls.lost_ns(since, min(now, since + 10**9)):
             time.sleep(0.01)
-        self.wait_while(lambda status: list(differences(at_rest, status, self.hardware)))
+        self.wait_while(lambda status: [f for f in differences(at_rest, status, self.hardware) if f.promise != but_for])
         self.story.note_rest(at_rest)

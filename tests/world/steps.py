@@ -9,7 +9,7 @@ from tests.world import edits, server
 from tests.world.choices import Menu, each
 from tests.world.edits import EDITS
 from tests.world.oracle import isolation
-from tests.world.oracle.failures import Broken
+from tests.world.oracle.failures import ISOLATION, Broken
 from tests.world.site_file import strip_keys, text_of
 from tests.world.state import BLACK, IDLE_PICTURE, Entry, Trial
 from tests.world.world import LEDS
@@ -120,9 +120,8 @@ def _light_requests(state):
     return each(on=switches, bri=[51, 255], level=[40, 255]) if state.light else []
 
 
-def _tell_light(scene):
-    light = scene.state.light
-    scene.request("/json/state", {"on": light.on, "bri": light.bri, "seg": {"col": [[light.level] * 3 + [0]]}})
+def _tell_light(scene, **more):
+    scene.request("/json/state", {"seg": {"col": [[scene.state.light.level] * 3 + [0]]}, **more})
 
 
 @STEPS.item(5, _light_requests)
@@ -133,7 +132,7 @@ def use_light(scene, on, bri, level):
         scene.expect(unsure=_all_strips(state))
     else:
         scene.expect()
-    _tell_light(scene)
+    _tell_light(scene, on=on, bri=bri)
     scene.await_winner()
     scene.expect()
 
@@ -152,7 +151,7 @@ def race(scene):
 
     scene.read_status()
     draw(0)
-    scene.settle()
+    scene.settle(but_for=ISOLATION)  # what the LEDs do tells more than what the status says
     if failures := isolation.race(scene, draw):
         raise Broken(*failures)
 

@@ -77,7 +77,9 @@ def _status_differences(state, status, hardware):
             yield from compare(f"{keys['name']} connected", told.get("connected"), not trouble)
         if not trouble and state.canvas and "crawls" not in state.troubles.values():
             role = "alone" if state.leader in out else state.sync_role(number)
-            yield from compare(f"the sync of {keys['name']}", told.get("sync"), role, ISOLATION if out else CONVERGENCE)
+            yield from compare(
+                f"the sync of {keys['name']}", told.get("sync"), role, ISOLATION if role == "alone" else CONVERGENCE
+            )
 
     strips = {strip["name"]: strip for strip in status["strips"]}
     for entry in state.entries:
