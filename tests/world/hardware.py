@@ -30,6 +30,8 @@ class Hardware(Stage):
     def __init__(self, world, folder, patch):
         super().__init__(patch)
         self.world, self.strips = world, {}
+        #: By strip, when it last latched a frame.
+        self.latched_at = dict.fromkeys(range(len(world.strips)), 0)
         for number, version in enumerate(world.gateware):
             keys = {"gateware_version": VERSION if version == NEWEST else version}
             keys |= {"sync_wire": str(folder)} if world.sync_wire else {}
@@ -105,7 +107,7 @@ class Hardware(Stage):
             if isinstance(message, Silence):
                 note(message.end, "patterns")
             elif seen.frame_count > frames:
-                framing = seen.sheet.framing
+                framing, self.latched_at[index] = seen.sheet.framing, fpga._clock._origin + message.start
                 note(
                     message.end, "frame", (len(message.data) - framing.before - framing.after) // seen.sheet.pixel_bytes
                 )

@@ -185,5 +185,7 @@ class Scene:
         since, calm_ns = self.story.calm_needed()
         while (now := time.monotonic_ns()) < since + calm_ns + self.stalls.lost_ns(since, min(now, since + 10**9)):
             time.sleep(0.01)
-        self.wait_while(lambda status: [f for f in differences(at_rest, status, self.hardware) if f.promise != but_for])
+        self.wait_while(
+            lambda status: [f for f in differences(self.story, at_rest, status, self.hardware) if f.promise != but_for]
+        )
         self.story.note_rest(at_rest)

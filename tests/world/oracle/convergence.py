@@ -7,7 +7,7 @@ from tests.world.oracle.power import counted_ma
 from tests.world.oracle.wanted import expected, tolerance
 
 
-def differences(chapter, status, hardware):
+def differences(story, chapter, status, hardware):
     """Between how things are, and how they should be at rest."""
     state = chapter.state
     yield from _status_differences(state, status, hardware)
@@ -20,6 +20,9 @@ def differences(chapter, status, hardware):
     wants = [want for want in chapter.wants if state.is_reachable(want.strip)]
     for want in wants:
         yield from _strip_differences(chapter, want, scales.get(want.supply, 1), *looks[want.strip])
+        is_due_a_frame = want.entry and want.levels is not None and want.strip not in state.asleep
+        if is_due_a_frame and hardware.latched_at[want.strip] < story.shaken_at(want.strip):
+            yield Failure(CONVERGENCE, f"{want} has had no frame since its upset")
     yield from _trial_differences(chapter, looks)
 
     for number, supply in state.supplies.items():

@@ -90,6 +90,9 @@ class Story:
         ]
         return max(calms, key=sum, default=(0, 0))
 
+    def shaken_at(self, strip):
+        return max((chapter.began for chapter in self.chapters if strip in chapter.shaken), default=0)
+
     def note_rest(self, chapter):
         self.note_told()
         chapter.began = chapter.told = time.monotonic_ns()
