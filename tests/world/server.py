@@ -3,7 +3,7 @@
 import threading
 from contextlib import ExitStack, closing
 
-import icepixel
+from icepixel.installation.engine import Engine
 from icepixel.plan.schema import SupplyTable
 from icepixel.show.service import Service
 from icepixel.web.app import WebServer
@@ -15,18 +15,18 @@ TRIAL_S = 1.0
 #: The same rules, with less waiting.
 _PACE = {
     "link.punctuality._HUNG_AFTER_S": 0.3,
-    "fleet.worker._RECONNECT_S": 0.05,
-    "fleet.watch._SHORTEST_INTERVAL_NS": 60 * MS,
-    "fleet.watch._SPACING": 8,
-    "fleet.watch._SYNCED_SPACING": 12,
-    "fleet.watch._RETRY_NS": 700 * MS,
-    "fleet.keeper._STILL_AFTER_NS": 30 * MS,
-    "fleet.keeper._REFRESH_NS": 200 * MS,
+    "fleet.controller._RECONNECT_S": 0.05,
+    "fleet.presence._SHORTEST_INTERVAL_NS": 60 * MS,
+    "fleet.presence._SPACING": 8,
+    "fleet.presence._SYNCED_SPACING": 12,
+    "fleet.presence._RETRY_NS": 700 * MS,
+    "fleet.sender._STILL_AFTER_NS": 30 * MS,
+    "fleet.sender._RESEND_NS": 200 * MS,
     "fleet.fleet._CRAWLER_S": 0.3,
     "render.pipeline._LONGEST_BLEND_NS": 150 * MS,
     "show.site_file._LOOK_EVERY_S": 0.015,
     # Dithering at 100 frames/s, since the ammeter could not follow 500.
-    "installation.engine._SHORTEST_FRAME_STEPS": 20_000,
+    "installation.loop._SHORTEST_FRAME_STEPS": 20_000,
 }
 
 
@@ -41,8 +41,8 @@ class Server:
     def __init__(self, path):
         self._other_threads = set(threading.enumerate())
         with ExitStack() as stack:
-            self._site = stack.enter_context(icepixel.Installation.load(path, missing_ok=True))
-            self._service = stack.enter_context(closing(Service(self._site)))
+            self._engine = stack.enter_context(closing(Engine.open(path, missing_ok=True)))
+            self._service = stack.enter_context(closing(Service(self._engine)))
             self.port = stack.enter_context(closing(WebServer(self._service, self._service.plan.web))).address.port
             self.stop = stack.pop_all().close
 
@@ -52,7 +52,7 @@ class Server:
 
     def board(self, name):
         """For sleep, which only programs can ask for."""
-        return self._site.boards[name]
+        return self._engine.boards[name]
 
     def await_threads(self):
         """A process that ends takes its threads with it."""
