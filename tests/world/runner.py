@@ -33,6 +33,7 @@ class Run:
     failures: list = field(default_factory=list)
     #: What the strips did, if it failed.
     changes: list = field(default_factory=list)
+    last_status: dict | None = None
 
     def script(self):
         """What `replay` takes: JSON, with a line for each step."""
@@ -51,7 +52,7 @@ class Run:
         )
 
     def timeline(self):
-        """The steps, all that the strips did, and the failures, with their times in ms."""
+        """The steps, all that the strips did, and the failures, with their times in ms. Then the last status."""
         steps = enumerate(zip(self.times, self.steps, strict=True), 1)
         lines = [(at, f"STEP {number} {json.dumps(step)}") for number, (at, step) in steps]
         lines += [(failure.at, f"FAILED {failure.promise}: {failure.message}") for failure in self.failures]
@@ -59,7 +60,7 @@ class Run:
             what = f"gains {change.gains[0]}" if change.cause == "setup" else spell(change.levels[: change.reach])
             lines.append((change.at, f"  strip {change.strip} {change.cause}: {what}"))
         lines.sort()
-        return "".join(f"{(at - lines[0][0]) / 1e6:9.1f} {line}\n" for at, line in lines)
+        return "".join(f"{(at - lines[0][0]) / 1e6:9.1f} {line}\n" for at, line in lines) + json.dumps(self.last_status)
 
     def _when(self, at):
         if not (number := bisect_right(self.times, at)):
@@ -101,6 +102,7 @@ def _run(run, steps_for):
             run.failures += promise.failures(scene.story, history, scene.stalls)
         run.failures += order.broken_rules(scene.story, violations, scene.stalls)
         if run.failures:
+            run.last_status = scene.status
             run.changes = [change for change, _ in scene.story.changes_by_strip(history)]
     return run
 

@@ -73,8 +73,8 @@ def violation(story, stalls, at, board, violation):
         return was(("unplugged", "reset", "moved"), _AFTERMATH_NS)
     if was(("unplugged", "reset"), _PATIENCE_NS):
         return True
-    if world.gateware[board] == 1:  # only the host can refresh it
-        recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]
-        is_cut_off = any(not each.is_running or board in each.state.troubles for each in recent)
-        return is_cut_off or host_was_stalled(stalls, at - _PATIENCE_NS, at)
-    return False
+    recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]
+    # A scan or a setup ends the board's repeats, and it may hang or crawl before they begin again.
+    if any(board in each.state.troubles for each in recent) or host_was_stalled(stalls, at - _PATIENCE_NS, at):
+        return True
+    return world.gateware[board] == 1 and any(not each.is_running for each in recent)  # only the host can refresh it
