@@ -18,12 +18,12 @@ def _seeds(text):
 
 
 def _run_seeds(seeds, jobs, folder):
-    began, steps, failed = time.monotonic(), 0, defaultdict(list)
+    began, steps, stalled_s, failed = time.monotonic(), 0, 0, defaultdict(list)
     with multiprocessing.get_context("spawn").Pool(
         jobs, logging.disable, [logging.WARNING], maxtasksperchild=20
     ) as pool:
         for seed, run in zip(seeds, pool.imap(run_seed, seeds), strict=True):
-            steps += len(run.steps)
+            steps, stalled_s = steps + len(run.steps), stalled_s + run.stalled_s
             for promise in {failure.promise for failure in run.failures}:
                 failed[promise].append(seed)
             if run.failures:
@@ -31,7 +31,10 @@ def _run_seeds(seeds, jobs, folder):
                 (path := folder / f"{seed}.json").write_text(run.script(), encoding="utf-8")
                 path.with_suffix(".txt").write_text(run.timeline(), encoding="utf-8")
                 print(f"Seed {seed}, in {path}\n{run.report()}\n", flush=True)
-    print(f"{steps:,} steps of {len(seeds)} seeds in {time.monotonic() - began:.0f} s.")
+    took_s = time.monotonic() - began
+    print(
+        f"{steps:,} steps of {len(seeds)} seeds in {took_s:.0f} s, stalled for {stalled_s / jobs / took_s:.0%} of it."
+    )
     for promise, own in failed.items():
         print(f"Failed {promise}: {', '.join(map(str, sorted(own)))}")
     return not failed

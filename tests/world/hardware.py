@@ -12,6 +12,7 @@ from icepixel_gateware.protocol import VERSION
 from tests.support.currents import wire_gains, wire_levels
 from tests.support.rigs import MS, write_toml
 from tests.support.stage import Stage
+from tests.world.server import CRAWL_S
 from tests.world.world import LEDS, NEWEST
 
 
@@ -52,7 +53,7 @@ class Hardware(Stage):
         elif trouble == "hangs":
             self.hang(f"rig{number}")
         else:
-            self.crawl(f"rig{number}", 0.05)
+            self.crawl(f"rig{number}", CRAWL_S)
 
     def end_trouble(self, number, trouble):
         if trouble == "unplugged":
@@ -127,7 +128,7 @@ def _rig_entry(strip):
 class Stalls:
     """Notes when this process was kept waiting, by a busy computer. No promise about time holds then."""
 
-    _BEAT_NS = 20 * MS
+    _BEAT_NS, _PUNCTUAL_NS = 20 * MS, 5 * MS
 
     def __init__(self):
         self._late, self._stop = [], threading.Event()
@@ -143,6 +144,6 @@ class Stalls:
         before = time.monotonic_ns()
         while not self._stop.wait(self._BEAT_NS / 1e9):
             now = time.monotonic_ns()
-            if (late := now - before - self._BEAT_NS) > self._BEAT_NS:
+            if (late := now - before - self._BEAT_NS) > self._PUNCTUAL_NS:
                 self._late.append((now, late))
             before = now

@@ -33,6 +33,8 @@ class Run:
     failures: list = field(default_factory=list)
     #: What the strips did, if it failed.
     changes: list = field(default_factory=list)
+    #: For how long the process waited for a CPU.
+    stalled_s: float = 0
     last_status: dict | None = None
 
     def script(self):
@@ -101,6 +103,7 @@ def _run(run, steps_for):
         for promise in (power, steadiness, order):
             run.failures += promise.failures(scene.story, history, scene.stalls)
         run.failures += order.broken_rules(scene.story, violations, scene.stalls)
+        run.stalled_s = scene.stalls.lost_ns(0, time.monotonic_ns()) / 1e9
         if run.failures:
             run.last_status = scene.status
             run.changes = [change for change, _ in scene.story.changes_by_strip(history)]

@@ -12,8 +12,12 @@ from tests.support.sites import wait_until
 
 KNOWS_UNKNOWN_KEY = "unknown" in SupplyTable.model_fields
 TRIAL_S = 1.0
+#: What each transfer of a board that crawls takes.
+CRAWL_S = 0.13
 #: The same rules, with less waiting.
 _PACE = {
+    # Virtual boards share the CPU with the server, and must not be taken for slow ones on a busy computer.
+    "link.punctuality._ALLOWANCE_S": 0.08,
     "link.punctuality._HUNG_AFTER_S": 0.3,
     "fleet.controller._RECONNECT_S": 0.05,
     "fleet.presence._SHORTEST_INTERVAL_NS": 60 * MS,

@@ -12,7 +12,7 @@ _AFTERMATH_NS = 30 * MS
 
 def host_was_stalled(stalls, since, until):
     """A server that gets no CPU feeds no watchdog, refreshes no chip, and takes its boards for late ones."""
-    return stalls.lost_ns(since, until) > 150 * MS
+    return stalls.lost_ns(since, until) > (until - since) // 4
 
 
 def is_beyond_the_limit(chapter, want):

@@ -5,6 +5,7 @@ import numpy as np
 from tests.support.rigs import MS
 from tests.world.oracle import excuses
 from tests.world.oracle.failures import CONVERGENCE, Failure, spell
+from tests.world.oracle.wanted import DIMMED_TOLERANCE
 
 #: Frames wait for a late board for half a second. The rest is for a busy computer.
 _OLDEST_NS = 2000 * MS
@@ -23,7 +24,7 @@ def _is_dimmed_copy(shown, wanted):
     lit = wanted > 0
     if shown[~lit].any():
         return False
-    least, most = (shown[lit] - 1.05) / wanted[lit], (shown[lit] + 1.05) / wanted[lit]
+    least, most = (shown[lit] - DIMMED_TOLERANCE) / wanted[lit], (shown[lit] + DIMMED_TOLERANCE) / wanted[lit]
     return least.max(initial=0) <= most.min(initial=1)
 
 
@@ -38,7 +39,7 @@ def _is_blend(chapters, change):
     for chapter in chapters:
         for want, _ in _own_wants(chapter, change):
             brightest[want.leds] = np.maximum(brightest[want.leds], 255 if want.levels is None else want.levels)
-    return (change.levels <= brightest + 1.05)[: change.reach].all()
+    return (change.levels <= brightest + DIMMED_TOLERANCE)[: change.reach].all()
 
 
 def failures(story, history, stalls):

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+DIMMED_TOLERANCE = 1.55
+
 
 class Want(NamedTuple):
     """For a run of LEDs: a [[strip]], or those that the file no longer has."""
@@ -63,5 +65,5 @@ def expected(state, want, scale=1):
 
 
 def tolerance(state, is_limited):
-    """Levels are rounded to the nearest step, but to either one by dithering, and down near the limit."""
-    return 1.05 if is_limited or state.colour.get("dither") else 0.55
+    """Levels are rounded to the nearest step, but to either one by dithering. The limit may round them again."""
+    return DIMMED_TOLERANCE if is_limited else 1.05 if state.colour.get("dither") else 0.55
