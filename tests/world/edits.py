@@ -267,6 +267,10 @@ def is_sensible(before, name, arguments, is_running):
         return False
     if not is_running:
         return True
+    # The server believes that LEDs beyond a new length are not there. These would show that they are.
+    entry = before.entry(arguments["name"]) if name == "set_length" else None
+    if entry and entry.leds > arguments["leds"] and before.chip_of(entry).needs_refreshing:
+        return False
     after.learn_leds()
     old, new = ({(strip, *led) for strip in s.known for led in enumerate(s.known[strip])} for s in (before, after))
     old_dark, new_dark = (

@@ -14,6 +14,8 @@ def _is_same(one, other):
 def _is_left_alone(chapter, want):
     state = chapter.state
     is_touched = not state.is_reachable(want.strip) or want.strip in chapter.shaken or want.strip in state.asleep
+    # A start may end the board's repeats, and then has nothing but black for a chip that needs refreshing.
+    is_touched |= not chapter.is_running and state.world.strips[want.strip].chip.needs_refreshing
     return not is_touched and not chapter.is_fading and chapter.fits(want.supply)
 
 
