@@ -41,6 +41,9 @@ def _strip_differences(chapter, want, scale, levels, gains):
         return
     # What always counts as full white has nothing to give up.
     scales = [scale, 1] if state.world.is_refreshed_by_host(want.strip) else [scale]
+    if "crawls" in state.troubles.values() and not chapter.fits(want.supply):
+        # The status has one factor, while strips that wait for a slow board's receipts have their own.
+        scales.append(min(1, shown.sum() / max(1e-9, want.levels.sum())))
     allowed = tolerance(state, is_limited=not chapter.fits(want.supply))
     if all(np.abs(shown - expected(state, want, scale)).max() > allowed for scale in scales):
         wanted = spell(expected(state, want, scale))
@@ -78,6 +81,12 @@ def _status_differences(state, status, hardware):
         told, trouble = boards.get(keys["name"], {}), state.troubles.get(number)
         if trouble != "crawls":
             yield from compare(f"{keys['name']} connected", told.get("connected"), not trouble)
+        if not trouble:
+            yield from (
+                compare(f"the problem of {keys['name']}", told.get("problem"), None)
+                if state.leader not in state.troubles
+                else ()
+            )
         if not trouble and state.canvas and "crawls" not in state.troubles.values():
             role = "alone" if state.leader in out else state.sync_role(number)
             yield from compare(

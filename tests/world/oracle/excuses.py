@@ -24,7 +24,7 @@ def is_beyond_the_limit(chapter, want):
     return is_cut_unnoticed or is_disowned or want.supply not in state.supplies
 
 
-def overload(story, stalls, change, previous, drawn_ma):
+def overload(story, stalls, change, previous, drawn_ma, was_over):
     """Whether a strip's rise beyond the limit is none of the server's doing. `drawn_ma` is by strip and LED."""
     chapter = story.chapters[story.index_at(change.at)]
     state, board = chapter.state, story.world.strips[change.strip].board
@@ -36,6 +36,9 @@ def overload(story, stalls, change, previous, drawn_ma):
         recent = [story.chapters[number] for number in story.recent(change.at, _PATIENCE_NS, lambda chapter: False)]
         could_not_act = any(not each.is_running or each.state.canvas is None for each in recent)
         return not could_be_dark or could_not_act or host_was_stalled(stalls, change.at - _PATIENCE_NS, change.at)
+    if change.cause == "setup":
+        # A scan has taken the gain away for a moment, on a supply that was beyond help already.
+        return was_over and previous is not None and previous.cause == "setup"
     # A board that hangs, or has had no picture since the start, repeats one that was made for an earlier limit.
     is_repeat = previous is not None and (
         previous.cause == "power" or np.abs(change.levels - previous.levels).max() <= 1

@@ -80,9 +80,10 @@ def failures(story, history, stalls):
         for supply, limit_ma, counted, idle_ma in ammeter.supplies_at(at):
             if (total_ma := now[counted].sum() + idle_ma) > limit_ma + 1e-3:
                 rises = ((now - before) * counted).sum(axis=1)
+                was_over = before[counted].sum() + idle_ma > limit_ma
                 for change, previous in together:
                     is_rise = rises[change.strip] > 1e-6
-                    if is_rise and not excuses.overload(story, stalls, change, previous, now * counted):
+                    if is_rise and not excuses.overload(story, stalls, change, previous, now * counted, was_over):
                         by_strip = (now * counted).sum(axis=1).round().tolist()
                         name = chapter.state.supplies[supply].name
                         cause = f"strip {change.strip}'s {change.cause}"
