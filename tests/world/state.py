@@ -111,8 +111,6 @@ class State:
     def learn_leds(self):
         for entry, first, _ in self.places():
             self.known.setdefault(entry.strip, [])[first : first + entry.leds] = [entry.supply] * entry.leds
-        # What the board could never drive is nothing to the server, once the file has dropped it.
-        self.known = {n: leds for n, leds in self.known.items() if self.world.can_drive(n) or self.chain(n)}
 
     def is_reachable(self, strip):
         board = self.world.strips[strip].board

@@ -8,7 +8,7 @@ from tests.support.stage import in_time
 from tests.world import edits, server
 from tests.world.choices import Menu, each
 from tests.world.edits import EDITS
-from tests.world.oracle import isolation
+from tests.world.oracle import excuses, isolation
 from tests.world.oracle.failures import ISOLATION, Broken
 from tests.world.site_file import strip_keys, text_of
 from tests.world.state import BLACK, IDLE_PICTURE, Entry, Trial
@@ -291,6 +291,7 @@ def edit(scene, by, change):
     for entry, first, _ in state.places():
         _join_leds(scene, entry.strip, first + entry.leds, entry.supply)
     state.learn_leds()
+    excuses.forget_what_was_never_reached(scene.story, state)
 
     moves_inputs = change[0] in ("set_input", "remove_input", "set_when_idle", "set_light")
     relaid = {strip for _, strip, _, _ in _layout(state) - _layout(before)}

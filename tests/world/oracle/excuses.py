@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.support.rigs import MS
+from tests.world.world import LEDS
 
 #: The longest that a chip waits before it plays its own patterns, and a little more.
 _PATIENCE_NS = 520 * MS
@@ -19,9 +20,18 @@ def is_beyond_the_limit(chapter, want):
     state = chapter.state
     # Only a strip with a dynamic ID can tell that its data line is cut.
     is_cut_unnoticed = want.strip in chapter.shares.cut_unnoticed
-    # A removed strip that was never reached, or whose name has gone to another, counts as nothing.
+    # A removed strip whose name has gone to another counts as nothing until it is reached.
     is_disowned = want.entry is None and want.strip in chapter.shares.disowned
     return is_cut_unnoticed or is_disowned or want.supply not in state.supplies
+
+
+def forget_what_was_never_reached(story, state):
+    """LEDs that leave the file before the server has got to them are nothing to it. Nor are any that it cannot drive."""
+    for strip in list(state.known):
+        if strip in story.chapters[-1].shares.never_reached:
+            del state.known[strip][LEDS - state.spare_leds(strip) :]
+        if not state.known[strip]:
+            del state.known[strip]
 
 
 def overload(story, stalls, change, previous, drawn_ma, was_over):

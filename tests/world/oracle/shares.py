@@ -18,7 +18,7 @@ class Shares:
         self._unknown = np.ones((len(world.strips), LEDS), bool)
         #: Strips that the server may not be sure of; and of those, the ones that it has reported as out of reach.
         self.doubtful, self._given_up = frozenset(), frozenset()
-        #: Strips that the server has been seen to reach, and removed ones that it need not count.
+        #: Strips that the server has been seen to reach, and those whose name the file has given to other LEDs.
         self._reached, self.disowned = frozenset(), frozenset()
         #: Strips that cannot be asked, and may have missed a frame through a cut data line.
         self.cut_unnoticed = frozenset()
@@ -27,16 +27,17 @@ class Shares:
         new = Shares(self._world)
         new.cut_unnoticed = self.cut_unnoticed
         new.doubtful = frozenset(range(len(self._world.strips)))
+        new._reached = frozenset(strip for strip in state.known if state.is_reachable(strip))
         return new
 
     def after_edit(self, before, after):
-        """Of a strip out of reach, it is not asked that it be counted if it was never reached, or has lost its name."""
-        new = copy(self)
-        names = {entry.name: entry.strip for entry in after.entries}
-        renamed = {entry.strip for entry in before.entries if names.get(entry.name, entry.strip) != entry.strip}
-        shortened = {strip for strip in after.known if after.spare_leds(strip) > before.spare_leds(strip)}
-        new.disowned = self.disowned | renamed | (shortened - self._reached)
+        new, names = copy(self), {entry.name: entry.strip for entry in after.entries}
+        new.disowned = self.disowned | {e.strip for e in before.entries if names.get(e.name, e.strip) != e.strip}
         return new
+
+    @property
+    def never_reached(self):
+        return self.doubtful - self._reached
 
     def after_wanting(self, state, wants, shaken):
         new, strips = copy(self), range(len(self._world.strips))
