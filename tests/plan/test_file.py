@@ -17,7 +17,7 @@ from PIL import Image
 import icepixel
 from icepixel.plan.loader import load_plan
 from icepixel.render.pipeline import Pipeline
-from icepixel.show.player import open_show
+from icepixel.show.players.player import open_show
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.sites import all_shown, load_site, paint_canvas, plan_of

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import icepixel
-from icepixel.show.fseq import BadSequence, Fseq
-from icepixel.show.player import open_show, play
+from icepixel.show.players.fseq import BadSequence, Fseq
+from icepixel.show.players.player import open_show, play
 from icepixel_boards.virtual import board as virtual
 from tests.support.cli import run
 from tests.support.rigs import plain

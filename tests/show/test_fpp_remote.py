@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from icepixel.show.remote import Remote
+from icepixel.show.players.remote import Remote
 from tests.support.rigs import plain
 from tests.support.senders import FPP_BLANK, FPP_DISCOVER, fpp, fpp_sync, fpp_syncs, patched
 from tests.support.sequences import fseq, numbered

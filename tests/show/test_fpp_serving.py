@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import icepixel
-from icepixel.show.sequence_folder import SequenceFolder
+from icepixel.show.players.sequence_folder import SequenceFolder
 from tests.support.rigs import plain
 from tests.support.senders import FPP_BLANK, ddp, fpp_sync, patched
 from tests.support.sequences import fseq, numbered

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import icepixel
-from icepixel.show.light_painter import Painter
-from icepixel.show.light_state import Segment, State, changed
-from icepixel.show.presets import Loop, Presets
+from icepixel.show.light.painter import Painter
+from icepixel.show.light.presets import Loop, Presets
+from icepixel.show.light.state import Segment, State, changed
 from tests.support.rigs import plain
 from tests.support.senders import artdmx, ddp, opc
 from tests.support.sequences import FRAMES, fseq

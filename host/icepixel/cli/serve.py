@@ -23,7 +23,7 @@ from .common import console, progress_bar, simulator_progress
 from .output import unstoppable_output
 
 if TYPE_CHECKING:
-    from ..show.player import Canvas
+    from ..show.players.player import Canvas
     from ..show.service import Service
     from ..web.app import WebServer
 
@@ -135,7 +135,7 @@ def play(
     offset: Annotated[int, typer.Option(min=0, help="How many of a sequence's channels come before the canvas.")] = 0,
 ) -> None:
     """Play a sequence or an animated image from disk."""
-    from ..show import player
+    from ..show.players import player
 
     start_s = _seconds(start)
     with closing(player.open_show(file, load_plan(site), offset)) as show, _stop_signal() as stop:

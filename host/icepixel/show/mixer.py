@@ -13,9 +13,9 @@ import numpy as np
 from ..inputs.receiver import Receiver
 from ..installation.engine import Engine
 from ..render.pipeline import fitted
-from .idle import check_idle_file, loop_idle_file
 from .patterns import TEST_PATTERNS, from_rgb
-from .player import Canvas
+from .players.idle import check_idle_file, loop_idle_file
+from .players.player import Canvas
 
 #: Turns a strip on or off, on the canvas or by itself. None ends the blinking.
 Blinker = Callable[[Canvas, bool | None], None]

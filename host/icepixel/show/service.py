@@ -13,10 +13,10 @@ from ..inputs.server import InputServer
 from ..inputs.wled import WledReceiver
 from ..installation.engine import Engine
 from ..plan.plan import Output, Plan
-from .idle import check_idle_file
-from .light import Light
+from .light.light import Light
 from .mixer import Mixer
-from .remote import Remote
+from .players.idle import check_idle_file
+from .players.remote import Remote
 from .site_file import SiteFile
 from .ticker import Ticker
 

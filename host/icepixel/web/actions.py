@@ -17,7 +17,7 @@ from ..plan.editing import add_strip, change_strip, replace_strip
 from ..plan.plan import Output
 from ..plan.schema import Fraction, Gain, PwmRate
 from ..show.patterns import TEST_LEVEL, TEST_PATTERNS
-from ..show.player import Canvas
+from ..show.players.player import Canvas
 from ..show.service import Service
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from aiohttp import web
 
 from ..errors import Error
 from ..inputs import fpp
-from ..show.remote import Remote
-from ..show.sequence_folder import NoRoom, TooLarge
+from ..show.players.remote import Remote
+from ..show.players.sequence_folder import NoRoom, TooLarge
 from ..show.service import Service
 from .guard import Forbidden
 

@@ -8,7 +8,7 @@ import ifaddr
 import zeroconf
 
 from ..plan.listeners import Address, parse_address
-from ..show.light import Light
+from ..show.light.light import Light
 from ..show.service import Service
 from ..show.ticker import Ticker
 

@@ -11,7 +11,7 @@ from ..plan.listeners import INPUT_NAMES
 from ..plan.rewiring import bare_strip, move_strip, put_strip, remove_strip
 from ..plan.toml_text import remove_table, set_keys
 from ..show.patterns import TEST_LEVEL
-from ..show.player import Canvas
+from ..show.players.player import Canvas
 from ..show.service import Service
 from .actions import Action, NewName
 

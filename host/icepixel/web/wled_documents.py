@@ -5,8 +5,8 @@ import time
 from importlib import metadata
 from typing import Any
 
-from ..show.effects import EFFECTS
-from ..show.light import Light
+from ..show.light.effects import EFFECTS
+from ..show.light.light import Light
 from ..show.service import Service
 
 #: Clients choose their ways by these. With this release they need nothing that we lack, and stream by DDP.

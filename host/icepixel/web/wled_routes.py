@@ -10,8 +10,8 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from ..errors import BadValue, Error
-from ..show.effects import EFFECTS
-from ..show.light import Light
+from ..show.light.effects import EFFECTS
+from ..show.light.light import Light
 from ..show.service import Service
 from . import wled_documents as documents
 from .guard import Forbidden, local_address

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inputs.led_map import from_rgbw
-from ..plan.plan import Plan
-from ..render.pipeline import fitted
+from ...inputs.led_map import from_rgbw
+from ...plan.plan import Plan
+from ...render.pipeline import fitted
+from ..players.player import Canvas
 from .effects import EFFECTS
-from .light_state import State
-from .player import Canvas
 from .presets import Loop
+from .state import State
 
 _FRAME_S = 0.025
 _USUAL_SPEED = 128

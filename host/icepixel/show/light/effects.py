@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .patterns import TEST_LEVEL, TEST_PATTERNS, from_rgb, rainbow
+from ..patterns import TEST_LEVEL, TEST_PATTERNS, from_rgb, rainbow
 
 _Rows = NDArray[np.uint8]
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 from pydantic import Field
 
-from ..errors import BadValue
-from ..inputs.led_map import NEUTRAL_CCT
+from ...errors import BadValue
+from ...inputs.led_map import NEUTRAL_CCT
 from .effects import EFFECTS
 
 Byte = Annotated[int, Field(ge=0, le=255)]

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
-from ..errors import Error
-from ..plan.plan import Plan
+from ...errors import Error
+from ...plan.plan import Plan
+from ..patterns import from_rgb
 from .fseq import MAGICS, Fseq
-from .patterns import from_rgb
 
 Canvas = NDArray[np.uint8]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from icepixel_common.userfile import file_version
 
-from ..errors import Error
-from ..plan.plan import Plan
-from .player import Canvas, Playhead, open_show
+from ...errors import Error
+from ...plan.plan import Plan
+from ..players.player import Canvas, Playhead, open_show
 
 #: WLED's limit.
 MAX_PRESETS = 250

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 
 import zstandard
 
-from ..errors import Error
+from ...errors import Error
 
 MAGICS = (b"PSEQ", b"FSEQ")
 #: Sparse ranges count in 24 bits, so no program makes more.

@@ -13,7 +13,7 @@ from typing import IO
 
 from icepixel_common.userfile import beside, normal_name
 
-from ..errors import Error
+from ...errors import Error
 from .fseq import Fseq
 
 MAX_UPLOAD_BYTES = 2 * 2**30

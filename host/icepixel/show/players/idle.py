@@ -8,8 +8,8 @@ from contextlib import closing, suppress
 
 from icepixel_common.userfile import beside, file_version
 
-from ..errors import Error
-from ..plan.plan import Plan
+from ...errors import Error
+from ...plan.plan import Plan
 from .player import Canvas, Show, open_show, play
 
 _LOOK_EVERY_S = 0.5

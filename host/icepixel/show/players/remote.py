@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..errors import Error
-from ..inputs.fpp import Action, Cue, FppReceiver
-from ..inputs.receiver import Sink
+from ...errors import Error
+from ...inputs.fpp import Action, Cue, FppReceiver
+from ...inputs.receiver import Sink
 from .player import Playhead, SequenceShow, open_show
 from .player_clock import PlayerClock
 from .sequence_folder import SequenceFolder

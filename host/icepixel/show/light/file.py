@@ -12,10 +12,10 @@ from pydantic import Field
 
 from icepixel_common.userfile import read_text
 
-from ..errors import Error
-from ..plan.saving import save_text
-from .light_state import State
+from ...errors import Error
+from ...plan.saving import save_text
 from .presets import MAX_PRESETS
+from .state import State
 
 _log = logging.getLogger("icepixel")
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from icepixel_common.userfile import beside
 
-from ..errors import Error
-from ..inputs.receiver import Receiver
-from ..inputs.wled import WledReceiver
-from ..plan.listeners import DEFAULT_PORTS, Web, parse_address
-from ..plan.plan import Plan
-from .light_file import LightFile, Remembered
-from .light_painter import Painter
-from .light_state import State, changed
-from .mixer import Mixer
-from .player import Canvas, open_show
+from ...errors import Error
+from ...inputs.receiver import Receiver
+from ...inputs.wled import WledReceiver
+from ...plan.listeners import DEFAULT_PORTS, Web, parse_address
+from ...plan.plan import Plan
+from ..mixer import Mixer
+from ..players.player import Canvas, open_show
+from .file import LightFile, Remembered
+from .painter import Painter
 from .presets import Presets
+from .state import State, changed
 
 _WATCH_S = 0.025
 _SCAN_EVERY_S = 1

@@ -1,0 +1,1 @@
+"""What plays from disk: the file formats, the idle file and the FPP remote."""
