@@ -89,7 +89,7 @@ def test_a_hint_outlasts_the_sender_and_goes_once_that_is_mended(tmp_path):
 @pytest.mark.parametrize(("when_idle", "pause_s", "told"), [("fade", 4, True), ("fade", 1, False), ("hold", 4, False)])
 def test_a_sender_that_repeats_more_slowly_than_the_time_out(tmp_path, when_idle, pause_s, told):
     bench = Bench(tmp_path, "artnet", 1)
-    bench.receiver.replan(plan_of(tmp_path, [plain(0, 1)], input={"when_idle": when_idle}))
+    bench.receiver.apply_plan(plan_of(tmp_path, [plain(0, 1)], input={"when_idle": when_idle}))
     for _ in range(4):
         bench.send(artdmx(0, b"abc"))
         bench.wait(pause_s)

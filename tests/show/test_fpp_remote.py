@@ -190,7 +190,7 @@ def test_a_share_that_is_beside_the_canvas_names_the_offset(host, tmp_path):
 def test_a_canvas_that_grows_in_mid_sequence_keeps_its_time(host, tmp_path):
     remote = host()
     (tmp_path / "0" / "sequences" / NAME).write_bytes(fseq("raw", [bytes([n]) * 6 for n in range(200)]))
-    remote.run(playing(1), 1.01).receiver.replan(plan_of(tmp_path / "0", [plain(0, 2)]))
+    remote.run(playing(1), 1.01).receiver.apply_plan(plan_of(tmp_path / "0", [plain(0, 2)]))
     assert remote.run([], 2.01).frames[-1] == bytes([80]) * 6 and remote.frames[40] == bytes([40]) * 3
 
 

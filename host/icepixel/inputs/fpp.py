@@ -112,8 +112,8 @@ class FppReceiver(Receiver):
         self._announce_at = now + _ANNOUNCE_EVERY_S
         return [(self._ping(GROUP), (GROUP, DEFAULT_PORTS["fpp"]))]
 
-    def replan(self, plan: Plan) -> None:
-        super().replan(plan)
+    def apply_plan(self, plan: Plan) -> None:
+        super().apply_plan(plan)
         self._announce_at = 0
         self.news.set()
 

@@ -66,7 +66,7 @@ class Receiver(ABC):
     def tick(self, now: float) -> None:
         self._assembler.expire(now)
 
-    def replan(self, plan: Plan) -> None:
+    def apply_plan(self, plan: Plan) -> None:
         self.plan = plan
         self._assembler.resize(plan.channels)
         self.hints, self._reach = Hints(self.name), Reach()

@@ -95,10 +95,10 @@ class InputServer:
         self._follow_groups()
         self._thread.start()
 
-    def replan(self, plan: Plan) -> None:
+    def apply_plan(self, plan: Plan) -> None:
         """The caller holds the sink's lock."""
         for receiver in self.receivers.values():
-            receiver.replan(plan)
+            receiver.apply_plan(plan)
 
     def admits(self, name: str, host: str) -> bool:
         """Whether `allow` lets a host use an input by another way than its socket. If not, that is counted."""

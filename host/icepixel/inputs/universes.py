@@ -65,8 +65,8 @@ class UniverseReceiver(Receiver):
         #: Universes in a row with a lit last pixel and two zeros after it, and which of its channels were lit.
         self._padded, self._lit_before_padding = 0, set[int]()
 
-    def replan(self, plan: Plan) -> None:
-        super().replan(plan)
+    def apply_plan(self, plan: Plan) -> None:
+        super().apply_plan(plan)
         self._unexamined.clear()
         self.universes = self.settings.universes(plan.channels)
 

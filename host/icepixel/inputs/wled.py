@@ -55,10 +55,10 @@ class _LedReceiver(Receiver):
         super().__init__(settings, plan, sink)
         #: How many of the clients' LEDs come before ours.
         self.skipped_leds = settings.offset // 3
-        self.replan(plan)
+        self.apply_plan(plan)
 
-    def replan(self, plan: Plan) -> None:
-        super().replan(plan)
+    def apply_plan(self, plan: Plan) -> None:
+        super().apply_plan(plan)
         self.leds = LedMap(plan)
         self._start_dark()
 

@@ -81,7 +81,7 @@ class Mixer:
     def _when_idle(self) -> str:
         return "hold" if self.master and self.master.is_in_charge else self._settings.when_idle
 
-    def replan(self, receivers: Collection[Receiver]) -> None:
+    def apply_plan(self, receivers: Collection[Receiver]) -> None:
         """Follow the installation's plan, under which only those inputs are left."""
         self._settings = self._engine.plan.inputs
         self._stop_playing.set()

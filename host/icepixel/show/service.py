@@ -32,7 +32,7 @@ class Service:
             self._running = stack.enter_context(ExitStack())
             self._open_inputs(self.plan)
             with self.mixer.lock:
-                self.mixer.replan(self.inputs.receivers.values())
+                self.mixer.apply_plan(self.inputs.receivers.values())
             self.file = SiteFile(self.plan, self._run_plan)
             stack.callback(self.file.close)
             self.close = stack.pop_all().close
@@ -86,14 +86,14 @@ class Service:
             except Error:
                 self._open_inputs(before)
                 with self.mixer.lock:
-                    self.mixer.replan(())
+                    self.mixer.apply_plan(())
                 raise
         with self.mixer.lock:
             self.engine.apply_plan(plan)
             if plan.colour != before.colour:
                 self.engine.set_colour(plan.colour)
-            self.inputs.replan(plan)
-            self.mixer.replan(self.inputs.receivers.values())
+            self.inputs.apply_plan(plan)
+            self.mixer.apply_plan(self.inputs.receivers.values())
         self.layout_version += 1
 
     def status(self) -> dict[str, Any]:
