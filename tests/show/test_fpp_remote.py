@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from icepixel.show.players.remote import Remote
+from icepixel.show.source import OnAir
 from tests.support.rigs import plain
 from tests.support.senders import FPP_BLANK, FPP_DISCOVER, fpp, fpp_sync, fpp_syncs, patched
 from tests.support.sequences import fseq, numbered
@@ -23,18 +24,20 @@ class Host(Bench):
         (folder / "sequences").mkdir(parents=True, exist_ok=True)
         (folder / "sequences" / NAME).write_bytes(numbered(frames, offset, kind))
         super().__init__(folder, "fpp", 1, offset=offset)
-        self.remote, self.rate, self.times = Remote(self.receiver, self), 1 + ppm * 1e-6, []
+        self.remote, self.rate, self.times = Remote(self.receiver), 1 + ppm * 1e-6, []
         self.due = self.now
 
-    def offer(self, receiver, canvas, now):
-        super().offer(receiver, canvas, now)
-        self.times.append((now - 100) / self.rate)
+    def step(self, now):
+        _, picture, self.due = self.remote.step(now, OnAir(self.receiver.plan))
+        if picture is not None:
+            self.frames.append(picture.canvas.tobytes())
+            self.times.append((now - 100) / self.rate)
 
     def run(self, packets, until):
         for at, packet in [*sorted(packets, key=lambda timed: timed[0]), (until, None)]:
             while self.due < 100 + at * self.rate:
                 self.now = max(self.now, self.due)
-                self.due = self.remote.step(self.now)
+                self.step(self.now)
             self.now = max(self.now, 100 + at * self.rate)
             if packet is not None:
                 self.send(packet)
@@ -124,7 +127,7 @@ def test_a_start_that_comes_while_the_file_is_being_opened(host, kind):
     remote.send(fpp_sync("open", NAME))
     remote.now += 0.005
     remote.send(fpp_sync("start", NAME))
-    remote.due = remote.remote.step(began)
+    remote.step(began)
     assert remote.frames == [b"\0\0\xff"]
     assert remote.run([], 0.2).frames == [number.to_bytes(2) + b"\xff" for number in range(8)]
 

@@ -11,8 +11,9 @@ from PIL import Image
 
 import icepixel
 from icepixel.show.light.painter import Painter
-from icepixel.show.light.presets import Loop, Presets
+from icepixel.show.light.presets import Presets
 from icepixel.show.light.state import Segment, State, changed
+from icepixel.show.players.loop import Loop
 from tests.support.rigs import plain
 from tests.support.senders import artdmx, ddp, opc
 from tests.support.sequences import FRAMES, fseq
@@ -147,8 +148,8 @@ def test_effects_move_and_a_transition_blends(tmp_path):
 
 def test_a_preset_loops_on_time(tmp_path):
     (tmp_path / "a.fseq").write_bytes(fseq("zstd", FRAMES[:3]))
-    loop = Loop(tmp_path / "a.fseq", plan_of(tmp_path, [plain(0, 2)]), 0, 0)
-    assert [loop.frame(0.01 + 0.025 * n)[0].tobytes() for n in range(9)] == FRAMES[:3] * 3
+    loop, plan = Loop(tmp_path / "a.fseq", 0, 0), plan_of(tmp_path, [plain(0, 2)])
+    assert [loop.frame(plan, 0.01 + 0.025 * n)[0].tobytes() for n in range(9)] == FRAMES[:3] * 3
     loop.close()
 
 
@@ -206,10 +207,9 @@ def test_a_stream_takes_the_lights_place_until_its_own_time_out(served):
     served.send("wled", b"\2\xc8abcdef")
     served.wait_for_leds(b"abcdef\0")
     wait_until(lambda: served.request("/json/info")[1]["live"])
-    with mixer.lock:
-        mixer.tick(mixer.offered_at + 199)
-        assert mixer.active
-        mixer.tick(mixer.offered_at + 201)
+    mixer.tick(mixer.on_air().last_frame_at + 199)
+    assert mixer.on_air().winner == "wled"
+    mixer.tick(mixer.on_air().last_frame_at + 201)
     served.wait_for_leds(LIT)
 
 
@@ -234,10 +234,9 @@ def test_hyperions_session(served):
     served.wait_for_leds(DARK)
     served.send("ddp", ddp(0, b"abcdef", kind=1))
     served.wait_for_leds(b"abcdef\0")
-    with mixer.lock:
-        mixer.tick(mixer.offered_at + 9999)
-        served.service.light.step(mixer.offered_at + 9999)
-        assert mixer.active is None and mixer.shows_an_input
+    mixer.tick(mixer.on_air().last_frame_at + 9999)
+    set_state(served, {"transition": 0})  # which is answered after the light's next step
+    assert mixer.on_air().winner == "light" and mixer.on_air().picture.canvas.tobytes() == b"abcdef\0"
     assert set_state(served, before | {"live": False, "tt": 0}, method="PUT") == before
     served.wait_for_leds(LIT)
 

@@ -33,7 +33,7 @@ ROUTES = {
 def test_every_route_is_refused(tmp_path, inputs, headers, status):
     with serving(tmp_path, [plain(0, 1)], input=inputs) as served:
         assert {served.request(path, body, **headers)[0] for path, body in ROUTES.items()} == {status}
-        assert not (tmp_path / "sequences").exists() and not (served.service.light and served.service.light.is_on)
+        assert not (tmp_path / "sequences").exists() and not (served.service.light and served.service.light.state.on)
         refused = {each["name"]: each["refused"].get("sender_not_allowed") for each in served.status()["inputs"]}
         assert "allow" not in inputs or refused == {"fpp": 2, "wled": 4, "ddp": None}
 

@@ -147,8 +147,7 @@ def test_the_showing_input_stays_until_it_stops_or_is_outranked(tmp_path):
         served.send("opc", opc(b"opc"))
         served.wait_for_leds(b"opc")
         assert served.status()["active_input"] == "opc"
-        with mixer.lock:
-            mixer.tick(mixer._heard + 601)
+        mixer.tick(mixer.on_air().last_frame_at + 601)
         assert served.status()["active_input"] == "idle" and all_shown(served.site).tobytes() == b"opc"
         served.send("artnet", artdmx(0, b"art"))
         served.wait_for_leds(b"art")
@@ -220,15 +219,15 @@ def test_serve_runs_on_when_its_output_cannot_be_written(tmp_path, trouble):
         os.close(reading)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
-    def blacks_out():
-        with suppress(OSError), opener.open(f"http://{HOST}:{port}/api/blackout", b'{"on": true}', 5) as answer:
+    def draws():
+        with suppress(OSError), opener.open(f"http://{HOST}:{port}/api/pattern", b'{"pattern": "red"}', 5) as answer:
             return json.load(answer)["frames"]["shown"] > 1
 
     with open("/dev/full", "wb") as full:
         output = full if trouble == "full disk" else writing
         with subprocess.Popen([sys.executable, "-m", "icepixel", "serve", site], stdout=output, stderr=output) as serve:
             try:
-                wait_until(blacks_out)
+                wait_until(draws)
                 serve.terminate()
                 assert serve.wait(30) == 0
             finally:

@@ -82,7 +82,7 @@ class FppReceiver(Receiver):
         super().__init__(settings, plan, sink)
         #: Each with the time when it came.
         self.cues: deque[tuple[Cue, float]] = deque(maxlen=_MAX_WAITING_CUES)
-        self.news = threading.Event()
+        self.wakeup = threading.Event()
         self.version = f"icepixel {metadata.version('icepixel')}"
         self._announce_at = 0.0
 
@@ -102,7 +102,7 @@ class FppReceiver(Receiver):
         if parsed is not None:
             self._claim(sender, now)
             self.cues.append((parsed, now))
-            self.news.set()
+            self.wakeup.set()
         return ()
 
     def announcements(self, now: float) -> Sequence[Reply]:
@@ -115,7 +115,6 @@ class FppReceiver(Receiver):
     def apply_plan(self, plan: Plan) -> None:
         super().apply_plan(plan)
         self._announce_at = 0
-        self.news.set()
 
     def _ping(self, peer: str) -> bytes:
         address = own_address(parse_address(self.settings.listen).host, peer)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 
 from ..plan.plan import Plan
 
@@ -15,30 +16,41 @@ _log = logging.getLogger("icepixel")
 
 
 class Hints:
-    """One input's advice, for the log and the page: a sentence for each topic."""
+    """One input's advice, for the log and the page: a sentence for each topic. Any thread may use it."""
 
     def __init__(self, input_name: str) -> None:
         self._input_name = input_name
+        self._lock = threading.Lock()
         self._found: dict[str, tuple[str, float]] = {}
         self._logged: dict[str, tuple[str, float]] = {}
 
     @property
     def sentences(self) -> list[str]:
-        """Any thread may read them."""
-        return [sentence for sentence, _ in list(self._found.values())]
+        with self._lock:
+            return [sentence for sentence, _ in self._found.values()]
 
     def add(self, topic: str, sentence: str, now: float) -> None:
-        logged, when = self._logged.get(topic, ("", -math.inf))
-        if now - when >= _MEMORY_S and (sentence != logged or topic not in self._found):
-            self._logged[topic] = sentence, now
-            _log.warning("%s: %s", self._input_name, sentence)
-        self._found[topic] = sentence, now
+        with self._lock:
+            logged, when = self._logged.get(topic, ("", -math.inf))
+            if now - when >= _MEMORY_S and (sentence != logged or topic not in self._found):
+                self._logged[topic] = sentence, now
+                _log.warning("%s: %s", self._input_name, sentence)
+            self._found[topic] = sentence, now
 
     def drop(self, topic: str) -> None:
-        self._found.pop(topic, None)
+        with self._lock:
+            self._found.pop(topic, None)
+
+    def set(self, topic: str, sentence: str | None, now: float) -> None:
+        """None drops it."""
+        if sentence is None:
+            self.drop(topic)
+        else:
+            self.add(topic, sentence, now)
 
     def drop_stale(self, now: float) -> None:
-        self._found = {topic: found for topic, found in self._found.items() if now - found[1] <= _MEMORY_S}
+        with self._lock:
+            self._found = {topic: found for topic, found in self._found.items() if now - found[1] <= _MEMORY_S}
 
 
 class Reach:

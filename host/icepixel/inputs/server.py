@@ -7,14 +7,14 @@ import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import count
 from typing import Any
 
-from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, SacnInput, parse_address
+from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, Inputs, SacnInput, parse_address
 from ..plan.plan import Plan
 from . import fpp, opc, sockets, wled
 from .artnet import ArtnetReceiver
@@ -57,10 +57,16 @@ def _send(sock: socket.socket, replies: Iterable[Reply]) -> None:
             sock.sendto(reply, target)
 
 
+def needs_reopening(before: Inputs, after: Inputs) -> bool:
+    """Whether an edit touches the sockets. Keys such as `when_idle` must not cut a sender's connection."""
+    return any(getattr(before, key) != getattr(after, key) for key in (*_RECEIVERS, "allow"))
+
+
 class InputServer:
     """Listens for the inputs that the file names, or for the four streams on loopback if it names none."""
 
-    def __init__(self, plan: Plan, sink: Sink) -> None:
+    def __init__(self, plan: Plan, sink: Sink, earlier: Mapping[str, Receiver] = {}) -> None:
+        """`earlier` has the receivers of a closed server. Those whose settings are the same go on in this one."""
         self._sink = sink
         self.receivers: dict[str, Receiver] = {}
         self.addresses: dict[str, Address] = {}
@@ -83,15 +89,21 @@ class InputServer:
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
 
+        def open_input(kind: Any, settings: Input | None, *, required: bool) -> None:
+            receiver = earlier.get(kind.name)
+            if receiver is None or type(receiver) is not kind or receiver.settings != settings:
+                receiver = kind(settings, plan, sink)
+            self._open(receiver, plan.channels, required=required)
+
         named = {name: settings for name in _RECEIVERS if (settings := getattr(plan.inputs, name)) is not None}
         # Only an input that the file names is worth failing for.
         for name, (kind, default) in _RECEIVERS.items():
             if name in named or (default and not named):
-                self._open(kind(named.get(name, default), plan, sink), required=bool(named))
+                open_input(kind, named.get(name, default), required=bool(named))
         if (light := plan.inputs.wled) and not plan.inputs.ddp:
             host, port = parse_address(light.listen, DEFAULT_PORTS["wled"])
             beside_it = light.model_copy(update={"listen": str(Address(host, port and DEFAULT_PORTS["ddp"]))})
-            self._open(wled.WledDdpReceiver(beside_it, plan, sink), required=False)
+            open_input(wled.WledDdpReceiver, beside_it, required=False)
         self._follow_groups()
         self._thread.start()
 
@@ -117,10 +129,10 @@ class InputServer:
             memberships.close()
         self._selector.close()
 
-    def _open(self, receiver: Receiver, *, required: bool) -> None:
+    def _open(self, receiver: Receiver, frame_bytes: int, *, required: bool) -> None:
         address = parse_address(receiver.settings.listen, DEFAULT_PORTS[receiver.name])
         try:
-            self._listen(receiver, address, receiver.plan.channels)
+            self._listen(receiver, address, frame_bytes)
         except OSError as error:
             if required:
                 self.close()

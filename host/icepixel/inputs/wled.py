@@ -55,12 +55,15 @@ class _LedReceiver(Receiver):
         super().__init__(settings, plan, sink)
         #: How many of the clients' LEDs come before ours.
         self.skipped_leds = settings.offset // 3
-        self.apply_plan(plan)
-
-    def apply_plan(self, plan: Plan) -> None:
-        super().apply_plan(plan)
         self.leds = LedMap(plan)
         self._start_dark()
+
+    def apply_plan(self, plan: Plan) -> None:
+        leds, self.leds = self._assembler.canvas, LedMap(plan)
+        super().apply_plan(plan)
+        # A stream may send only what changes, so the LEDs keep their values, as channels do in other protocols.
+        self._assembler.canvas = leds
+        self._assembler.resize(4 * self.leds.count)
 
     def _start_dark(self) -> None:
         self._assembler = Assembler(4 * self.leds.count, self._offer)

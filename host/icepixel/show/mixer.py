@@ -1,204 +1,134 @@
-"""Decides what the installation shows: which input, what happens when all stop, and overrides from the page."""
+"""Where the sources and the settings meet. Only the mixer gives the engine pictures, colours and plans."""
 
-import logging
-import math
 import threading
-import time
-from collections import Counter
-from collections.abc import Callable, Collection
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import numpy as np
-
-from ..inputs.receiver import Receiver
 from ..installation.engine import Engine
-from ..render.pipeline import fitted
-from .patterns import TEST_PATTERNS, from_rgb
-from .players.idle import check_idle_file, loop_idle_file
-from .players.player import Canvas
-
-#: Turns a strip on or off, on the canvas or by itself. None ends the blinking.
-Blinker = Callable[[Canvas, bool | None], None]
-
-_BLINKS_PER_SECOND = 2
-
-_log = logging.getLogger("icepixel")
-
-
-class Master(Protocol):
-    """Something that has a say over the inputs, and draws between them in place of `when_idle`."""
-
-    @property
-    def is_in_charge(self) -> bool: ...
-    @property
-    def is_on(self) -> bool: ...
-    def outranks(self, receiver: Receiver) -> bool: ...
-    def level_of(self, receiver: Receiver) -> float: ...
+from ..plan.plan import Plan
+from .scene import Blink, Scene, compose, is_lit_at, light_unnamed_strip
+from .settings import Settings
+from .source import OnAir, Step
+from .switcher import Switcher
+from .trial import Trial
 
 
 class Mixer:
-    """The input with the highest `priority` wins. Among equals, the one that is showing stays until it stops.
+    """Any thread may call any method. Each changes one thing, and `_mix` then brings the engine up to date.
 
-    Whoever calls a method or sets an override holds `lock`.
+    It has no thread of its own: a frame reaches the engine in the thread that brought it. `lock` is also the
+    receivers' lock, so nobody may wait for the disk while holding it.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, wake_sources: Callable[[], None], layout_version: int = 0) -> None:
+        self._engine, self._wake_sources = engine, wake_sources
         self.lock = threading.RLock()
-        self.active: Receiver | None = None
-        #: Frames by input: all that came, and those that lost to another input.
-        self.frames_in: Counter[str] = Counter()
-        self.frames_outranked: Counter[str] = Counter()
-        #: When a frame last came, shown or not.
-        self.offered_at = -math.inf
-        self.master: Master | None = None
-        self.pattern: str | None = None
-        self.blackout = False
-        self._blink: tuple[Blinker, float] | None = None
-        self._picture: Canvas = np.zeros(engine.plan.channels, np.uint8)
-        self._colours: dict[Receiver | None, dict[str, Any]] = {}
-        self._colour_of: Receiver | None = None
-        self._heard = 0.0
-        self._fading_since: float | None = None
-        self._player: threading.Thread | None = None
-        self._stop_playing = threading.Event()
-        self._settings = self._engine.plan.inputs
-        check_idle_file(self._engine.plan)
+        #: Others only read these three.
+        self.settings = Settings(engine.plan)
+        self.switcher = Switcher()
+        #: Goes up with each plan that comes into force.
+        self.layout_version = layout_version
+        self._blink: Blink | None = None
+        #: What the engine was given last. None until the first picture: the LEDs may still show an earlier run's.
+        self._scene: Scene | None = None
 
-    @property
-    def state(self) -> str:
-        """The active input's name, "wled" for its light, "file", or "idle"."""
-        if self.active is None and self.master and self.master.is_on:
-            return "wled"
-        return self.active.name if self.active else "file" if self._player and self._player.is_alive() else "idle"
+    def on_air(self) -> OnAir:
+        with self.lock:
+            settings, switcher = self.settings, self.switcher
+            return OnAir(
+                settings.file, switcher.winner, switcher.picture, switcher.last_frame_at, settings.page.pattern
+            )
 
-    @property
-    def shows_an_input(self) -> bool:
-        """Whether the picture is an input's, even one that has stopped."""
-        return self._colour_of is not None
-
-    @property
-    def _when_idle(self) -> str:
-        return "hold" if self.master and self.master.is_in_charge else self._settings.when_idle
-
-    def apply_plan(self, receivers: Collection[Receiver]) -> None:
-        """Follow the installation's plan, under which only those inputs are left."""
-        self._settings = self._engine.plan.inputs
-        self._stop_playing.set()
-        if self.active not in receivers:
-            self.active = None
-        if self.active is None and self._when_idle == "play":
-            self._start_playing()
-
-    def offer(self, receiver: Receiver, canvas: bytearray, now: float) -> None:
-        self.frames_in[receiver.name] += 1
-        self.offered_at, active = now, self.active
-        if active is not receiver:
-            if self._is_overridden(receiver) or (
-                active
-                and now - self._heard < self._settings.timeout_s
-                and active.settings.priority >= receiver.settings.priority
-            ):
-                self.frames_outranked[receiver.name] += 1
-                return
-            _log.info("showing %s", receiver.name)
-            self._stop_playing.set()
-            self.active, self._fading_since = receiver, None
-            self._use_colour_of(receiver)
-        self._heard, self._picture = now, np.frombuffer(canvas, np.uint8).copy()
-        if self.pattern is None:
-            self.refresh(now)
-
-    def show_between_inputs(self, picture: Canvas, now: float) -> None:
-        """For the master."""
-        if self.active is None:
-            self._stop_playing.set()
-            if self.shows_an_input:
-                self._use_colour_of(None)
-            self._picture, self._fading_since = picture, None
-            self.refresh(now)
-
-    def release(self, receiver: Receiver, now: float) -> None:
-        """The input has stopped."""
-        if self.active is receiver:
-            _log.info("%s has stopped", receiver.name)
-            self.active = None
-            if self._when_idle == "fade":
-                self._fading_since = now
-            elif self._when_idle == "play":
-                self._use_colour_of(None)
-                self._start_playing()
-
-    def set_colour(self, receiver: Receiver, changes: dict[str, Any]) -> None:
-        """Colour settings that apply while the picture is that input's."""
-        self._colours.setdefault(receiver, {}).update(changes)
-        if receiver is self._colour_of:
-            self._use_colour_of(receiver)
-
-    def blink(self, blinker: Blinker, seconds: float) -> None:
-        self._end_blink()
-        self._blink = blinker, time.monotonic() + seconds
+    def take(self, source: str, step: Step, now: float) -> None:
+        with self.lock:
+            self._mix(self.settings, now, {source: step})
 
     def tick(self, now: float) -> None:
-        if (active := self.active) is not None:
-            has_stopped = now - self._heard >= (active.timeout_s or self._settings.timeout_s)
-            if has_stopped or self._is_overridden(active):
-                self.release(active, now)
-        if self.pattern is not None or self._fading_since is not None or (self._blink and now - self._heard > 0.1):
-            self.refresh(now)
+        """Inputs time out, leases end, and strips blink."""
+        with self.lock:
+            self._mix(self.settings, now)
 
-    def refresh(self, now: float) -> None:
-        """Show the picture with the overrides as they are now."""
-        canvas = fitted(self._picture, self._engine.plan.channels).copy()
-        if self.master and self._colour_of and (level := self.master.level_of(self._colour_of)) < 1:
-            canvas[:] = np.rint(canvas * np.float32(level))
-        if self._fading_since is not None:
-            left = 1 - (now - self._fading_since) / self._settings.fade_s if self._settings.fade_s else 0
-            canvas[:] = canvas * np.float32(max(0, left))
-            if left <= 0:
-                self._picture, self._fading_since = canvas.copy(), None
-        if self.pattern is not None:
-            for number, area in enumerate(self._engine.plan.areas):
-                rgb = TEST_PATTERNS[self.pattern](len(area.positions), number, now) if len(area.positions) else None
-                canvas[area.start : area.stop] = 0 if rgb is None else from_rgb(rgb, area.columns).ravel()
-        if self.blackout:
-            canvas[:] = 0
-        if self._blink is not None and now >= self._blink[1]:
-            self._end_blink()
-        if self._blink is not None:
-            self._blink[0](canvas, int(2 * _BLINKS_PER_SECOND * now) % 2 == 0)
-        self._engine.show(canvas, overtake=True)
+    def apply_plan(self, plan: Plan, trial: Trial | None, steps: Mapping[str, Step], now: float) -> None:
+        """Take an edited file, together with the trial and the sources' pictures that are laid out for it."""
+        with self.lock:
+            self._mix(self.settings.with_file(plan).with_trial(trial), now, steps)
 
-    def close(self) -> None:
-        self._stop_playing.set()
-        if self._player is not None:
-            self._player.join()
+    def set_trial(self, trial: Trial | None, now: float) -> None:
+        with self.lock:
+            self._mix(self.settings.with_trial(trial), now)
 
-    def _is_overridden(self, receiver: Receiver) -> bool:
-        return self.master is not None and self.master.outranks(receiver)
+    def set_correction(self, input_name: str, changes: Mapping[str, Any], now: float) -> None:
+        with self.lock:
+            self._mix(self.settings.with_correction(input_name, changes), now)
 
-    def _use_colour_of(self, receiver: Receiver | None) -> None:
-        self._colour_of = receiver
-        if keys := {key for changes in self._colours.values() for key in changes}:
-            changes = self._engine.plan.colour.model_dump(include=keys) | self._colours.get(receiver, {})
-            self._engine.set_colour(self._engine.colour.model_copy(update=changes))
+    def set_pattern(self, pattern: str | None, now: float) -> None:
+        with self.lock:
+            self._mix(self.settings.with_page(pattern=pattern), now)
 
-    def _end_blink(self) -> None:
-        if self._blink is not None:
-            self._blink[0](self._picture, None)
+    def set_blackout(self, on: bool, now: float) -> None:
+        with self.lock:
+            self._mix(self.settings.with_page(blackout=on), now)
+
+    def set_brightness(self, brightness: float, now: float) -> None:
+        with self.lock:
+            # An earlier run's picture is not known, so the only way to dim it is black.
+            is_dimming = brightness < self.settings.in_force.colour.brightness or brightness == 0
+            self._mix(self.settings.with_page(brightness=brightness), now, must_draw=is_dimming)
+
+    def blink(self, blink: Blink, now: float) -> None:
+        """In place of the strip that blinks, if one does."""
+        with self.lock:
+            self._blink = blink
+            self._mix(self.settings, now)
+
+    def _mix(self, settings: Settings, now: float, steps: Mapping[str, Step] = {}, *, must_draw: bool = False) -> None:
+        switcher, before, winner_before = self.switcher, self.settings, self.switcher.winner
+        switcher.take(steps, now, settings.file.inputs.timeout_s)
+        if self._blink is not None and now >= self._blink.ends:
             self._blink = None
+        if settings.trial is not None and now >= settings.trial.ends:
+            settings = settings.with_trial(None)
 
-    def _start_playing(self) -> None:
-        self._stop_playing = threading.Event()
-        self._player = threading.Thread(target=self._play, args=[self._stop_playing], name="icepixel-file", daemon=True)
-        self._player.start()
+        scene = self._scene_at(settings, now)
+        settings = settings.with_input_showing(scene.picture.input if scene.picture else None)
+        if self._scene is None:
+            needs_drawing = must_draw or settings.in_force.blackout or scene != Scene(scene.plan)
+        else:
+            needs_drawing = scene != self._scene
+        self._update_engine(settings, scene if needs_drawing else None)
 
-    def _play(self, stop: threading.Event) -> None:
-        def show(canvas: Canvas) -> None:
-            with self.lock:
-                if not stop.is_set():
-                    self.frames_in["file"] += 1
-                    self._picture = canvas.copy()
-                    self.refresh(time.monotonic())
+        if (settings.file, settings.page, switcher.winner) != (before.file, before.page, winner_before):
+            self._wake_sources()
 
-        loop_idle_file(self._engine.plan, show, stop)
+    def _scene_at(self, settings: Settings, now: float) -> Scene:
+        in_force, trial = settings.in_force, settings.trial
+        picture = None if in_force.blackout or trial else self.switcher.overlay or self.switcher.picture
+        something_blinks = self._blink is not None or (trial is not None and trial.request.led is not None)
+        return Scene(
+            plan=in_force.plan,
+            picture=picture,
+            level=self.switcher.level_of(picture) if picture else 1,
+            trial=trial.request if trial else None,
+            blink=self._blink,
+            is_lit=something_blinks and is_lit_at(now),
+        )
+
+    def _update_engine(self, settings: Settings, scene: Scene | None) -> None:
+        """Without a scene, the picture stays as it is."""
+        old, new, canvas = self.settings.in_force, settings.in_force, None
+        if scene is not None:
+            if self._scene is not None and self._scene.blink is not scene.blink:
+                light_unnamed_strip(self._scene, is_lit=False)
+            light_unnamed_strip(scene, scene.is_lit)
+            canvas = compose(scene)
+
+        if new is not old and new.colour != old.colour:
+            self._engine.set_colour(new.colour)
+        if new.plan is not old.plan:
+            self._engine.apply_plan(new.plan, canvas)
+        elif canvas is not None:
+            self._engine.show(canvas, overtake=True)
+
+        self.settings, self._scene = settings, scene or self._scene
+        if new.plan is not old.plan:
+            self.layout_version += 1

@@ -2,50 +2,77 @@
 
 import time
 from contextlib import ExitStack, closing
-from dataclasses import asdict
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
 from ..inputs.fpp import FppReceiver
-from ..inputs.server import InputServer
+from ..inputs.server import InputServer, needs_reopening
 from ..inputs.wled import WledReceiver
 from ..installation.engine import Engine
-from ..plan.plan import Output, Plan
+from ..plan.plan import Plan
+from .fade import Fade
 from .light.light import Light
 from .mixer import Mixer
-from .players.idle import check_idle_file
+from .pattern_source import PatternSource
+from .players.idle import IdleFile, check_idle_file
 from .players.remote import Remote
+from .scene import Blink
 from .site_file import SiteFile
+from .source import NO_CLAIM, Step
+from .source_threads import SourceThreads
+from .status import describe
+from .streams import Streams
 from .ticker import Ticker
+from .trial import Trial
+
+if TYPE_CHECKING:
+    from ..board import Strip
 
 
 class Service:
+    """It starts and joins the parts. Any thread may call its methods."""
+
     def __init__(self, engine: Engine) -> None:
+        check_idle_file(engine.plan)
         self.engine = engine
-        #: Changes whenever the layout does, and from one start to the next.
-        self.layout_version = time.time_ns() // 1_000_000
+        self._sources = SourceThreads()
+        # The layout's version must differ from one start to the next, too.
+        self.mixer = Mixer(engine, self._sources.wake, layout_version=time.time_ns() // 1_000_000)
+        self.file = SiteFile(self.mixer, self._apply_plan)
         with ExitStack() as stack:
-            self.mixer = Mixer(engine)
-            stack.callback(self.mixer.close)
-            self._running = stack.enter_context(ExitStack())
-            self._open_inputs(self.plan)
-            with self.mixer.lock:
-                self.mixer.apply_plan(self.inputs.receivers.values())
-            self.file = SiteFile(self.plan, self._run_plan)
-            stack.callback(self.file.close)
+            stack.callback(self._sources.close)
+            self.inputs = InputServer(engine.plan, Streams(self.mixer))
+            stack.callback(lambda: self.inputs.close())  # whichever it is by then
+            self._start_sources_of_inputs()
+            if self.light is not None:
+                self._sources.await_step(Light.name)  # or the idle file might show for a moment
+            for source in (Fade(), IdleFile(), PatternSource()):
+                self._sources.start(source, self.mixer)
+                self._sources.await_step(source.name)
+            self._file_watcher = stack.enter_context(closing(Ticker("site-file", self.file.step)))
             self.close = stack.pop_all().close
 
     @property
     def plan(self) -> Plan:
-        return self.engine.plan
+        """The one in force, which may be a trial's."""
+        return self.mixer.settings.in_force.plan
+
+    @property
+    def layout_version(self) -> int:
+        return self.mixer.layout_version
+
+    @property
+    def remote(self) -> Remote | None:
+        return source if isinstance(source := self._sources.get(Remote.name), Remote) else None
+
+    @property
+    def light(self) -> Light | None:
+        return source if isinstance(source := self._sources.get(Light.name), Light) else None
 
     @property
     def failure(self) -> BaseException | None:
         """What has stopped one of its threads, if anything has."""
-        failures = [self.inputs.failure, *(ticker.failure for ticker in self._tickers), self.engine.ended]
-        return next(filter(None, failures), None)
+        return self.inputs.failure or self._sources.failure or self._file_watcher.failure or self.engine.ended
 
     @property
     def strained_for_s(self) -> float:
@@ -57,103 +84,83 @@ class Service:
         count, picture = self.engine.last_picture()
         return count, picture.tobytes()
 
-    def _open_inputs(self, plan: Plan) -> None:
-        """The listeners, and the threads that draw for some of them."""
-        inputs, enter = InputServer(plan, self.mixer), self._running.enter_context
-        enter(closing(inputs))
-        remote, light, steps = None, None, []
-        if isinstance(receiver := inputs.receivers.get("fpp"), FppReceiver):
-            remote = enter(closing(Remote(receiver, self.mixer)))
-            steps.append(("fpp", remote.step, receiver.news))
-        if isinstance(receiver := inputs.receivers.get("wled"), WledReceiver):
-            light = enter(closing(Light(receiver, self.mixer)))
-            steps.append(("wled", light.step, light.news))
-        with self.mixer.lock:
-            self.inputs: InputServer = inputs
-            self.remote: Remote | None = remote
-            self.light: Light | None = light
-            self.mixer.master = light
-        self._tickers: list[Ticker] = [enter(closing(Ticker(*step))) for step in steps]
-
-    def _run_plan(self, plan: Plan) -> None:
-        before = self.plan
-        if (plan.inputs.when_idle, plan.inputs.file) != (before.inputs.when_idle, before.inputs.file):
-            check_idle_file(plan)
-        if plan.inputs != before.inputs:
-            self._running.close()
-            try:
-                self._open_inputs(plan)
-            except Error:
-                self._open_inputs(before)
-                with self.mixer.lock:
-                    self.mixer.apply_plan(())
-                raise
-        with self.mixer.lock:
-            self.engine.apply_plan(plan)
-            if plan.colour != before.colour:
-                self.engine.set_colour(plan.colour)
-            self.inputs.apply_plan(plan)
-            self.mixer.apply_plan(self.inputs.receivers.values())
-        self.layout_version += 1
-
     def status(self) -> dict[str, Any]:
-        site, mixer, inputs = self.engine.status(), self.mixer, self.inputs
-        outputs = {output.name: output for output in self.plan.outputs}
-        # Copies, because the inputs' thread goes on counting.
-        frames_in, outranked, refused = dict(mixer.frames_in), dict(mixer.frames_outranked), dict(inputs.refused)
-        return {
-            "frames": {
-                "in": sum(frames_in.values()),
-                "shown": site.frames_shown,
-                "dropped": site.frames_dropped,
-                "outranked": sum(outranked.values()),
-                "rate": site.frame_rate,
-                "max_rate": site.max_frame_rate,
-            },
-            "active_input": mixer.state,
-            "inputs": [
-                {
-                    "name": name,
-                    "listen": str(inputs.addresses[name]),
-                    "source": receiver.source,
-                    "packets": inputs.packets[name],
-                    "frames": frames_in.get(name, 0),
-                    "refused": {reason: count for (whose, reason), count in refused.items() if whose == name},
-                    "hints": receiver.hints.sentences,
-                }
-                for name, receiver in inputs.receivers.items()
-            ],
-            "file_problem": self.file.problem,
-            "brightness": self.engine.colour.brightness,
-            "blackout": mixer.blackout,
-            "pattern": mixer.pattern,
-            "layout_version": self.layout_version,
-            "boards": [asdict(board) for board in site.boards],
-            "supplies": [asdict(supply) for supply in site.supplies],
-            "strips": [
-                vars(strip)
-                | {"message": str(strip), "break_at": _break_at(outputs.get(strip.name or ""), strip.answering)}
-                for strip in site.strips
-            ],
-        }
+        return describe(self)
 
     def layout(self) -> dict[str, Any]:
-        plan = self.plan
+        # The version first: a page that gets an old one with a new plan asks again.
+        version, plan = self.layout_version, self.plan
         corner, size = plan.bounds
         areas = [
             {"name": a.name, "start": a.start, "columns": a.columns, "pixels": len(a.positions)} for a in plan.areas
         ]
-        return {"version": self.layout_version, "corner": corner.tolist(), "size": size.tolist(), "areas": areas}
+        return {"version": version, "corner": corner.tolist(), "size": size.tolist(), "areas": areas}
 
     def positions(self) -> bytes:
         return b"".join(area.positions.astype("<f4").tobytes() for area in self.plan.areas)
 
+    def set_brightness(self, brightness: float) -> None:
+        self.mixer.set_brightness(brightness, time.monotonic())
 
-def _break_at(output: Output | None, answering: int | None) -> list[float] | None:
-    """The place of the first LED that does not answer, or of the nearest one that has a place."""
-    if output is None or answering is None or answering >= output.real_leds:
-        return None
-    pixels = np.concatenate([output.pixels[answering:], output.pixels[:answering][::-1]])
-    places = output.area.positions[pixels[pixels >= 0]]
-    places = places[~np.isnan(places[:, 0])]
-    return list(places[0].tolist()) if len(places) else None
+    def set_blackout(self, on: bool) -> None:
+        self.mixer.set_blackout(on, time.monotonic())
+
+    def set_pattern(self, pattern: str | None) -> None:
+        self.mixer.set_pattern(pattern, time.monotonic())
+        self._sources.await_step(PatternSource.name)
+
+    def blink(self, strip: "str | Strip", seconds: float) -> None:
+        now = time.monotonic()
+        self.mixer.blink(Blink(strip, now + seconds), now)
+
+    def change_light(self, light: Light, request: object) -> None:
+        """Apply a request of WLED's JSON API, or raise `Error`. It may wait for the disk."""
+        light.change(request, time.monotonic())
+        self._sources.await_step(Light.name)
+        if isinstance(request, dict) and request.get("live") is False:
+            with self.mixer.lock:
+                now = time.monotonic()
+                light.receiver.end(now)
+                for name, receiver in self.inputs.receivers.items():
+                    if receiver.settings.priority <= light.receiver.settings.priority:
+                        self.mixer.take(name, Step(NO_CLAIM), now)
+
+    def _apply_plan(self, plan: Plan, trial: Trial | None) -> None:
+        """Follow an edited file. Only `file` calls it, one edit at a time."""
+        before = self.file.plan
+        if (plan.inputs.when_idle, plan.inputs.file) != (before.inputs.when_idle, before.inputs.file):
+            check_idle_file(plan)
+        if needs_reopening(before.inputs, plan.inputs):
+            try:
+                self._reopen_inputs(plan)
+            except Error:
+                self._reopen_inputs(before)
+                raise
+        # In this order, so that streams go on while the sources read their files.
+        with self._sources.paused_for(plan, self.mixer) as steps, self.mixer.lock:
+            self.inputs.apply_plan(plan)
+            self.mixer.apply_plan(plan, trial, steps, time.monotonic())
+
+    def _reopen_inputs(self, plan: Plan) -> None:
+        """An input whose own table is unchanged keeps its receiver, and with that its stream, sequence or light."""
+        before = self.inputs
+        before.close()
+        self.inputs = InputServer(plan, Streams(self.mixer), before.receivers)
+        self._start_sources_of_inputs()
+        for name, receiver in before.receivers.items():
+            if self.inputs.receivers.get(name) is not receiver:
+                self.mixer.take(name, Step(NO_CLAIM), time.monotonic())
+
+    def _start_sources_of_inputs(self) -> None:
+        """The remote and the light each belong to one receiver, and come and go with it."""
+        fpp, wled = self.inputs.receivers.get("fpp"), self.inputs.receivers.get("wled")
+        if not isinstance(fpp, FppReceiver):
+            self._sources.stop(Remote.name)
+        elif self.remote is None or self.remote.receiver is not fpp:
+            self._sources.start(Remote(fpp), self.mixer)
+
+        if not isinstance(wled, WledReceiver):
+            self._sources.stop(Light.name)
+            self.mixer.take(Light.name, Step(NO_CLAIM), time.monotonic())
+        elif self.light is None or self.light.receiver is not wled:
+            self._sources.start(Light(wled, time.monotonic(), predecessor=self.light), self.mixer)

@@ -1,15 +1,16 @@
 """A thread for something that only knows how to take its next step."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 
 
 class Ticker:
-    """`step` is told the time, and returns when it is due again. Setting `news` brings that forward."""
+    """`step` is told the time, and returns when it is due again. Setting `wakeup` brings that forward."""
 
-    def __init__(self, name: str, step: Callable[[float], float], news: threading.Event) -> None:
-        self._step, self._news = step, news
+    def __init__(self, name: str, step: Callable[[float], float], wakeup: threading.Event | None = None) -> None:
+        self._step, self._wakeup = step, wakeup or threading.Event()
         #: What ended the thread, if it was not `close`.
         self.failure: BaseException | None = None
         self._stopping = False
@@ -18,13 +19,14 @@ class Ticker:
 
     def close(self) -> None:
         self._stopping = True
-        self._news.set()
+        self._wakeup.set()
         self._thread.join()
 
     def _run(self) -> None:
         try:
             while not self._stopping:
-                self._news.wait(max(0, self._step(time.monotonic()) - time.monotonic()))
-                self._news.clear()
+                due = self._step(time.monotonic())
+                self._wakeup.wait(None if due == math.inf else max(0, due - time.monotonic()))
+                self._wakeup.clear()
         except BaseException as error:
             self.failure = error

@@ -1,8 +1,6 @@
 """What the page and the JSON API can change. Each action is a request body that knows how to carry itself out."""
 
-import time
 from collections.abc import Callable
-from functools import partial
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
@@ -16,8 +14,7 @@ from ..plan.binding import Sighting
 from ..plan.editing import add_strip, change_strip, replace_strip
 from ..plan.plan import Output
 from ..plan.schema import Fraction, Gain, PwmRate
-from ..show.patterns import TEST_LEVEL, TEST_PATTERNS
-from ..show.players.player import Canvas
+from ..show.patterns import TEST_PATTERNS
 from ..show.service import Service
 
 T = TypeVar("T")
@@ -32,7 +29,7 @@ class Unnamed(Table):
 
 
 def _output(service: Service, name: str) -> Output:
-    outputs = {output.name: output for output in service.plan.outputs}
+    outputs = {output.name: output for output in service.file.plan.outputs}
     if name not in outputs:
         raise BadValue(f"There is no strip {name!r}. {suggest(name, outputs)}")
     return outputs[name]
@@ -48,13 +45,6 @@ def _unnamed(service: Service, which: Unnamed) -> Sighting:
 def _with_unnamed(service: Service, which: Unnamed, work: Callable[[Strip], T]) -> T:
     _unnamed(service, which)
     return service.engine.with_strip(which.board, which.port, which.id, work)
-
-
-def _override(service: Service, **values: Any) -> None:
-    with service.mixer.lock:
-        for name, value in values.items():
-            setattr(service.mixer, name, value)
-        service.mixer.refresh(time.monotonic())
 
 
 class Action(Table):
@@ -78,24 +68,9 @@ class Blink(Action):
 
     def run(self, service: Service) -> None:
         if isinstance(self.strip, Unnamed):
-            blinker = partial(_blink_unnamed, _with_unnamed(service, self.strip, lambda strip: strip))
+            service.blink(_with_unnamed(service, self.strip, lambda strip: strip), self.seconds)
         else:
-            blinker = partial(_blink_named, service, _output(service, self.strip))
-        with service.mixer.lock:
-            service.mixer.blink(blinker, self.seconds)
-
-
-def _blink_named(service: Service, output: Output, canvas: Canvas, lit: bool | None) -> None:
-    if lit is not None and output in service.plan.outputs:  # the file may have changed since
-        area = output.area
-        canvas[area.start : area.stop].reshape(-1, area.columns)[output.pixels[output.pixels >= 0]] = (
-            2 * TEST_LEVEL * lit
-        )
-
-
-def _blink_unnamed(strip: Strip, canvas: Canvas, lit: bool | None) -> None:
-    # It is on no supply's budget, so it stays dimmer.
-    strip.fill((TEST_LEVEL if lit else 0,) * 3)
+            service.blink(_output(service, self.strip).name, self.seconds)
 
 
 def _one_line(name: str) -> str:
@@ -113,7 +88,7 @@ class Rename(Action):
     supply: Name | None = None
 
     def run(self, service: Service) -> None:
-        plan = service.plan
+        plan = service.file.plan
         values = self.model_dump(exclude={"strip"}, exclude_none=True)
         missing = next((output for output in service.engine.missing_strips() if output.name == self.name), None)
         if self.name != self.strip and self.name in plan.names and not (missing and isinstance(self.strip, Unnamed)):
@@ -158,21 +133,21 @@ class ShowPattern(Action):
     pattern: Literal[tuple(TEST_PATTERNS)] | None  # type: ignore[valid-type]
 
     def run(self, service: Service) -> None:
-        _override(service, pattern=self.pattern)
+        service.set_pattern(self.pattern)
 
 
 class Blackout(Action):
     on: bool
 
     def run(self, service: Service) -> None:
-        _override(service, blackout=self.on)
+        service.set_blackout(self.on)
 
 
 class Brightness(Action):
     brightness: Fraction
 
     def run(self, service: Service) -> None:
-        service.engine.set_colour(service.engine.colour.model_copy(update={"brightness": self.brightness}))
+        service.set_brightness(self.brightness)
 
 
 ACTIONS: dict[str, type[Action]] = {

@@ -2,7 +2,6 @@
 
 import ipaddress
 import logging
-import threading
 
 import ifaddr
 import zeroconf
@@ -26,7 +25,7 @@ class Announcer:
         self._zeroconf: zeroconf.Zeroconf | None = None
         self._announced: object = None
         self._problem = ""
-        self._ticker = Ticker("mdns", self._step, threading.Event())
+        self._ticker = Ticker("mdns", self._step)
 
     def close(self) -> None:
         self._ticker.close()
@@ -36,7 +35,7 @@ class Announcer:
         try:
             light = self._service.light
             addresses = self._addresses(light) if light else []
-            if (wanted := (light and light.mac, addresses)) != self._announced:
+            if (wanted := (light and light.store.mac, addresses)) != self._announced:
                 self._withdraw()
                 if light and addresses:
                     self._announce(light, addresses)
@@ -69,7 +68,7 @@ class Announcer:
             _TYPE,
             f"{light.host_name.removesuffix('.local')}.{_TYPE}",
             port=self._page.port,
-            properties={"mac": light.mac},
+            properties={"mac": light.store.mac},
             server=f"{light.host_name}.",
             parsed_addresses=addresses,
         )

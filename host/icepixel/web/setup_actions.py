@@ -8,16 +8,11 @@ from icepixel_common.userfile import Name, Table
 
 from ..errors import BadValue
 from ..plan.listeners import INPUT_NAMES
-from ..plan.rewiring import bare_strip, move_strip, put_strip, remove_strip
+from ..plan.rewiring import move_strip, put_strip, remove_strip
 from ..plan.toml_text import remove_table, set_keys
-from ..show.patterns import TEST_LEVEL
-from ..show.players.player import Canvas
 from ..show.service import Service
+from ..show.trial import TrialRequest
 from .actions import Action, NewName
-
-_TRIAL_S = 300
-#: For LEDs that are only counted. A thousand of them draw about half an ampere.
-_GLOW = 6
 
 
 class StripKeys(Table):
@@ -60,31 +55,15 @@ class PutStrip(Action):
 class TryStrip(PutStrip):
     """Lights a strip as it would be, and nothing else, so that its length or colour order can be seen."""
 
-    #: Light the LEDs up to this one, from 1, and blink that.
     led: int | None = Field(default=None, ge=1)
-    #: Light this colour of each LED, from 0, as they follow each other on the wire.
     colour: int = Field(default=0, ge=0)
+    #: The lease. The page asks for a short one and renews it, so that a page which is gone leaves nothing dark.
+    seconds: float = Field(default=300, gt=0, le=600)
 
     def run(self, service: Service) -> None:
         self._check_name(service)
-        name = self.keys.name or self.strip or ""
-        length = {} if self.led is None else {"leds": self.led}
-        plan = service.file.try_out(lambda text: bare_strip(self.edit(text), name, length), _TRIAL_S)
-        output = next(output for output in plan.outputs if output.name == name)
-        area, chip = output.area, output.chip
-        on_the_wire = chip.order.replace("X", "")
-        column = chip.colours.index(on_the_wire[self.colour % len(on_the_wire)])
-
-        def paint(canvas: Canvas, lit: bool | None) -> None:
-            if lit is not None and service.plan is plan:
-                canvas[:] = 0
-                pixels = canvas[area.start : area.stop].reshape(-1, area.columns)
-                pixels[:, column] = TEST_LEVEL if self.led is None else _GLOW
-                if self.led is not None:
-                    pixels[-1] = 2 * TEST_LEVEL * lit
-
-        with service.mixer.lock:
-            service.mixer.blink(paint, _TRIAL_S)
+        keys = self.keys.model_dump(exclude_unset=True)
+        service.file.try_out(TrialRequest(self.strip, keys, self.led, self.colour), self.seconds)
 
 
 class EndTrial(Action):

@@ -5,6 +5,7 @@ import time
 from importlib import metadata
 from typing import Any
 
+from ..plan.listeners import INPUT_NAMES
 from ..show.light.effects import EFFECTS
 from ..show.light.light import Light
 from ..show.service import Service
@@ -18,7 +19,7 @@ PALETTES = ["Default"]
 
 
 def state(light: Light) -> dict[str, Any]:
-    now, skipped = light.state, light.receiver.skipped_leds
+    now, skipped, presets = light.state, light.receiver.skipped_leds, light.store.presets
     segments = []
     for number, (area, start, stop) in enumerate(light.receiver.leds.spans):
         segment = now.segment(area.name)
@@ -32,7 +33,7 @@ def state(light: Light) -> dict[str, Any]:
         "on": now.on,
         "bri": now.bri,
         "transition": now.transition,
-        "ps": light.presets.ids.get(now.preset or "", -1) if now.preset in light.presets.versions else -1,
+        "ps": presets.ids.get(now.preset or "", -1) if now.preset in presets.versions else -1,
         "pl": -1,
         "lor": now.lor,
         "mainseg": 0,
@@ -43,7 +44,7 @@ def state(light: Light) -> dict[str, Any]:
 
 
 def info(light: Light, service: Service, address: str, sockets: int) -> dict[str, Any]:
-    receiver, status, active = light.receiver, service.engine.status(), service.mixer.active
+    receiver, status, winner = light.receiver, service.engine.status(), service.mixer.switcher.winner
     capabilities = [_CAPABILITIES[span.area.columns] for span in receiver.leds.spans]
     combined = max(capabilities, default=1) | any(each & 1 for each in capabilities)
     return {
@@ -55,17 +56,17 @@ def info(light: Light, service: Service, address: str, sockets: int) -> dict[str
         "product": "icepixel",
         "arch": "icepixel",
         "core": _RELEASE,
-        "mac": light.mac,
+        "mac": light.store.mac,
         "ip": address,
         "uptime": int(time.monotonic() - light.started),
         "udpport": service.inputs.addresses["wled"].port,
         "ws": sockets,
         "live": light.is_streamed_to or light.state.live,
-        "lm": active.name if active else "",
+        "lm": winner if winner in INPUT_NAMES else "",
         "liveseg": -1,
         "fxcount": len(EFFECTS),
         "palcount": len(PALETTES),
-        "fs": {"u": 1, "t": 1, "pmt": light.presets.changed_at},
+        "fs": {"u": 1, "t": 1, "pmt": light.store.presets.changed_at},
         "leds": {
             "count": receiver.skipped_leds + receiver.leds.count,
             "rgbw": bool(combined & 2),
@@ -82,7 +83,8 @@ def info(light: Light, service: Service, address: str, sockets: int) -> dict[str
 
 def presets(light: Light) -> dict[str, Any]:
     """Clients take a file without the empty entry 0 for a fault."""
-    return {"0": {}} | {str(number): {"n": title, "on": True} for number, title in light.presets.titles.items()}
+    titles = light.store.presets.titles
+    return {"0": {}} | {str(number): {"n": title, "on": True} for number, title in titles.items()}
 
 
 def name() -> str:

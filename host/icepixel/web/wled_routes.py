@@ -10,6 +10,7 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from ..errors import BadValue, Error
+from ..inputs.server import InputServer
 from ..show.light.effects import EFFECTS
 from ..show.light.light import Light
 from ..show.service import Service
@@ -72,7 +73,7 @@ class WledRoutes:
             body = json.loads(text)
         except (ValueError, RecursionError):
             raise BadValue("The body must be a JSON object.") from None
-        await asyncio.to_thread(self._light.change, body)
+        await asyncio.to_thread(self._service.change_light, self._light, body)
         return bool(body.get("v"))
 
     async def _write(self, reader: Callable[[web.Request], object], request: web.Request) -> web.Response:
@@ -85,14 +86,15 @@ class WledRoutes:
     async def _socket(self, request: web.Request) -> web.WebSocketResponse:
         if self._sockets >= _MAX_SOCKETS:
             raise web.HTTPServiceUnavailable
-        light, socket = self._light, web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=_MAX_BODY_BYTES)
+        light, inputs = self._light, self._service.inputs
+        socket = web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=_MAX_BODY_BYTES)
         await socket.prepare(request)
         self._sockets += 1
-        pushing = asyncio.create_task(self._push(socket, light, request))
+        pushing = asyncio.create_task(self._push(socket, light, inputs, request))
         try:
             with suppress(ConnectionError):
                 async for message in socket:
-                    if self._service.light is not light:
+                    if self._service.inputs is not inputs:
                         break
                     if message.type is WSMsgType.TEXT:
                         await socket.send_str(await self._answer(message.data, request))
@@ -109,13 +111,16 @@ class WledRoutes:
         except Error as error:
             return json.dumps({"error": str(error)})
 
-    async def _push(self, socket: web.WebSocketResponse, light: Light, request: web.Request) -> None:
+    async def _push(
+        self, socket: web.WebSocketResponse, light: Light, inputs: InputServer, request: web.Request
+    ) -> None:
         """Home Assistant stops asking while it has a socket. A client that stalls only misses states in between."""
         told: object = None
         with suppress(ConnectionError):
-            # With other input settings comes another light, and the client must pass the guard again.
-            while self._service.light is light:
-                if (news := (light.state, light.receiver.leds, light.is_streamed_to, light.presets.files)) != told:
+            # Once the inputs have been reopened, the client must pass the guard again.
+            while self._service.inputs is inputs and self._service.light is light:
+                news = light.state, light.receiver.leds, light.is_streamed_to, light.store.presets.files
+                if news != told:
                     told = news
                     with suppress(web.HTTPNotFound):
                         await socket.send_json(self._both(request))

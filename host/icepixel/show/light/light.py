@@ -2,179 +2,147 @@
 
 import math
 import threading
-import time
+from typing import NamedTuple
 
 import numpy as np
 
-from icepixel_common.userfile import beside
-
 from ...errors import Error
-from ...inputs.receiver import Receiver
 from ...inputs.wled import WledReceiver
-from ...plan.listeners import DEFAULT_PORTS, Web, parse_address
+from ...plan.listeners import INPUT_NAMES
 from ...plan.plan import Plan
-from ..mixer import Mixer
-from ..players.player import Canvas, open_show
-from .file import LightFile, Remembered
+from ..players.player import open_show
+from ..source import NO_CLAIM, OnAir, Picture, Source, Step
+from .claim import light_claim
 from .painter import Painter
-from .presets import Presets
 from .state import State, changed
+from .store import Store
 
-_WATCH_S = 0.025
-_SCAN_EVERY_S = 1
-_CLIENTS_PORT = 80
-
-
-def _out_of_reach(plan: Plan) -> str | None:
-    """The clients' ports are fixed."""
-    if plan.inputs.wled is None or parse_address(plan.inputs.wled.listen).is_loopback:
-        return None
-    listeners = [("web", parse_address((plan.web or Web()).listen, DEFAULT_PORTS["web"]), _CLIENTS_PORT)]
-    if plan.inputs.ddp:
-        listeners += [("input.ddp", parse_address(plan.inputs.ddp.listen, DEFAULT_PORTS["ddp"]), DEFAULT_PORTS["ddp"])]
-    for table, address, port in listeners:
-        if address.is_loopback or address.port != port:
-            return f'WLED\'s clients do not reach {address}. For them, set `listen` = "0.0.0.0:{port}" in [{table}].'
-    return None
+#: Nothing wakes it for a stream that it ignores, so it looks this often.
+_WATCH_S = 0.05
+_UNSET = State()
 
 
-class Light:
-    """Inputs of its own priority are its streams: they take its place, and it dims them.
+class _Painted(NamedTuple):
+    """The light's last picture, what it was made from, and when it changes by itself."""
 
-    Lower ones wait until it is off, and higher ones know nothing of it.
-    One thread calls `step`, and any may call `change`. `state` is replaced under the mixer's lock.
-    """
+    picture: Picture | None
+    plan: Plan
+    state: State | None = None
+    preset_version: object = None
+    due: float = -math.inf
 
-    def __init__(self, receiver: WledReceiver, mixer: Mixer) -> None:
-        self.receiver, self._mixer = receiver, mixer
-        self.started, self.news = time.monotonic(), threading.Event()
-        site_file, folder = receiver.plan.path, receiver.settings.folder
-        self._file, self._saving = LightFile(site_file), threading.Lock()
-        remembered = self._file.load()
-        self.mac, self.state = remembered.mac, remembered.state or State()
-        self._was_set = remembered.state is not None
-        self.presets = Presets(beside(site_file, folder) if folder else None, remembered.preset_ids)
+
+class Light(Source):
+    """One thread at a time calls `step`, and any may call `change`."""
+
+    name = "light"
+
+    def __init__(self, receiver: WledReceiver, now: float, predecessor: "Light | None" = None) -> None:
+        """`predecessor` is the light from before an edit of [input.wled]. It has what no file keeps, such as `lor`."""
+        super().__init__()
+        self.receiver = receiver
+        self.started: float = predecessor.started if predecessor else now
+        self.store = Store(receiver, now)
+        #: For the two below. It is never held while waiting for the disk.
+        self._lock = threading.Lock()
+        #: None until a client has set something.
+        self._state: State | None = predecessor._state if predecessor else self.store.saved_state  # noqa: SLF001
+        #: Whether it was switched off during the stream that is showing.
+        self._is_muted: bool = predecessor._is_muted if predecessor else False  # noqa: SLF001
+        #: Whether frames are coming, shown or not.
+        self.is_streamed_to = False
         self._painter = Painter(receiver.settings.offset)
-        self._painted: tuple[object, ...] = ()
-        self._picture: Canvas | None = None
-        self._paint_at = self._scan_at = -math.inf
-        #: Whether frames are coming, shown or not; and whether it was switched off since they began.
-        self.is_streamed_to = self._is_muted = False
-        self._look_around(self.started)
+        self._painted = _Painted(None, receiver.plan)
+
+    @property
+    def state(self) -> State:
+        return self._state or _UNSET
 
     @property
     def host_name(self) -> str:
-        return f"icepixel-{self.mac[-6:]}.local"
+        return f"icepixel-{self.store.mac[-6:]}.local"
 
-    @property
-    def is_in_charge(self) -> bool:
-        """A fade or an idle file goes on as the file says until a client first sets something."""
-        return self._was_set or self.receiver.plan.inputs.when_idle == "hold"
-
-    @property
-    def is_on(self) -> bool:
-        return self.state.on
-
-    def outranks(self, receiver: Receiver) -> bool:
-        lead, state = self.receiver.settings.priority - receiver.settings.priority, self.state
-        return lead >= 0 if state.lor else lead > 0 and state.on and not state.live
-
-    def level_of(self, receiver: Receiver) -> float:
-        lead = self.receiver.settings.priority - receiver.settings.priority
-        if lead < 0 or (lead > 0 and not self.state.live):
-            return 1
-        return 0 if self._is_muted else self.state.bri / 255
-
-    def change(self, request: object) -> None:
+    def change(self, request: object, now: float) -> None:
         """Apply a request of the JSON API, and save the result; or raise `Error`. It may wait for the disk."""
-        mixer, plan = self._mixer, self.receiver.plan
-        with self._saving:
-            state = changed(self.state, request, [area.name for area in plan.areas], self.presets.files)
+        plan, presets = self.receiver.plan, self.store.presets
+        with self.store.lock:
+            before = self.state
+            state = changed(before, request, [area.name for area in plan.areas], presets.files)
             assert isinstance(request, dict)
             if not request.keys() - {"v"}:
                 return
-            if state.preset not in (None, self.state.preset):
-                open_show(self.presets.path_of(str(state.preset)), plan, self.receiver.settings.offset).close()
-            with mixer.lock:
-                now, was_on = time.monotonic(), self.state.on
-                self.state, self._was_set = state, True
-                self._is_muted = not state.on and (self._is_muted or was_on or request.get("on") is False)
-                if request.get("live") is False:
-                    self.receiver.end(now)
-                    if mixer.active and mixer.active.settings.priority <= self.receiver.settings.priority:
-                        mixer.release(mixer.active, now)
-                self._is_muted &= mixer.active is not None
-                if mixer.shows_an_input:
-                    mixer.refresh(now)
-            self.news.set()
-            self._save(now)
+            if state.preset is not None and state.preset != before.preset:
+                open_show(presets.path_of(state.preset), plan, self.receiver.settings.offset).close()
+            with self._lock:
+                self._state = state
+                self._is_muted = not state.on and (self._is_muted or before.on or request.get("on") is False)
+            self.wakeup.set()
+            self.store.save(state, now)
 
-    def step(self, now: float) -> float:
-        mixer = self._mixer
-        if now >= self._scan_at:
-            self._look_around(now)
-        with mixer.lock:
-            self._watch_streams(now)
-            state, plan, is_covered = self.state, self.receiver.plan, mixer.shows_an_input
-            waits_for_a_stream = state.live and not state.lor
-            if mixer.active or not self.is_in_charge or (is_covered and waits_for_a_stream):
-                self._painted, self._picture = (), None
-                return now + _WATCH_S
-        name = state.preset if state.on and not waits_for_a_stream else None
-        subject = state, plan, self.presets.versions.get(name or "")
-        if subject != self._painted or now >= self._paint_at or is_covered:
-            self._painted, picture = subject, np.zeros(plan.channels, np.uint8)
-            if is_covered:
-                self._painter.cut_to(state)
-            try:
-                self._paint_at = math.inf
-                if not waits_for_a_stream:
-                    preset = (self.presets.path_of(name), subject[2]) if name else None
-                    picture, self._paint_at = self._painter.paint(state, plan, preset, now)
-                self._hint("preset", None, now)
-            except Error as error:
-                self._painter.close()
-                self._hint("preset", str(error), now)
-            if is_covered or self._picture is None or not np.array_equal(picture, self._picture):
-                with mixer.lock:
-                    self._picture = picture
-                    mixer.show_between_inputs(picture, now)
-        return min(self._paint_at + 1e-4, now + _WATCH_S)
+    def step(self, now: float, on_air: OnAir) -> Step:
+        self.store.step(now)
+        with self._lock:
+            self._watch_streams(now, on_air)
+            was_set, state, is_muted = self._state is not None, self.state, self._is_muted
+        # A fade or an idle file goes on as the file says, until a client first sets something.
+        if not was_set and on_air.plan.inputs.when_idle != "hold":
+            return Step(NO_CLAIM, due=now + _WATCH_S)
+
+        claim = light_claim(state, is_muted, self.receiver.settings.priority, on_air.plan.inputs)
+        keeps_a_stream = state.live and not state.lor and on_air.picture and on_air.picture.input
+        if on_air.winner != self.name or keeps_a_stream:
+            return Step(claim, due=now + _WATCH_S)
+        picture = self._new_picture(state, now, on_air)
+        return Step(claim, picture, min(self._painted.due, now + _WATCH_S))
 
     def close(self) -> None:
         self._painter.close()
 
-    def _watch_streams(self, now: float) -> None:
-        mixer, was_streamed_to = self._mixer, self.is_streamed_to
-        self.is_streamed_to = bool(mixer.active) or now - mixer.offered_at < self.receiver.plan.inputs.timeout_s
-        self._is_muted &= mixer.active is not None
+    def _watch_streams(self, now: float, on_air: OnAir) -> None:
+        was_streamed_to, shows_an_input = self.is_streamed_to, on_air.winner in INPUT_NAMES
+        self.is_streamed_to = shows_an_input or now - on_air.last_frame_at < on_air.plan.inputs.timeout_s
+        if not shows_an_input:
+            self._is_muted = False
         if was_streamed_to and not self.is_streamed_to and self.state.lor == 1:
-            self.state = self.state.model_copy(update={"lor": 0})
-        ignoring = self.is_streamed_to and self.state.lor and not mixer.active
-        self._hint("lor", "A client has set the live override, so streams are ignored." if ignoring else None, now)
+            self._state = self.state.model_copy(update={"lor": 0})
+        is_ignoring = self.is_streamed_to and self.state.lor and not shows_an_input
+        sentence = "A client has set the live override, so streams are ignored."
+        self.receiver.hints.set("lor", sentence if is_ignoring else None, now)
 
-    def _look_around(self, now: float) -> None:
-        self._scan_at = now + _SCAN_EVERY_S
-        # A change may be waiting for the disk, and the picture must not.
-        if self._saving.acquire(blocking=False):
-            try:
-                self._hint("folder", self.presets.scan(), now)
-                self._save(now)
-            finally:
-                self._saving.release()
-        self._hint("listen", _out_of_reach(self.receiver.plan), now)
+    def _new_picture(self, state: State, now: float, on_air: OnAir) -> Picture | None:
+        """None if the one on air is still right."""
+        plan, last = on_air.plan, self._painted
+        version = self.store.presets.versions.get(state.preset or "")
+        was_covered = on_air.picture is not last.picture
+        if (
+            not was_covered
+            and now < last.due
+            and (plan, state, version) == (last.plan, last.state, last.preset_version)
+        ):
+            return None
+        if was_covered or (plan is not last.plan and _layout(plan) != _layout(last.plan)):
+            self._painter.cut_to(state)
 
-    def _save(self, now: float) -> None:
+        picture, due = self._paint(state, plan, now)
+        if not was_covered and last.picture and np.array_equal(picture.canvas, last.picture.canvas):
+            self._painted = _Painted(last.picture, plan, state, version, due)
+            return None
+        self._painted = _Painted(picture, plan, state, version, due)
+        return picture
+
+    def _paint(self, state: State, plan: Plan, now: float) -> tuple[Picture, float]:
+        """It is dark while it waits for a client's stream, and if its preset cannot be played."""
+        canvas, due, problem = np.zeros(plan.channels, np.uint8), math.inf, None
         try:
-            state = self.state if self._was_set else None
-            self._file.save(Remembered(mac=self.mac, state=state, preset_ids=self.presets.ids))
-            self._hint("save", None, now)
+            if state.lor or not state.live:
+                preset = self.store.presets.path_of(state.preset) if state.on and state.preset else None
+                canvas, due = self._painter.paint(state, plan, preset, now)
         except Error as error:
-            self._hint("save", f"The light's state will not survive a restart. {error}", now)
+            self._painter.close()
+            problem = str(error)
+        self.receiver.hints.set("preset", problem, now)
+        return Picture(canvas), due
 
-    def _hint(self, topic: str, sentence: str | None, now: float) -> None:
-        with self._mixer.lock:
-            if sentence is None:
-                self.receiver.hints.drop(topic)
-            else:
-                self.receiver.hints.add(topic, sentence, now)
+
+def _layout(plan: Plan) -> list[tuple[str, int, int]]:
+    return [(area.name, area.start, area.stop) for area in plan.areas]

@@ -8,9 +8,9 @@ import numpy as np
 from ...inputs.led_map import from_rgbw
 from ...plan.plan import Plan
 from ...render.pipeline import fitted
+from ..players.loop import Loop
 from ..players.player import Canvas
 from .effects import EFFECTS
-from .presets import Loop
 from .state import State
 
 _FRAME_S = 0.025
@@ -22,22 +22,20 @@ class Painter:
         self._offset = offset
         self._state = State()
         self._loop: Loop | None = None
-        self._looping: object = None
         self._frozen_at: dict[str, float] = {}
         self._last: Canvas = np.zeros(0, np.uint8)
         #: The picture that is being left, when that began, and for how long.
         self._fade = self._last, 0.0, 0.0
 
-    def paint(self, state: State, plan: Plan, preset: tuple[Path, object] | None, now: float) -> tuple[Canvas, float]:
-        """The picture, and when it next changes by itself. `preset` is the state's file, and its version."""
+    def paint(self, state: State, plan: Plan, preset: Path | None, now: float) -> tuple[Canvas, float]:
+        """The picture, and when it next changes by itself. `preset` is the state's file."""
         if state is not self._state:
             self._state = state
             self._fade = self._last, now, (state.transition if state.tt is None else state.tt) / 10
-        if (preset, plan) != self._looping:
+        if self._loop is None or self._loop.path != preset:
             self.close()
-            self._loop = Loop(preset[0], plan, self._offset, now) if preset else None
-            self._looping = preset, plan
-        played, due = self._loop.frame(now) if self._loop else (None, math.inf)
+            self._loop = Loop(preset, self._offset, now) if preset else None
+        played, due = self._loop.frame(plan, now) if self._loop else (None, math.inf)
 
         canvas = np.zeros(plan.channels, np.uint8)
         for number, area in enumerate(plan.areas):
@@ -65,10 +63,10 @@ class Painter:
         return canvas, due
 
     def cut_to(self, state: State) -> None:
-        """Something else has been showing, so there is nothing to fade from."""
+        """Something else has been showing, or the strips have moved, so there is nothing to fade from."""
         self._state, self._fade = state, (self._last, 0.0, 0.0)
 
     def close(self) -> None:
         if self._loop is not None:
             self._loop.close()
-        self._loop = self._looping = None
+        self._loop = None

@@ -9,8 +9,6 @@ from pathlib import Path
 from icepixel_common.userfile import file_version
 
 from ...errors import Error
-from ...plan.plan import Plan
-from ..players.player import Canvas, Playhead, open_show
 
 #: WLED's limit.
 MAX_PRESETS = 250
@@ -65,20 +63,3 @@ class Presets:
         if files != self.files:
             self.files, self.changed_at = files, max(int(time.time()), self.changed_at + 1)
         return problem
-
-
-class Loop:
-    """A preset that is playing."""
-
-    def __init__(self, path: Path, plan: Plan, offset: int, now: float) -> None:
-        self._show = open_show(path, plan, offset)
-        self.close = self._show.close
-        self._began, self._lap, self._playhead = now, 0.0, Playhead(self._show)
-
-    def frame(self, now: float) -> tuple[Canvas, float]:
-        """The frame that is due, and when the next one is."""
-        lap, position_s = divmod(now - self._began, self._show.duration_s)
-        if lap != self._lap:
-            self._lap, self._playhead = lap, Playhead(self._show)
-        canvas, until_s = self._playhead.frame_at(position_s)
-        return canvas, now + until_s - position_s

@@ -1,59 +1,66 @@
-"""Loops the idle file while no input sends."""
+"""`when_idle = "play"`: a file loops while no input sends."""
 
 import logging
-import threading
-import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from pathlib import Path
 
-from icepixel_common.userfile import beside, file_version
+from icepixel_common.userfile import beside
 
 from ...errors import Error
 from ...plan.plan import Plan
-from .player import Canvas, Show, open_show, play
+from ..source import NO_CLAIM, Claim, OnAir, Picture, Rank, Source, Step
+from .loop import LOOK_EVERY_S, Loop
+from .player import open_show
 
-_LOOK_EVERY_S = 0.5
+_CLAIM = Claim(Rank.IDLE, "file")
 
 _log = logging.getLogger("icepixel")
 
 
-class _Replaced(Exception):
-    pass
-
-
-def _open(plan: Plan) -> Show:
-    return open_show(beside(plan.path, str(plan.inputs.file)), plan, plan.inputs.file_offset)
+def _path(plan: Plan) -> Path:
+    return beside(plan.path, str(plan.inputs.file))
 
 
 def check_idle_file(plan: Plan) -> None:
     """So that a bad one stops a start or an edit, instead of being logged."""
     if plan.inputs.when_idle == "play":
-        _open(plan).close()
+        open_show(_path(plan), plan, plan.inputs.file_offset).close()
 
 
-def _version(plan: Plan) -> tuple[int, ...] | None:
-    return file_version(beside(plan.path, str(plan.inputs.file)))
+class IdleFile(Source):
+    """It starts from the beginning each time that it takes over. A file that cannot be played is waited for."""
 
+    name = "file"
 
-def loop_idle_file(plan: Plan, emit: Callable[[Canvas], None], stop: threading.Event) -> None:
-    """Play until `stop`. A new version of the file starts at once, and one that cannot be played is waited for."""
-    reported, look_at = None, 0.0
+    def __init__(self) -> None:
+        super().__init__()
+        self._loop: Loop | None = None
+        self._logged: str | None = None
 
-    def show(canvas: Canvas, position_s: float) -> None:
-        nonlocal look_at
-        if time.monotonic() >= look_at:
-            look_at = time.monotonic() + _LOOK_EVERY_S
-            if _version(plan) not in (version, None):
-                raise _Replaced
-        emit(canvas)
+    def step(self, now: float, on_air: OnAir) -> Step:
+        plan = on_air.plan
+        if plan.inputs.when_idle != "play":
+            self.close()
+            return Step(NO_CLAIM)
+        if on_air.winner != self.name:
+            self.close()
+            return Step(_CLAIM)
 
-    while not stop.is_set():
-        version = _version(plan)
+        path, offset = _path(plan), plan.inputs.file_offset
+        if self._loop is None or (self._loop.path, self._loop.offset) != (path, offset):
+            self.close()
+            self._loop = Loop(path, offset, now)
         try:
-            with suppress(_Replaced), closing(_open(plan)) as file:
-                play(file, show, stop, loop=True)
-            reported = None
+            canvas, due = self._loop.frame(plan, now)
         except (Error, OSError) as error:
-            if str(error) != reported:
-                _log.warning("%s", reported := str(error))
-            stop.wait(_LOOK_EVERY_S)
+            self.close()
+            if str(error) != self._logged:
+                self._logged = str(error)
+                _log.warning("%s", error)
+            return Step(_CLAIM, due=now + LOOK_EVERY_S)
+        self._logged = None
+        return Step(_CLAIM, Picture(canvas.copy()), due)
+
+    def close(self) -> None:
+        if self._loop is not None:
+            self._loop.close()
+        self._loop = None

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...errors import Error
 from ...inputs.fpp import Action, Cue, FppReceiver
-from ...inputs.receiver import Sink
+from ..source import OnAir, Source, Step, input_step
 from .player import Playhead, SequenceShow, open_show
 from .player_clock import PlayerClock
 from .sequence_folder import SequenceFolder
@@ -13,7 +15,6 @@ from .sequence_folder import SequenceFolder
 _LINGER_S = 0.5
 #: The same once the next one has been opened, which a player may do well before it starts.
 _OPENING_S = 2
-_IDLE_S = 1
 #: So that a step never wakes just before its frame.
 _PAST_THE_EDGE_S = 1e-4
 
@@ -27,11 +28,13 @@ class _Sequence:
     clock: PlayerClock | None = None
 
 
-class Remote:
-    """Only one thread may call `step`. It reads the disk without the sink's lock."""
+class Remote(Source):
+    """Its frames are those of the input "fpp". It keeps the sequence's time whether they are shown or not."""
 
-    def __init__(self, receiver: FppReceiver, sink: Sink) -> None:
-        self.receiver, self._sink, self._plan = receiver, sink, receiver.plan
+    name = "fpp"
+
+    def __init__(self, receiver: FppReceiver) -> None:
+        self.receiver, self.wakeup, self._plan = receiver, receiver.wakeup, receiver.plan
         self.folder = SequenceFolder(receiver.plan.path, receiver.settings.folder)
         self._sequence: _Sequence | None = None
         self._shown_until_s: float | None = None
@@ -40,9 +43,9 @@ class Remote:
         self._stopped = "", 0.0, 0.0
         self._unplayable = ""
 
-    def step(self, now: float) -> float:
-        if self.receiver.plan is not self._plan:
-            self._plan = self.receiver.plan
+    def step(self, now: float, on_air: OnAir) -> Step:
+        if on_air.plan is not self._plan:
+            self._plan = on_air.plan
             if (before := self._sequence) and (again := self._open(before.name, now)):
                 again.clock = before.clock
         while self.receiver.cues:
@@ -57,8 +60,8 @@ class Remote:
                 self._give_up(sequence.name, error, now)
         if self._blank_at is not None and now >= self._blank_at:
             self._blank_at = None
-            self._offer(bytearray(self._plan.channels), now)
-        return now + _IDLE_S if self._blank_at is None else self._blank_at
+            return input_step(self.receiver, np.zeros(self._plan.channels, np.uint8), now)
+        return Step() if self._blank_at is None else Step(due=self._blank_at)
 
     def close(self) -> None:
         if self._sequence is not None:
@@ -98,16 +101,15 @@ class Remote:
             self._give_up(name, error, now)
             return None
         assert isinstance(show, SequenceShow)  # the folder admits no other names
-        with self._sink.lock:
-            hints = self.receiver.hints
-            if name == self._unplayable:
-                hints.drop("file")
-            if show.is_shifted:
-                cure = f"set `offset` = {show.first_channel} in [input.fpp], or upload it again"
-                finding = f"{name} starts at channel {show.first_channel + 1} and does not fill the canvas"
-                hints.add("start", f"{finding}. If it should, {cure}.", now)
-            else:
-                hints.drop("start")
+        hints = self.receiver.hints
+        if name == self._unplayable:
+            hints.drop("file")
+        if show.is_shifted:
+            cure = f"set `offset` = {show.first_channel} in [input.fpp], or upload it again"
+            finding = f"{name} starts at channel {show.first_channel + 1} and does not fill the canvas"
+            hints.add("start", f"{finding}. If it should, {cure}.", now)
+        else:
+            hints.drop("start")
         self._sequence = _Sequence(name, show, Playhead(show))
         return self._sequence
 
@@ -116,9 +118,8 @@ class Remote:
         self._unplayable = name
         if self._blank_at is not None:
             self._blank_at = min(self._blank_at, now + _LINGER_S)
-        with self._sink.lock:
-            cure = "Upload it, or check `folder` and `offset` in [input.fpp]."
-            self.receiver.hints.add("file", f"The player's {name[:100]!r} cannot be played. {cure} {error}", now)
+        cure = "Upload it, or check `folder` and `offset` in [input.fpp]."
+        self.receiver.hints.add("file", f"The player's {name[:100]!r} cannot be played. {cure} {error}", now)
 
     def _stop(self, now: float) -> None:
         if (sequence := self._sequence) and sequence.clock:
@@ -127,17 +128,14 @@ class Remote:
                 self._blank_at = now + _LINGER_S
         self.close()
 
-    def _play(self, sequence: _Sequence, clock: PlayerClock, now: float) -> float:
+    def _play(self, sequence: _Sequence, clock: PlayerClock, now: float) -> Step:
         position_s = clock.position_s(now)
         if position_s >= sequence.show.duration_s:
             self._stop(now)
-            return now
+            return Step(due=now)
         canvas, until_s = sequence.playhead.frame_at(position_s)
-        if until_s != self._shown_until_s:
-            self._shown_until_s, self._blank_at = until_s, None
-            self._offer(bytearray(canvas.data), now)
-        return clock.time_of(until_s) + _PAST_THE_EDGE_S
-
-    def _offer(self, canvas: bytearray, now: float) -> None:
-        with self._sink.lock:
-            self._sink.offer(self.receiver, canvas, now)
+        due = clock.time_of(until_s) + _PAST_THE_EDGE_S
+        if until_s == self._shown_until_s:
+            return Step(due=due)
+        self._shown_until_s, self._blank_at = until_s, None
+        return input_step(self.receiver, canvas, now)._replace(due=due)
