@@ -14,7 +14,7 @@ from icepixel.plan.listeners import DEFAULT_PORTS
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.senders import ddp, sacn
 from tests.support.serving import ANY_PORT, Served, serving
-from tests.support.sites import wait_until
+from tests.support.sites import all_shown, wait_until
 
 
 @pytest.fixture
@@ -95,6 +95,42 @@ def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
         {"name": "window", "after": "door", "chip": "ws2811", "leds": 8, "order": "GRB"},
     ]
     assert new_server.site.boards["board1"].rig.violations == []
+
+
+@pytest.mark.parametrize("helper", ["Find the length", "Find the order"])
+@pytest.mark.parametrize("how", ["cancelled", "closed", "cut off"])
+def test_the_show_comes_back_however_a_helper_is_left(page, tmp_path, helper, how):
+    with serving(tmp_path, [plain(0, 1), plain(1, 1)]) as served:
+        served.send("ddp", ddp(0, b"abcdef"))
+        served.wait_for_leds(b"abcdef")
+        tab = page.context.browser.new_page()
+        page.goto(served.url)
+        tab.goto(served.url)
+        press(tab, "Edit s0")
+        press(tab, helper)
+        wait_until(lambda: not all_shown(served.site)[3:].any())
+        mixer = served.service.mixer
+        trial = wait_until(lambda: mixer.settings.trial)
+        if how == "cut off":
+            tab.context.set_offline(True)
+            mixer.tick(mixer.settings.trial.ends)
+        else:
+            served.service.file.try_out(trial.request, 600)  # so that it is not the lease that ends it
+            tab.keyboard.press("Escape") if how == "cancelled" else tab.goto("about:blank")
+        served.wait_for_leds(b"abcdef")
+
+
+def test_an_open_helper_renews_its_short_lease(page, tmp_path):
+    with serving(tmp_path, [plain(0, 1)]) as served:
+        page.goto(served.url)
+        press(page, "Edit s0")
+        with page.expect_response("**/api/try") as first:
+            press(page, "Find the length")
+        with page.expect_response("**/api/try") as second:
+            pass
+        assert first.value.request.post_data_json == second.value.request.post_data_json
+        assert first.value.request.post_data_json["seconds"] == 10
+        assert first.value.json()["layout_version"] == second.value.json()["layout_version"]
 
 
 def test_change_move_and_remove(page, tmp_path):

@@ -19,15 +19,21 @@ export async function get(path, headers = {}) {
   return response;
 }
 
+function post(name, body, options = {}) {
+  const token = sessionStorage.getItem("token");
+  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
+  return fetch(`api/${name}`, { method: "POST", headers, body: JSON.stringify(body), ...options });
+}
+
+// For a page that is going away. The request outlives it, and nobody hears the answer.
+export function actOnLeaving(name) {
+  post(name, {}, { keepalive: true }).catch(() => {});
+}
+
 // Resolves to the status after the action.
 export async function act(name, body = {}) {
   for (;;) {
-    const token = sessionStorage.getItem("token");
-    const response = await fetch(`api/${name}`, {
-      method: "POST",
-      headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
-      body: JSON.stringify(body),
-    }).catch(() => {
+    const response = await post(name, body).catch(() => {
       throw new Error("The server does not answer.");
     });
     const answer = await response.json();

@@ -1,20 +1,9 @@
 // Finds a plain strip's length and colour order, from what its owner sees.
 
-import { act } from "./api.js";
-import { $, attempt } from "./dom.js";
+import { $ } from "./dom.js";
+import { openTrial, tryOut } from "./trial.js";
 
 const COLOURS = { R: "Red", G: "Green", B: "Blue", W: "White", C: "Cool white" };
-// One request at a time, so that the LEDs end up showing the last.
-let queue = Promise.resolve();
-
-function send(dialog, name, body) {
-  queue = queue.then(() => attempt(dialog, () => act(name, body)));
-}
-
-function open(dialog) {
-  dialog.onclose = () => send(dialog, "end-try", {});
-  dialog.showModal();
-}
 
 export function findLength(request, field) {
   const dialog = $("length");
@@ -22,15 +11,15 @@ export function findLength(request, field) {
   const { led } = form.elements;
   const light = (number) => {
     led.value = Math.max(1, number || 1);
-    send(dialog, "try", { ...request, led: led.valueAsNumber });
+    tryOut(dialog, { ...request, led: led.valueAsNumber });
   };
   for (const button of form.querySelectorAll("[data-step]")) button.onclick = () => light(led.valueAsNumber + Number(button.dataset.step));
   led.onchange = () => light(led.valueAsNumber);
   form.onsubmit = () => {
     field.value = led.value;
   };
+  openTrial(dialog);
   light(field.valueAsNumber);
-  open(dialog);
 }
 
 // `usual` is the chip's own order. An X in it is a place without an LED, and stays at the end.
@@ -43,7 +32,7 @@ export function findOrder(request, usual, field) {
       field.value = letters.includes("R") ? (known + left.join("")).padEnd(usual.length, "X") : usual;
       return dialog.close();
     }
-    send(dialog, "try", { ...request, colour: known.length });
+    tryOut(dialog, { ...request, colour: known.length });
     dialog.querySelector(".step").textContent = `Question ${known.length + 1} of ${letters.length - 1}`;
     const buttons = left.map((letter) =>
       Object.assign(document.createElement("button"), { type: "button", textContent: COLOURS[letter], onclick: () => ask(known + letter) }),
@@ -51,6 +40,6 @@ export function findOrder(request, usual, field) {
     dialog.querySelector(".choices").replaceChildren(...buttons);
     buttons[0].focus();
   };
-  open(dialog);
+  openTrial(dialog);
   ask("");
 }
