@@ -39,6 +39,8 @@ class StripState:
     picture: bytes | None = None
     setup: Setup | None = None
     setup_due: bool = False
+    #: Whether an installation file has given it a setup, which must be undone when the file has none.
+    has_file_setup: bool = False
     #: Whether its setup goes out with the lowest gain, because it may show a picture that is too bright for more.
     dimmed: bool = False
     #: The LEDs that should sleep, if any, and those that do.

@@ -48,6 +48,13 @@ def has_leader(boards: Boards) -> bool:
     return any(board.wiring.table.sync == "leader" and board.state.is_online for board in boards.values())
 
 
+def can_rejoin(boards: Boards) -> bool:
+    """Whether a follower is alone, although a frame could start with the leader's pulse now."""
+    leaders = (board for board in boards.values() if board.wiring.table.sync == "leader")
+    is_led = any(board.is_in_step and board.wants_frame for board in leaders)
+    return is_led and any(board.state.is_online and board.readings.is_alone for board in boards.values())
+
+
 def rendezvous(in_step: Boards) -> dict[BoardKey, Rendezvous]:
     """For those of the boards that start the next frame together. Without their leader, followers do not wait."""
     roles = {key: _ROLES[board.wiring.table.sync] for key, board in in_step.items() if board.wiring.table.sync}

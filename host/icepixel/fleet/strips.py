@@ -10,6 +10,7 @@ from ..driver.job import frame_jobs
 from ..driver.levels import joined
 from ..gen2.setup import Setup
 from ..plan.binding import Sighting
+from ..plan.plan import Output
 from .messages import Assignment, BoardAssignment, Inventory, Wiring
 from .presence import PresenceMonitor
 
@@ -108,7 +109,7 @@ class BoardStrips:
                 expected = 0 if strip.declared else role.output.table.leds
                 has_grown |= expected > max(strip.leds, strip.expected_leds)
                 strip.expected_leds = expected
-                _set_up(strip, role, self.assigned.get(strip))
+                _set_up(strip, role.output, gain_needs_budget=role.gain_needs_budget)
         if has_grown:
             self._session.update_blackout()
         if assignment.is_searching and not (self.assignment and self.assignment.is_searching):
@@ -182,26 +183,21 @@ class BoardStrips:
 
 
 def _take_over(strip: StripState, replaced: list[StripState]) -> None:
-    """From the strip that was declared on its port before, so that the LEDs which stay do not change meanwhile."""
+    """From the strips that its port had before, so that the LEDs which stay do not change meanwhile."""
     for old in replaced:
-        if (
-            old.declared
-            and old.picture is not None
-            and (old.chip.ticks, old.chip.bits) == (strip.chip.ticks, strip.chip.bits)
-        ):
+        is_alike = old.declared and (old.chip.ticks, old.chip.bits) == (strip.chip.ticks, strip.chip.bits)
+        if is_alike and old.picture is not None:
             strip.picture = joined([old.picture], strip.byte_count)
-        if old.setup is not None and strip.chip.gen2:  # until the file says otherwise, its LEDs get the default again
-            strip.setup = Setup.default(strip.leds, strip.chip.order)
-            strip.setup_due = True
+        strip.has_file_setup |= old.has_file_setup and strip.chip.gen2
 
 
-def _set_up(strip: StripState, role: Assignment, before: Assignment | None) -> None:
+def _set_up(strip: StripState, output: Output, *, gain_needs_budget: bool) -> None:
     """Give it the file's setup, or the default if the file no longer has one."""
-    assert role.output is not None
-    keys = role.output.table.setup
-    if keys or (before and before.output and before.output.table.setup):
-        setup = Setup.default(strip.leds, role.output.chip.order).changed(**keys)
+    keys = output.table.setup
+    if keys or strip.has_file_setup:
+        setup = Setup.default(strip.leds, output.chip.order).changed(**keys)
         if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
             strip.setup, strip.setup_due, strip.dimmed = setup, True, True
-    if strip.dimmed and not role.gain_needs_budget:
+    strip.has_file_setup = bool(keys)
+    if strip.dimmed and not gain_needs_budget:
         strip.dimmed, strip.setup_due = False, True

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from ..driver.chips import Chip
+from ..gen2.symbols import RESET_STEPS
 from ..plan.binding import Sighting
 from ..plan.plan import BoardKey, Output, Plan
 from ..render.power import PowerFacts
@@ -129,13 +130,16 @@ class Wires:
         is_replaced = successor is not None and successor.address != wire.address
         return wire.is_removed and wire.reach is Reach.LOST and (wire.handle is None or is_replaced)
 
-    def needs_feeding(self, wire: Wire) -> bool:
-        """Whether a removed wire must go on getting black, since its chip would start patterns of its own."""
-        if not wire.output.chip.refresh_ms or wire.board not in self.plan.board_keys.values():
-            return False  # a board that is let go of goes on repeating by itself
+    def keeps_its_port(self, wire: Wire) -> bool:
+        """Whether a removed wire goes on getting black, since its chip would light up if it were left or scanned."""
+        chip = wire.output.chip
         others = [other for other in self.planned if (other.board, other.port) == (wire.board, wire.port)]
+        if not others:
+            return bool(chip.refresh_ms) or chip.inverted or chip.reset_steps > RESET_STEPS
         # Where the file now says that the strip is shorter, or another chip, it is believed.
-        return all(other.output.chip.refresh_ms and other.output.name != wire.output.name for other in others)
+        return bool(chip.refresh_ms) and all(
+            o.output.chip.refresh_ms and o.output.name != wire.output.name for o in others
+        )
 
     def gain_needs_budget(self, wire: Wire) -> bool:
         """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""

@@ -18,14 +18,20 @@ _Plain = dict[int, tuple[Chip, int]]
 def without_finished(wires: Wires, online: Sequence[BoardKey]) -> Wires:
     """Without the removed wires that need nothing more from us, or that we can do nothing for."""
 
+    planned_boards = wires.plan.board_keys.values()
+
     def is_finished(wire: Wire) -> bool:
-        if wire.is_dark:
-            return not (wires.needs_feeding(wire) and _fits(wires, wire.board))
         if wire.port_strip is not None and wire.reach is Reach.LOST and wire.board in online:
             return True  # its gateware cannot drive it
-        return wires.is_written_off(wire) and wire.board not in wires.plan.board_keys.values()
+        if wire.board not in planned_boards:
+            return wire.is_dark or wires.is_written_off(wire)
+        return wire.is_dark and not (wires.keeps_its_port(wire) and _fits(wires, wire.board))
 
-    return Wires(wires.plan, [*wires.planned, *(wire for wire in wires.removed if not is_finished(wire))])
+    unfinished = [wire for wire in wires.removed if not is_finished(wire)]
+    # A removed board keeps all its wires until it is let go of as a whole. It then goes on repeating by itself.
+    leaving_boards = {wire.board for wire in unfinished}.difference(planned_boards)
+    staying = [wire for wire in wires.removed if wire in unfinished or wire.board in leaving_boards]
+    return Wires(wires.plan, [*wires.planned, *staying])
 
 
 def wirings(wires: Wires, before: Mapping[BoardKey, Wiring], *, listens: bool) -> dict[BoardKey, Wiring]:

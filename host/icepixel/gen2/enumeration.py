@@ -37,6 +37,8 @@ class Enumeration:
         self.ids: dict[int, set[int]] = {port: set() for port in ports}
         #: The trusted IDs that did answer.
         self.kept: set[tuple[int, int]] = set()
+        #: The IDs that were given out now, and so may have been another strip's before.
+        self.given: set[tuple[int, int]] = set()
         self.faults: list[Fault] = []
         #: For each port and ID that is still in doubt, the delays of the checks that it has passed.
         self._passed: dict[tuple[int, int], list[float]] = {}
@@ -98,6 +100,7 @@ class Enumeration:
             for strip_id, was_taken in zip(offered, taken, strict=False):
                 if was_taken and port in self.ids:
                     self.ids[port].add(strip_id)
+                    self.given.add((port, strip_id))
                     self._passed[port, strip_id] = []
 
     def _check(self, doubted: Mapping[int, list[int]]) -> None:

@@ -115,7 +115,7 @@ class Engine:
 
     def scan(self) -> None:
         """Look for Gen2 strips on every port without a plain strip. All boards listen from now on."""
-        self._fleet.ask(lambda board: board.strips.scan())
+        self._fleet.ask(lambda board: board.strips.scan(), self.plan.board_keys.values())
         self._scenes.change(listens=True)  # for those that are not there now
         self.flush()
 

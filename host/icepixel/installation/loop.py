@@ -53,6 +53,7 @@ class FrameLoop:
         #: The boards dither a picture at the pace and in the roles that it came with.
         self._dithering: object = None
         self._cpu_ns = 0
+        self._was_synced = True
 
     def run(self) -> None:
         try:
@@ -74,7 +75,9 @@ class FrameLoop:
         colour = planner.pipeline.colour
         self.frame_ns = frame_steps(self._boards, colour) * STEP_NS
         dithering = (self.frame_ns, pacing.repeat_roles(self._boards)) if colour.dither else None
-        is_correction = planner.is_outdated or dithering != self._dithering
+        # A follower that has lost its leader only finds it again by a pulse, which a still picture never sends.
+        owes_pulse = not self._was_synced and pacing.can_rejoin(self._boards)
+        is_correction = planner.is_outdated or dithering != self._dithering or owes_pulse
         self._dithering = dithering
         self.tally.corrections += is_correction
 
@@ -116,6 +119,7 @@ class FrameLoop:
         polls = all(each.poll_is_due or not each.is_polled for each in readings)
         dither_bits, is_awaited = planner.pipeline.dither_bits(self.frame_ns), planner.awaits_acks
         rendezvous, repeat_roles = pacing.rendezvous(in_step), pacing.repeat_roles(boards) if dither_bits else {}
+        self._was_synced = bool(rendezvous)
         for key, assignment in assignments.items():
             frame = Frame(
                 assignment=assignment,

@@ -218,8 +218,10 @@ class Link:
             at = start + 2 * words + CRC_BYTES
             answers.append(received[start : at - CRC_BYTES])
             if received[at - CRC_BYTES : at] != answer_crc(request, answers[-1]):
+                self.connection.punctuality.note_answer(is_good=False)
                 return None
         self._answered = True
+        self.connection.punctuality.note_answer(is_good=True)
         return answers
 
     def _run(self, commands: Commands) -> bytes:

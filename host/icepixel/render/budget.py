@@ -44,6 +44,7 @@ class PowerBudget:
         self.ledger = ledger.tracking(list(wires)).doubted(np.array(doubtful, bool))
         self.limiter, self._is_limited = PowerLimiter(supplies, list(wires.values())), bool(supplies and wires)
         self.scales, self.is_held_back = np.ones(len(wires)), False
+        self.start_frame()  # the last one was weighed by other facts, so it must not count as exactly known
 
     def start_frame(self) -> int:
         """The number of the frame that is made next. Frames count from 1."""
