@@ -1,7 +1,8 @@
 """The enumeration registers, as typed values."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,20 +65,28 @@ def _answer(raw: bytes) -> Answer:
     )
 
 
+def _runs(slots: Collection[int]) -> list[range]:
+    """One for the ID slots and one for the feedback slots: the gap between them would take up to 1 ms to read."""
+    halves = [slot for slot in slots if slot < FEEDBACK_SLOTS], [slot for slot in slots if slot >= FEEDBACK_SLOTS]
+    return [range(min(half), max(half) + 1) for half in halves if half]
+
+
 class Snapshot:
     """Some slots and rows of classes, read at one time."""
 
     def __init__(self, queue: JobQueue, slots: Iterable[int], class_rows: int = 0) -> None:
-        slots = list(slots) or [0]
-        self._first = min(slots)
-        rows = max(slots) + 1 - self._first
-        spans = [(record_address(word, self._first), rows * ROW_WORDS) for word in range(RECORD.words)]
-        *planes, classes = queue.read([*spans, (Region.CLASSES, class_rows * ROW_WORDS)])
-        self._records = np.stack([np.frombuffer(plane, "<u2").reshape(-1, ROW_WORDS) for plane in planes], axis=2)
+        runs = _runs(set(slots) or {0})
+        self._rows = {slot: row for row, slot in enumerate(chain(*runs))}
+        spans = [
+            (record_address(word, run.start), len(run) * ROW_WORDS) for word in range(RECORD.words) for run in runs
+        ]
+        *records, classes = queue.read([*spans, (Region.CLASSES, class_rows * ROW_WORDS)])
+        #: By word, row and port.
+        self._records = np.frombuffer(b"".join(records), "<u2").reshape(RECORD.words, -1, ROW_WORDS)
         self._classes = np.frombuffer(classes, "<u2").reshape(-1, ROW_WORDS)[:, :PORTS]
 
     def answer(self, slot: int, port: int) -> Answer:
-        return _answer(self._records[slot - self._first, port].tobytes())
+        return _answer(self._records[:, self._rows[slot], port].tobytes())
 
     def classes(self, port: int, first_row: int, count: int) -> NDArray[np.uint8]:
         """The `PulseClass` of each pulse, as far as there was room for them."""
