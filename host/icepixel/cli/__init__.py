@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import Error
-from . import boards, check, demo, doctor, import_show, scan, serve, toolchain
+from . import boards, check, demo, doctor, import_show, off, scan, serve, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -27,7 +27,7 @@ for command in (
     doctor.doctor,
     scan.scan,
     boards.test,
-    boards.off,
+    off.off,
     check.check,
     serve.play,
     serve.serve,

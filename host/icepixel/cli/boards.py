@@ -1,15 +1,12 @@
-"""`icepixel boards`, `icepixel test` and `icepixel off`."""
+"""`icepixel boards` and `icepixel test`."""
 
 import time
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from icepixel_gateware.protocol import PORTS
 
-from ..board.session import MAX_FRAME_BYTES
-from ..driver.chips import find_chip
 from ..link import usb
 from ..show.patterns import TEST_PATTERNS, from_rgb
 from .common import BoardUrl, console, open_board, print_table
@@ -57,20 +54,3 @@ def test(
             for strip in strips:
                 strip.fill(0)
             opened.show()
-
-
-def off(
-    board: BoardUrl = None,
-    chip: Annotated[str | None, typer.Option(help="Only needed for chips with unusual timing or framing.")] = None,
-    leds: Annotated[int | None, typer.Option(help="LEDs on each port. By default as many as fit in a frame.")] = None,
-) -> None:
-    """Turn every LED off."""
-    # Zero bits at this timing suit nearly every chip, and Gen2's wake-up and broadcast show nothing on the others.
-    kind = find_chip(chip) if chip else replace(find_chip("ws2812b"), gen2=True)
-    # A whole number of pixels, whether they have three bytes or four.
-    most = (MAX_FRAME_BYTES // PORTS - kind.frame_bytes(0)) // 12 * 12 // kind.led_bytes
-    with open_board(board) as opened:
-        for port in range(PORTS):
-            opened.strip(port, kind, most if leds is None else leds)
-        opened.show()
-    console.print("All ports are dark.")
