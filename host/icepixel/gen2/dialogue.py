@@ -2,14 +2,23 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from icepixel_gateware.protocol import ID_WIDTHS, MAX_PULSES, QUIET_STEPS, STEPS_PER_US, Listen
+from icepixel_gateware.protocol import ID_WIDTHS, MAX_PULSES, QUIET_STEPS, STEP_NS, STEPS_PER_US, Listen
 
 from ..driver.job import Job, Listening, Segment, frame_jobs, make_job
 from ..driver.queue import JobQueue
 from ..driver.script import Script, low
 from .registers import FEEDBACK_SLOTS, Snapshot
 from .setup import Setup
-from .symbols import ANSWER_REST_STEPS, FEEDBACK_REST_STEPS, RESET_STEPS, Command, command, feedback_request
+from .symbols import (
+    ANSWER_REST_STEPS,
+    COMMANDS_PER_LONG_RESET,
+    FEEDBACK_REST_STEPS,
+    LONG_RESET_STEPS,
+    RESET_STEPS,
+    Command,
+    command,
+    feedback_request,
+)
 
 # An answer may start as late as a listen waits, and ends it with as much quiet.
 _ID_LIMIT_STEPS = QUIET_STEPS + ID_WIDTHS.stop + QUIET_STEPS
@@ -81,9 +90,13 @@ class Dialogue:
                 jobs += recovery + refresh if self._listens[place] == Listen.FEEDBACK or place == last else recovery
         return jobs
 
+    def submit(self, queue: JobQueue) -> None:
+        """Queue it without waiting, where the answers do not matter."""
+        queue.submit(self.jobs(queue))
+
     def run(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
         """Play it, and read what was heard."""
-        queue.submit(self.jobs(queue))
+        self.submit(queue)
         queue.drain()
         return self.results(queue, class_rows)
 
@@ -102,6 +115,30 @@ class Dialogue:
         if self._owed_steps:
             self._jobs.append(make_job({0: low(self._owed_steps)}))
             self._owed_steps = 0
+
+
+class SpacedDialogue(Dialogue):
+    """For ports that may have a plain strip: it puts long resets between its questions, and one after the last."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._questions = 0
+
+    def ask(self, code: Command, ids: Mapping[int, int], slot: int) -> None:
+        if self._questions and self._questions % COMMANDS_PER_LONG_RESET == 0:
+            self.rest(LONG_RESET_STEPS)
+        self._questions += 1
+        super().ask(code, ids, slot)
+
+    def run(self, queue: JobQueue, class_rows: int = 0) -> Snapshot:
+        clock = queue.link.connection
+        self.submit(queue)
+        queue.drain()
+        # The last reset passes while the results are read, which a job for it would hold up.
+        reset_ends_ns = clock.now_ns() + (LONG_RESET_STEPS - ANSWER_REST_STEPS) * STEP_NS
+        heard = self.results(queue, class_rows)
+        clock.sleep(max(0, reset_ends_ns - clock.now_ns()))
+        return heard
 
 
 def side_by_side(ids: Mapping[int, Iterable[int]]) -> list[dict[int, int]]:

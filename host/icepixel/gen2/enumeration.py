@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from icepixel_gateware.protocol import LineFault
 
 from ..driver.queue import JobQueue
-from .dialogue import Dialogue, side_by_side
+from .dialogue import Dialogue, SpacedDialogue, side_by_side
 from .faults import Fault, line_fault
 from .registers import Answer, Snapshot
 from .symbols import IDS, Command
@@ -28,12 +28,17 @@ def is_alone(delays_us: list[float]) -> bool:
     return spread > 0 and (2 * _BLIND_SPOT_US / spread) ** len(delays_us) < _DOUBT
 
 
+def _check_every_id(dialogue: Dialogue, ports: Collection[int]) -> None:
+    for strip_id in IDS:
+        dialogue.ask(Command.CHECK_ID, dict.fromkeys(ports, strip_id), strip_id)
+
+
 class Enumeration:
     """Works on all its ports at once. A port that turns out faulty drops out of `ids`."""
 
     def __init__(self, queue: JobQueue, ports: Collection[int], trusted: Mapping[int, Collection[int]]) -> None:
         """The `trusted` IDs of a port are each known to be one strip, as long as they still answer."""
-        self._queue = queue
+        self._queue, self._trusted = queue, trusted
         self.ids: dict[int, set[int]] = {port: set() for port in ports}
         #: The trusted IDs that did answer.
         self.kept: set[tuple[int, int]] = set()
@@ -44,7 +49,7 @@ class Enumeration:
         self._passed: dict[tuple[int, int], list[float]] = {}
 
         self._drop_restless_lines()
-        self._take_stock(trusted)
+        self._take_stock()
         self._assign(list(self.ids))
         for _ in range(_MAX_ROUNDS):
             if not (doubted := self._doubted(_MAX_CHECKS)):
@@ -56,37 +61,44 @@ class Enumeration:
         if self.ids.pop(fault.port, None) is not None:
             self.faults.append(fault)
 
+    def fill_registers(self) -> None:
+        """Leave each ID's answer in the slot of that number, for the user to read. Slot 0 gets the silence before."""
+        if ports := [port for port, ids in self.ids.items() if ids]:
+            dialogue = Dialogue()
+            dialogue.overhear(ports)
+            _check_every_id(dialogue, ports)
+            dialogue.submit(self._queue)
+
+    def _dialogue_for(self, ports: Collection[int]) -> Dialogue:
+        """A port may have a plain strip, until a Gen2 strip has answered on it."""
+        all_gen2 = all(self.ids[port] or self._trusted.get(port) for port in ports)
+        return Dialogue() if all_gen2 else SpacedDialogue()
+
     def _drop_restless_lines(self) -> None:
-        dialogue = Dialogue()
+        dialogue = self._dialogue_for(self.ids)
         dialogue.overhear(self.ids)
         heard = dialogue.run(self._queue)
         for port in list(self.ids):
             if not (answer := heard.answer(0, port)).silent:
                 self.drop(Fault(port, "stuck_high" if LineFault.STUCK_HIGH in answer.faults else "noise"))
 
-    def _take_stock(self, trusted: Mapping[int, Collection[int]]) -> None:
+    def _take_stock(self) -> None:
         # Existing IDs are kept, so that strips with equal fixed IDs stay where they were.
-        heard = self.roll_call()
+        dialogue = self._dialogue_for(self.ids)
+        _check_every_id(dialogue, self.ids)
+        heard = dialogue.run(self._queue)
         for port, ids in self.ids.items():
             for strip_id in IDS:
                 if not heard.answer(strip_id, port).silent:
                     ids.add(strip_id)
-                    if strip_id in trusted.get(port, ()):
+                    if strip_id in self._trusted.get(port, ()):
                         self.kept.add((port, strip_id))
                     else:
                         self._passed[port, strip_id] = []
 
-    def roll_call(self) -> Snapshot:
-        """Check_ID for every ID, each into the slot of that number. Slot 0 gets the silence before."""
-        dialogue = Dialogue()
-        dialogue.overhear(self.ids)
-        for strip_id in IDS:
-            dialogue.ask(Command.CHECK_ID, dict.fromkeys(self.ids, strip_id), strip_id)
-        return dialogue.run(self._queue)
-
     def _assign(self, ports: Collection[int], cleaning: Mapping[int, Collection[int]] | None = None) -> None:
         """Offer every free ID, and then one more, which only a sixteenth strip can still want."""
-        dialogue = Dialogue()
+        dialogue = Dialogue() if cleaning else self._dialogue_for(ports)
         for turn in side_by_side(cleaning or {}):
             dialogue.tell(Command.CLEAN_ID, turn)
         offers = {port: [*(n for n in IDS if n not in self.ids[port]), IDS[-1]] for port in ports}

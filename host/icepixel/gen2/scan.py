@@ -65,7 +65,7 @@ def scan(
     enumeration = Enumeration(queue, ports, trusted or {})
     addresses = [address for address in find_addresses(queue, enumeration) if address not in enumeration.kept]
     if trusted is None:
-        enumeration.roll_call()  # leaves each ID's answer in the registers, for the user to read
+        enumeration.fill_registers()
     believed = {address: setup for address, setup in setups.items() if address not in enumeration.given}
     strips = Identification(queue, addresses, believed)
     for fault in strips.faults:

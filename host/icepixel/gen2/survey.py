@@ -1,4 +1,4 @@
-"""Experiments that show how the attached strips behave. None lights an LED, and all keep to the datasheet."""
+"""Experiments that show how the attached strips behave. None lights them, and all keep to the datasheet."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
@@ -69,7 +69,7 @@ class Survey:
         self.strips = {place: Observations(*place) for place in sorted(addresses)}
 
         self._time_answers()
-        self._try(self.strips, _read)  # wakes hidden sleepers
+        self._wake_hidden_sleepers()
         for first_pulse_us in (12, 20):
             for place, answer in self._try(self.strips, partial(_read, first_pulse_us=first_pulse_us)).items():
                 self.strips[place].requests[first_pulse_us] = answer
@@ -91,12 +91,18 @@ class Survey:
             for place, answer in self._try(_with_ids(self.strips), offer_again).items():
                 self.strips[place].answers += [] if answer.silent else [answer]
 
+    def _wake_hidden_sleepers(self) -> None:
+        dialogue = Dialogue()
+        for strip_id, ports in ports_by_id(self.strips).items():
+            _read(dialogue, strip_id, ports, _SCRATCH_SLOT)
+        dialogue.submit(self._queue)
+
     def _read_pulses(self) -> None:
         # Black first, since the default setup would raise the current of a lit strip.
         dialogue = Dialogue()
         for strip_id, ports in ports_by_id(self._lengths).items():
             self._send_black(dialogue, strip_id, ports)
-        dialogue.run(self._queue)
+        dialogue.submit(self._queue)
 
         defaults = {place: Setup.default(leds) for place, leds in self._lengths.items()}
         reporting = {place: setup.changed(report_fixed_id=True) for place, setup in defaults.items()}

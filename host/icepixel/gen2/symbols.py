@@ -13,6 +13,10 @@ IDS = range(1, 16)
 BROADCAST = 0
 #: More than the Gen2 chip needs: a WS2812B-V5 on the port would join symbols that are any closer.
 RESET_STEPS = 300 * STEPS_PER_US
+#: A UCS8903 or UCS8904 joins symbols unless a reset of 1,500 µs parts them. It takes a command for 9 bits, so five
+#: stay short of its pixel of 48 or more, and show nothing.
+LONG_RESET_STEPS = 1510 * STEPS_PER_US
+COMMANDS_PER_LONG_RESET = 5
 #: The quiet after a listen's last edge. Nuvoton's firmware leaves 335 µs after Check_ID and 410 after feedback,
 #: which may keep a strip deaf for 364 µs of a clock that is 20 % slow.
 ANSWER_REST_STEPS = 340 * STEPS_PER_US
