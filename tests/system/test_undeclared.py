@@ -31,7 +31,7 @@ def board_with(monkeypatch):
     return make
 
 
-@pytest.fixture(params=["scan", "doctor"])
+@pytest.fixture(params=["scan", "doctor", "search"])
 def listen(request, tmp_path, capsys):
     def scan(board):
         with icepixel.open("model://") as opened:

@@ -9,7 +9,7 @@ from ..board.port import StripState
 from ..board.session import BoardSession
 from ..driver.job import Job
 from ..gen2.dialogue import Dialogue, side_by_side
-from ..gen2.symbols import IDS, Command
+from ..gen2.symbols import BROADCAST, IDS, Command
 from .messages import LatchAck
 
 _MS = 1_000_000
@@ -122,6 +122,10 @@ class PresenceMonitor:
         # A strip whose data line was only unplugged comes back with the ID that it had.
         asked = {number: IDS if number in plan.open_ports else sorted(ids) for number, ids in known.items()}
         dialogue, expectations = Dialogue(), []
+        # Fifteen questions would light a UCS8903 on a free port. With its ID cleaned, any Gen2 strip answers the knock.
+        free_ports = set(plan.open_ports) - {strip.port for strip in session.roster.known}
+        dialogue.tell(Command.CLEAN_ID, dict.fromkeys(free_ports, BROADCAST))
+        asked = {number: ids for number, ids in asked.items() if number not in free_ports}
         for slot, turn in enumerate(side_by_side(asked), _KNOCK_SLOT + 1):
             dialogue.ask(Command.CHECK_ID, turn, slot)
             expectations += [(slot, number, known[number].get(strip_id)) for number, strip_id in turn.items()]
