@@ -195,12 +195,12 @@ def test_without_a_file_it_claims_the_chips_that_it_turns_off(lit_board, capsys,
     assert all(latch.pixels.max() <= 9 for latch in latches) and brightest(board) <= [9]
 
 
-@pytest.mark.parametrize("chip", ["tm1814", "tm1914"])
-def test_without_a_file_it_hands_no_chip_to_its_own_patterns(lit_board, capsys, chip):
+@pytest.mark.parametrize(("chip", "grey"), [("tm1814", 0), ("tm1914", 9)])
+def test_without_a_file_it_hands_no_chip_to_its_own_patterns(lit_board, capsys, chip, grey):
     board = lit_board([plain(0, 300), plain(1, chip="gs8208"), plain(2, 300, chip), plain(3, chip="sm16825e")])
     result = run(capsys, "off", "--board", "model://")
-    assert result[:2] == (1, "") and "Nothing was turned off" in result.err and "on port 2." in result.err
-    assert brightest(board) == [9] * 4 and board.rig.violations == []
+    assert result.code == 1 and "on ports 0, 1, 3" in result.out and "May still be lit: port 2," in result.err
+    assert brightest(board) == [0, 0, grey, 9]
 
 
 def test_without_a_file_it_leaves_out_a_port_that_rests_high(lit_board, capsys):

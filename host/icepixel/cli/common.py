@@ -13,8 +13,10 @@ from rich.table import Table
 
 from icepixel_boards.cache import Progress as StepReport
 
-from ..board import Board, open
+from ..board import Board
+from ..board.session import BoardSession
 from ..errors import Error
+from ..link.connection import connect
 
 # Names come from files and devices, so nothing that is printed may be taken for markup.
 console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -66,9 +68,13 @@ def simulator_progress() -> Iterator[StepReport]:
         yield report
 
 
-def open_board(url: str | None) -> Board:
+def open_session(url: str | None) -> BoardSession:
     with simulator_progress() as report:
-        return open(url, progress=report)
+        return BoardSession(connect(url, report))
+
+
+def open_board(url: str | None) -> Board:
+    return Board(open_session(url))
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -14,9 +14,8 @@ from ..board import Board
 from ..board.self_test import check_pins
 from ..board.session import BoardSession
 from ..errors import Error
-from ..link.connection import connect
 from ..link.packets import CLOCKS_HZ
-from .common import BoardUrl, console, simulator_progress
+from .common import BoardUrl, console, open_session
 from .gen2_report import Finding, describe_port
 
 _TEST_PACKETS = 16
@@ -85,9 +84,7 @@ def doctor(
     console.print(f"Python {platform.python_version()} on {platform.platform()}")
     healthy = True
     try:
-        with simulator_progress() as report:
-            session = BoardSession(connect(board, report))
-        with Board(session) as opened:
+        with Board(session := open_session(board)) as opened:
             for verdict, finding in _examine(opened, session, gen2):
                 healthy &= verdict != "FAIL"
                 console.print(f"{verdict:4} {finding}")

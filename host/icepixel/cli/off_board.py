@@ -1,18 +1,16 @@
 """Turns off what it can on a board whose strips it does not know, and says what that leaves out."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
 from icepixel_gateware.protocol import PORTS, QUEUE_WORDS
 
 from ..board import Board
-from ..board.board import session_of
 from ..board.session import MAX_FRAME_BYTES, BoardSession
 from ..driver.chips import CHIPS, Chip, find_chip
 from ..driver.queue import EMPTY_JOB
 from ..errors import Error, whole_number
-from .common import console, notices, open_board
+from .common import console, notices, open_session
 from .off_site import lack_of_gateware
 
 #: Its zeros are within the datasheet of every built-in chip that runs at 800 kbit/s, and so is its reset.
@@ -20,10 +18,8 @@ _COMMON = Chip(t0h_ns=367, period_ns=1300, reset_us=1500, refresh_ms=CHIPS["gs82
 _SLOWEST_COMMON_PERIOD_NS = 1400
 #: A whole number of pixels, whether they have 3, 4, 5, 6 or 8 bytes.
 _COMMON_LEDS = 2880
+_LIKELIEST_INVERTED = CHIPS["tm1814"]
 _CURE = "Run `icepixel off SITE.toml`, or add --chip if all strips have the same."
-
-#: The looks at the pins span a whole repeat. Bits keep a line high for 80 % of the time at most.
-_LOOKS, _LOOK_INTERVAL_NS, _HIGH_LOOKS_AT_REST = 100, 1_000_000, 88
 
 
 def turn_off_board(url: str | None, chip: str | None, leds: int | None) -> bool:
@@ -31,9 +27,9 @@ def turn_off_board(url: str | None, chip: str | None, leds: int | None) -> bool:
     kind = None if chip is None else find_chip(chip)
     if leds is not None:
         whole_number("leds", leds, 1, 2**63)
-    with open_board(url) as board:
+    with Board(session := open_session(url)) as board:
         if kind is None:
-            return _turn_off_common_chips(board, leds or _COMMON_LEDS)
+            return _turn_off_common_chips(board, session, leds or _COMMON_LEDS)
         _turn_off_chip(board, kind, leds)
         return True
 
@@ -53,35 +49,34 @@ def _turn_off_chip(board: Board, chip: Chip, leds: int | None) -> None:
     console.print("Other chips may be lit. For a mixture, run `icepixel off SITE.toml`.")
 
 
-def _turn_off_common_chips(board: Board, leds: int) -> bool:
-    session, version = session_of(board), board.status().gateware_version
-    if refreshed := session.run(lambda: _inverted_ports_of_repeats(session)):
-        raise Error(
-            f"Nothing was turned off. The board is repeating a picture, and rests high on {_ports(refreshed)}. "
-            f"A TM1814 or TM1914 there would start its own patterns if that ended. {_CURE}"
-        )
+def _turn_off_common_chips(board: Board, session: BoardSession, leds: int) -> bool:
+    status = session.run(session.queue.poll)
+    # A job that repeats keeps its room in the queue, unless it is the watchdog's.
+    was_repeating = status.free < QUEUE_WORDS or status.watchdog_trips > 0
     # To a chip whose line rests high, our zeros would be ones.
     inverted = session.run(lambda: _ports_that_rest_high(session))
-    if ports := [port for port in range(PORTS) if port not in inverted]:
-        _send_common_black(board, ports, leds, repeat=version > 1)
-        missed = ", ".join(name for name, chip in CHIPS.items() if not _takes_common_black(chip, version))
-        where = _ports(ports) if inverted else "every port"
-        console.print(f"Sent black to {leds:,} RGB LEDs on {where}. That turns off all built-in chips but {missed}.")
-        console.print(f"Those, and chips of your own, may be lit. {_CURE}")
-    if inverted:
-        notices.print(f"May still be lit: {_ports(inverted)}, where the line rests high, as for a TM1829. {_CURE}")
-    return not inverted
-
-
-def _send_common_black(board: Board, ports: list[int], leds: int, *, repeat: bool) -> None:
-    for port in ports:
-        board.strip(port, _COMMON if repeat else replace(_COMMON, refresh_ms=None), leds)
+    common = [port for port in range(PORTS) if port not in inverted]
+    for port in common:
+        board.strip(port, _COMMON if status.version > 1 else replace(_COMMON, refresh_ms=None), leds)
+    # Its repeats have ended, and without frames a TM1814 would start its own patterns.
+    for port in inverted if was_repeating else ():
+        board.strip(port, _LIKELIEST_INVERTED, max(1, (3 * leds - _LIKELIEST_INVERTED.frame_bytes(0)) // 4))
     # Wakes Gen2 strips, and has them take plain frames. It does not listen, and is too short to show on other chips.
-    board.gen2.clean_id(ports)
+    board.gen2.clean_id(common)
     # Gen2 sleepers behind an LED that is awake may miss the first frame.
     board.show()
     board.show()
     board.flush()
+
+    if common:
+        missed = ", ".join(name for name, chip in CHIPS.items() if not _takes_common_black(chip, status.version))
+        where = _ports(common) if inverted else "every port"
+        console.print(f"Sent black to {leds:,} RGB LEDs on {where}. That turns off all built-in chips but {missed}.")
+        console.print(f"Those, and chips of your own, may be lit. {_CURE}")
+    if inverted:
+        done = "A TM1814 there is off, but other chips are not" if was_repeating else "Nothing was sent there"
+        notices.print(f"May still be lit: {_ports(inverted)}, where the line rests high. {done}. {_CURE}")
+    return not inverted
 
 
 def _takes_common_black(chip: Chip, gateware_version: int) -> bool:
@@ -89,25 +84,10 @@ def _takes_common_black(chip: Chip, gateware_version: int) -> bool:
     return not (is_special or lack_of_gateware(chip, gateware_version))
 
 
-def _inverted_ports_of_repeats(session: BoardSession) -> list[int]:
-    """Judged by the pins, since any job would end the repeats. A port that sends most of the time is missed."""
-    if session.queue.poll().free == QUEUE_WORDS:  # a job that repeats keeps its room
-        return []
-    high_looks: Counter[int] = Counter()
-    for _ in range(_LOOKS):
-        high_looks.update(_high_pins(session))
-        session.connection.sleep(_LOOK_INTERVAL_NS)
-    return [port for port in range(PORTS) if high_looks[port] >= _HIGH_LOOKS_AT_REST]
-
-
 def _ports_that_rest_high(session: BoardSession) -> list[int]:
     """This ends any repeats."""
     session.queue.submit([EMPTY_JOB])
     session.queue.drain()
-    return _high_pins(session)
-
-
-def _high_pins(session: BoardSession) -> list[int]:
     pins = session.queue.poll().pins
     return [port for port in range(PORTS) if pins >> port & 1]
 
