@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from icepixel.driver.chips import CHIPS
+from icepixel.fleet.states import TRANSITIONS, State
 from icepixel.gen2.faults import _MESSAGES
 from icepixel.plan import listeners, schema
 from icepixel.plan.loader import load_plan
@@ -43,6 +44,21 @@ def test_the_register_and_operation_tables_are_the_protocols():
     assert {(row[0], int(row[1], 16)) for row in rows("link-protocol") if row[1].startswith("0x")} == {
         (kind.name, kind.value) for kind in Packet
     }
+
+
+def test_the_table_of_states_is_the_controllers():
+    listed = {row[0]: row for row in rows("architecture") if len(row) == 5 and "→" in row[4] and row[0] != "State"}
+    assert listed.keys() == {state.value for state in State}
+    for state, changes in TRANSITIONS.items():
+        _, _, gets_frames, _, events = listed[state.value]
+        assert events.split("; ") == [f"{event.value} → {after.value}" for event, after in changes.items()]
+        assert gets_frames.startswith("Yes") == state.is_online
+
+
+def test_the_functions_that_the_architecture_names_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("host/icepixel/**/*.py"))
+    for owner, name in re.findall(r"`([A-Za-z]+)\.(?!py`|toml`|md`)([a-z_0-9]+)`", page("architecture")):
+        assert f"def {name}(" in source and (owner.islower() or f"class {owner}" in source), f"{owner}.{name}"
 
 
 def test_the_pin_table_is_the_constraints():
