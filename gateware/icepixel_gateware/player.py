@@ -8,6 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .capture import HEADER
+from .follower import Follower
 from .job_queue import FETCH, FETCH_LATENCY, HEAD
 from .protocol import (
     HOLDOFF_STEPS,
@@ -19,7 +20,7 @@ from .protocol import (
     Listen,
     Sync,
 )
-from .sync_wire import REPEAT_PULSE_TICKS, SyncListener
+from .sync_wire import REPEAT_PULSE_TICKS
 
 
 class Phase(IntEnum):
@@ -132,11 +133,6 @@ class Player(wiring.Component):
             with m.If(during(Phase.LOAD) & (turn == index + 1 + FETCH_LATENCY)):
                 m.d.sync += target.eq(self.fetch.data)
 
-        following = during(Phase.SYNC) & (header.sync == Sync.FOLLOW)
-        m.submodules.wire = wire = SyncListener()
-        m.d.comb += [wire.line.eq(self.sync_in), wire.step.eq(self.step)]
-        m.d.sync += self.sync_missed.eq(self.step & wire.heard_first & (~following | again))
-
         # Compared a cycle early: the timer changes only once a step.
         rested, gave_up, out_of_time = Signal(), Signal(), Signal()
         m.d.sync += [
@@ -145,10 +141,19 @@ class Player(wiring.Component):
             out_of_time.eq(timer // LIMIT_STEPS == header.limit),
         ]
 
+        m.submodules.follower = follower = Follower(timeout=self._sync_timeout)
+        m.d.sync += follower.waiting.eq(during(Phase.SYNC) & (header.sync == Sync.FOLLOW))
+        m.d.comb += [
+            follower.line.eq(self.sync_in),
+            follower.step.eq(self.step),
+            follower.is_repeat.eq(again),
+            follower.timed_out.eq(gave_up),
+            self.sync_missed.eq(follower.missed),
+            self.alone.eq(follower.alone),
+        ]
+
         with m.If(self.step):
             m.d.sync += timer.eq(timer + 1)
-            with m.If(wire.heard):
-                m.d.sync += self.alone.eq(0)
             with m.Switch(phase):
                 with m.Case(Phase.HOLDOFF), m.If(rested):
                     go(Phase.IDLE)
@@ -162,14 +167,10 @@ class Player(wiring.Component):
                     with m.Else():
                         go(Phase.SYNC)
                 with m.Case(Phase.SYNC):
-                    # A new picture waits for the leader's new picture, while any pulse will do for a repeat.
-                    with m.If(~following | Mux(again, wire.heard, wire.heard_first) | self.alone):
+                    with m.If(~follower.waiting | follower.start):
                         go(Phase.START)
                     with m.Elif(again & displaced):
                         go(Phase.FINISH)
-                    with m.Elif(gave_up):
-                        m.d.sync += self.alone.eq(1)
-                        go(Phase.START)
                 with m.Case(Phase.START):
                     go(Phase.RUN)
                 with m.Case(Phase.RUN), m.If(~self.ports.busy):

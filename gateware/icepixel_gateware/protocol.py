@@ -7,7 +7,7 @@ import struct
 import zlib
 from enum import IntEnum, IntFlag
 
-VERSION = 2
+VERSION = 3
 MAGIC = b"icpx"
 
 PORTS = 15

@@ -115,3 +115,41 @@ def test_repeats_levels_and_inversion_agree(seed, inverted_sheet):
     assert len(sim_times) > 40
     assert model == sim
     assert model_times == pytest.approx(sim_times, abs=1000)
+
+
+def play_on_a_wire(kind, seed):
+    """A leader that draws, only repeats or falls silent, for longer and shorter than its follower's patience."""
+    random = Random(seed)
+    wires = leader, follower = [w.Wire(virtual_board(kind, [plain(0, 2)], sync_wire="w")) for _ in range(2)]
+    latches = follower.rig.strips[0].record()
+
+    def picture(rest, **keys):
+        return w.job({0: w.frame(random.randbytes(6), (9, 20, 38)) + w.words(w.LOW | rest)}, **keys)
+
+    states = []
+    for turn in range(24):
+        if random.random() < 0.7:
+            follower.submit(picture(1500, sync=2, repeats=random.random() < 0.8, resumes=random.random() < 0.2))
+        choice = random.random()
+        if choice < 0.15:
+            leader.submit(picture(1540, sync=1, repeats=random.random() < 0.7))
+        elif choice < 0.35:
+            leader.submit(picture(1540, sync=1, repeats=1, resumes=1))
+        elif choice < 0.5:
+            leader.submit(w.job({}))
+        leader.fpga.wait(random.randrange(4_000_000) + (99_000_000 if turn % 6 == 1 else 0))
+        states.append({name: value for name, value in follower.status().items() if name != "pins"})
+    # The model hands a frame to the strips only at its end.
+    follower.submit(w.job({}))
+    states.append(follower.drain())
+    for wire in wires:
+        wire.fpga.close()
+    return states, [latch.pixels.tobytes() for latch in latches], [latch.start_ns for latch in latches]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_followers_agree(seed):
+    (*sim, sim_times), (*model, model_times) = (play_on_a_wire(kind, seed) for kind in ("sim", "model"))
+    assert {state["alone"] for state in sim[0]} == {0, 1}
+    assert model == sim
+    assert model_times == pytest.approx(sim_times, abs=1000)

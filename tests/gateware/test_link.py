@@ -24,7 +24,7 @@ def shown(wire):
 
 
 def test_identity(wire):
-    assert words(*wire.read(0, 3)) == b"icpx\x02\x00"
+    assert words(*wire.read(0, 3)) == b"icpx\x03\x00"
     assert wire.status()["free"] == 65535
 
 

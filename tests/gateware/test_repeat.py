@@ -190,3 +190,88 @@ def test_a_follower_that_waits_to_repeat_gives_way_at_once(pair):
     leader.fpga.wait(2 * MS)
     follower.submit(grey(3))
     assert follower.drain(limit_ms=1)["alone"] == 0 and values(follower.latches)[-1] == 3
+
+
+def send_pictures(follower, pictures, every_ms=3):
+    """Returns how long each took to start."""
+    delays_ns = []
+    for value in pictures:
+        sent_ns = follower.rig.time_ns
+        follower.submit(grey(value, sync=FOLLOW, repeats=1))
+        follower.fpga.wait(every_ms * MS)
+        follower.status()
+        starts = [latch.start_ns for latch in follower.latches if latch.pixels[0, 0] == value]
+        delays_ns.append(starts[0] - sent_ns if starts else np.inf)
+    return delays_ns
+
+
+def repeats_in_step(leader, follower):
+    """Whether the follower plays each of the leader's next frames with it, whatever they show."""
+    leader.fpga.wait(MS)
+    since_ns = leader.rig.time_ns
+    leader.fpga.wait(4 * MS)
+    leader.status(), follower.status()
+    theirs = [latch.start_ns for latch in leader.latches if latch.start_ns > since_ns][:5]
+    ours = np.array([latch.start_ns for latch in follower.latches])
+    return len(theirs) == 5 and all(np.abs(ours - start).min() < 1000 for start in theirs)
+
+
+@pytest.fixture
+def hung(pair):
+    """The leader only repeats, and the follower has waited for it once."""
+    assert 100 * MS < send_pictures(pair[1], [2], every_ms=102)[0] < 101 * MS
+    return pair
+
+
+def test_a_leaders_repeats_hold_up_one_picture_only_and_still_pace_the_followers(hung):
+    leader, follower = hung
+    assert max(send_pictures(follower, range(3, 8))) < MS / 2, "no more than the rest of one play"
+    assert repeats_in_step(leader, follower)
+    assert (follower.status()["alone"], follower.status()["sync_missed"]) == (1, 0)
+
+
+def test_a_follower_that_went_ahead_falls_in_at_the_leaders_next_picture(hung):
+    leader, follower = hung
+    for value in (3, 4, 5):
+        send_pictures(follower, [value], every_ms=1)
+        leader.submit(grey(value, longer=40, sync=LEAD, repeats=1))
+        leader.fpga.wait(2 * MS)
+        status = follower.status()
+        assert (status["alone"], status["sync_missed"]) == (0, 1)
+        if value == 3:
+            follower.latches.clear()
+    leader.status()
+    assert_in_step(leader, follower)
+    assert values(follower.latches).count(5) == values(leader.latches).count(5) > 3
+
+
+def test_a_follower_that_went_ahead_repeats_by_itself_once_the_leaders_repeats_stop(hung):
+    leader, follower = hung
+    leader.submit(w.job({}))
+    # No repeat waits for as long as 100 ms, since a new picture comes first.
+    assert max(send_pictures(follower, range(3, 8), every_ms=30)) < MS / 2
+    counts = [values(follower.latches).count(value) for value in range(3, 8)]
+    assert counts[1:3] == [1, 1] and counts[4] >= 80, "30 ms hold 81 plays of 369 µs"
+
+
+def test_a_picture_played_in_silence_keeps_a_follower_alone_when_only_repeats_come_back(pair):
+    leader, follower = pair
+    leader.submit(w.job({}))
+    leader.fpga.wait(102 * MS)
+    assert max(send_pictures(follower, [2])) < MS / 2
+    leader.submit(grey(1, longer=40, sync=LEAD, repeats=1, resumes=1))
+    assert repeats_in_step(leader, follower)
+    assert max(send_pictures(follower, [3, 4])) < MS / 2 and follower.status()["alone"] == 1
+
+
+def test_with_gateware_2_a_leaders_repeats_hold_up_every_picture():
+    leader, follower = (
+        w.Wire(virtual_board("model", [plain(0, 2)], sync_wire="old", gateware_version=version)) for version in (3, 2)
+    )
+    follower.latches = follower.rig.strips[0].record()
+    leader.submit(grey(1, longer=40, sync=LEAD, repeats=1))
+    leader.fpga.wait(MS)
+    delays_ns, status = send_pictures(follower, [2, 3, 4], every_ms=102), follower.status()
+    for wire in (leader, follower):
+        wire.fpga.close()
+    assert min(delays_ns) > 100 * MS and (status["version"], status["alone"]) == (2, 0)

@@ -126,8 +126,8 @@ def test_other_gateware_is_explained_and_its_pins_are_let_go():
 
 
 def test_a_newer_gateware_version_is_explained(monkeypatch):
-    monkeypatch.setattr(packets, "VERSION", 1)
-    with pytest.raises(icepixel.Error, match=r"version 2, and this library knows versions up to 1.*icepixel program"):
+    monkeypatch.setattr(packets, "VERSION", 2)
+    with pytest.raises(icepixel.Error, match=r"version 3, and this library knows versions up to 2.*icepixel program"):
         open_rig("sim")
 
 

@@ -85,7 +85,7 @@ def test_off_darkens_strips_that_it_knows_nothing_about(use_rig, capsys):
 def test_doctor_reports_a_healthy_board(capsys):
     result = run(capsys, "doctor", "--board", "sim://")
     assert result.code == 0 and "FAIL" not in result.out
-    assert "link at 30 MHz: 0 of 16" in result.out and "gateware version 2" in result.out
+    assert "link at 30 MHz: 0 of 16" in result.out and "gateware version 3" in result.out
 
 
 def test_doctor_reports_faults(use_rig, capsys):

@@ -58,7 +58,7 @@ def test_program_leaves_the_flash_equal_to_the_bitstream(bitstream, capsys, monk
     boards, create = [], virtual.create
     monkeypatch.setattr(virtual, "create", lambda *arguments: boards.append(create(*arguments)) or boards[-1])
     result = run(capsys, "program", "--board", "sim://")
-    assert result.code == 0 and "gateware version 2 is running" in result.out
+    assert result.code == 0 and "gateware version 3 is running" in result.out
     assert "Verifying" in result.err
     assert boards[0].flash.read(0, len(bitstream) + 100) == bitstream + b"\xff" * 100
     assert boards[0].rig.violations == []

@@ -110,7 +110,7 @@ class ModelFpga(Fpga):
                 told_until = player.advance(now // STEP_NS) * STEP_NS
                 for _, other in players:
                     if other is not None and other is not player:
-                        other.heard += player.sent
+                        other.follower.pulses += player.sent
                 player.sent.clear()
             peer._lines.advance(told_until)
         return now
@@ -175,6 +175,8 @@ class ModelFpga(Fpga):
 def _read(player: Player, address: int, count: int) -> bytes:
     player.registers[Register.MAGIC_LOW], player.registers[Register.MAGIC_HIGH] = struct.unpack("<HH", MAGIC)
     player.registers[Register.VERSION] = player.version
+    player.registers[Register.ALONE] = int(player.follower.alone)
+    player.registers[Register.SYNC_MISSED] = player.follower.missed & 0xFFFF
     player.registers[Register.PINS] = player.pins()
     if address + count <= len(Register):
         return struct.pack("<16H", *player.registers.values())[2 * address : 2 * (address + count)]

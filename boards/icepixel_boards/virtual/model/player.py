@@ -20,7 +20,6 @@ from icepixel_gateware.protocol import (
     STEP_NS,
     STEP_TICKS,
     STEPS_PER_US,
-    SYNC_TIMEOUT_STEPS,
     Listen,
     Register,
     Sync,
@@ -29,6 +28,7 @@ from icepixel_gateware.protocol import (
 from ..leds.symbols import Times
 from ..rig import Rig
 from .capture import CaptureMemories
+from .follower import Follower, SyncPulse
 from .lines import Lines, Play
 from .scripts import JobData, ScriptReader, Scripts, ticks_to_ns
 
@@ -42,12 +42,6 @@ _LOW: Times = np.zeros(0, np.int64)
 #: Yields the step to be resumed at, or None to be resumed whenever time has moved on.
 _Process = Generator[int | None, None, None]
 _Outcome = Generator[int | None, None, bool]
-
-
-class SyncPulse(NamedTuple):
-    step: int
-    #: Whether it is that of a job's first play, rather than of a repeat.
-    first: bool
 
 
 class _Job(NamedTuple):
@@ -66,7 +60,7 @@ class Player:
         self.registers = dict.fromkeys(Register, 0) | {Register.FREE: QUEUE_WORDS}
         self.memories = CaptureMemories()
         self.blackout = np.zeros(BLACKOUT_WORDS, "<u2")
-        self.heard: deque[SyncPulse] = deque()
+        self.follower = Follower(version)
         self.sent: list[SyncPulse] = []
         self._jobs: deque[_Job] = deque()
         self._blackout_at: int | None = None
@@ -109,6 +103,8 @@ class Player:
             self._resume_at = next(self._process)
             if self._resume_at is None:
                 break
+        # A play that is waiting has taken its pulse by now.
+        self.follower.miss_pulses_before(step)
         return step if self._playing is None else min(step, self._playing.first_step)
 
     def pins(self) -> int:
@@ -144,7 +140,6 @@ class Player:
                 self._jobs.popleft()
                 self.registers[Register.FREE] += len(job.payload) // 2 + 1
             else:
-                self._miss_pulses_before(self._now)
                 yield None
 
     def _run(self, job: _Job) -> _Process:
@@ -189,7 +184,6 @@ class Player:
         """Returns whether it lasted to its end."""
         end = self._step + job.header["limit"] * LIMIT_STEPS
         while self._now < (until := max(self._step, min(end, self._displaced_at(job)))):
-            self._miss_pulses_before(self._now)
             yield None
         self._step = until
         return self._displaced_at(job) > end
@@ -200,37 +194,23 @@ class Player:
         if job.header["sync"] == Sync.LEAD:
             self.sent.append(SyncPulse(self._step, first=not again))
         yield self._step
-        self._miss_pulses_before(self._step)
-        if job.header["sync"] != Sync.FOLLOW or self.registers[Register.ALONE]:
-            if job.header["sync"] == Sync.FOLLOW:
-                self._await_pulse(self._step, again=again)
+        follower = self.follower
+        follower.miss_pulses_before(self._step)
+        if job.header["sync"] != Sync.FOLLOW:
             return True
-        give_up = self._step + SYNC_TIMEOUT_STEPS
+        give_up = follower.gives_up_at(self._step, again=again)
         while True:
             until = min(give_up, max(self._step, self._displaced_at(job))) if again else give_up
-            if self._await_pulse(until, again=again):
+            if (cue := follower.take_cue(until, again=again)) is not None:
+                self._step = cue
                 return True
             if self._now >= until:
-                self._step, self.registers[Register.ALONE] = until, int(until == give_up)
-                return until == give_up
+                break
             yield None
-
-    def _await_pulse(self, until: int, *, again: bool) -> bool:
-        while self.heard and self.heard[0].step <= until:
-            step, first = self.heard.popleft()
-            self.registers[Register.ALONE] = 0
-            if first and again:
-                self.count(Register.SYNC_MISSED)
-            if first or again or self.version == 1:
-                self._step = step
-                return True
-        return False
-
-    def _miss_pulses_before(self, step: int) -> None:
-        while self.heard and self.heard[0].step < step:
-            self.registers[Register.ALONE] = 0
-            if self.heard.popleft().first or self.version == 1:
-                self.count(Register.SYNC_MISSED)
+        if until == give_up:
+            follower.start_without_pulse(again=again, waited=until > self._step)
+        self._step = until
+        return until == give_up
 
     def _play(self, job: _Job, scripts: Scripts, data: JobData, hand_over: Callable[[Play], None]) -> _Process:
         first = self._step + LEAD_IN_STEPS - _STEPS_BEFORE_SYNC
