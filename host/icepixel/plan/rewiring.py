@@ -11,6 +11,7 @@ from .editing import change_strip, index_of, rename_in_layouts, strips_in
 from .toml_text import add_table, remove_table, set_keys, swap_tables
 
 _WIRING = ("board", "port", "after")
+_KEPT_IN_TRIALS = ("name", *_WIRING, "chip", "leds", "order", "supply", "gain", "pwm_hz", "update_at_once", "pwm_sync")
 
 
 def put_strip(text: str, name: str | None, values: Mapping[str, Any]) -> str:
@@ -55,8 +56,10 @@ def bare_strip(text: str, name: str, values: Mapping[str, Any]) -> str:
     followers, behind = {strip["after"]: strip["name"] for strip in strips}, [name]
     while behind[-1] in followers and len(behind) <= len(strips):
         behind.append(followers[behind[-1]])
-    kept = {key: value for key in ("name", *_WIRING, "chip", "leds", "order", "supply") if (value := own.get(key))}
+    kept = {key: own[key] for key in _KEPT_IN_TRIALS if own.get(key) is not None}
     others = [table for table, strip in zip(data["strip"], strips, strict=True) if strip["name"] not in behind]
+    # End to end, so that none shares the tried strip's channels.
+    others = [{key: value for key, value in table.items() if key != "channel"} for table in others]
     data["strip"] = [*others, {"port": 0, **kept, "gamma": 1, **values}]
     return tomlkit.dumps({key: value for key, value in data.items() if key not in ("layout", "channels")})
 
