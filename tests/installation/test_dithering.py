@@ -208,7 +208,7 @@ def test_no_frame_of_the_pattern_passes_the_power_limit(tmp_path, monkeypatch, l
     assert is_dithered == (limit_ma == 400), "where a step is over a quarter of the budget, levels are rounded down"
 
 
-def synced_site(folder, scheme, strips, versions=(2, 2)):
+def synced_site(folder, scheme, strips, versions=(3, 3)):
     path = write_site(folder, strips, scheme, boards=SYNCED, colour=DITHER)
     for name, version in zip("ab", versions, strict=True):
         here = [{key: value for key, value in s.items() if key != "board"} for s in strips if s["board"] == name]
@@ -247,7 +247,7 @@ def test_boards_on_the_sync_wire_dither_in_step_and_change_picture_together(tmp_
     assert all(board.rig.violations == [] for board in site.boards.values())
 
 
-@pytest.mark.parametrize("versions", [(1, 2), (2, 1)])
+@pytest.mark.parametrize("versions", [(1, 2), (2, 1), (1, 3), (3, 1)])
 def test_a_board_with_gateware_1_rounds_and_stays_in_sync_while_the_other_dithers(
     tmp_path, monkeypatch, caplog, versions
 ):

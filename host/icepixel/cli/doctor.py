@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from icepixel_gateware.protocol import PORTS
+from icepixel_gateware.protocol import PORTS, VERSION
 
 from ..board import Board
 from ..board.self_test import check_pins
@@ -31,6 +31,8 @@ def _examine(board: Board, session: BoardSession, gen2: bool) -> Iterator[Findin
     yield "ok", f"gateware version {status.gateware_version}"
     if not session.refresh.is_supported:
         yield "note", "this version can neither dither, refresh a chip nor invert a port. Run `icepixel program`"
+    elif status.gateware_version < VERSION:
+        yield "note", "as a follower, this version takes a spike on the sync wire for a pulse. Run `icepixel program`"
     yield (
         _verdict(status.write_hz == CLOCKS_HZ[0]),
         f"link: writes at {status.write_hz / 1e6:g} MHz, reads at {status.read_hz / 1e6:g}",

@@ -85,7 +85,8 @@ class FrameSender:
             # The followers must be waiting when the pulse comes. In lockstep they are, at the end of every repeat.
             followers_steps = frame.rendezvous.meeting.followers_steps
             if followers_steps or not was_in_lockstep:
-                wait_steps = max(0, followers_steps - sum(job.least_steps for job in side_jobs))
+                own = [*jobs, *filter(session.queue.holds, side_jobs)]
+                wait_steps = max(0, followers_steps - sum(job.least_steps for job in own))
                 jobs.append(make_job({0: low(wait_steps + drift_steps(frame.steps + followers_steps))}))
         jobs += session.picture_jobs(active, role, frame.steps)
         session.submit(active, jobs, batch=role == Sync.NONE and not polled)
