@@ -21,7 +21,7 @@ from tests.world.state import IDLE_PICTURE
 
 #: These only guard against waiting for ever.
 _PATIENCE_S, _ANSWER_S = 10, 25
-_REPEAT_S, _RENEW_TRIAL_S = 0.06, 0.2
+_REPEAT_S = 0.06
 
 
 class Scene:
@@ -34,7 +34,7 @@ class Scene:
         self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         #: The ports of the inputs. There are none while the server may be choosing others.
         self._ports, self._sending, self._sent = {}, threading.RLock(), Counter()
-        self._closed, self._trial_renewed = threading.Event(), 0
+        self._closed = threading.Event()
         threading.Thread(target=self._repeat_streams, daemon=True).start()
 
     def close(self):
@@ -91,16 +91,10 @@ class Scene:
     def read_status(self):
         if self.server.failure:
             raise Broken(Failure(CONVERGENCE, f"the server has ended: {self.server.failure!r}"))
-        if self.state.trial and time.monotonic() > self._trial_renewed + _RENEW_TRIAL_S:
-            self.renew_trial()
         began = time.monotonic_ns()
         self.status = self.request("/api/status")
         self.story.readings.append((began, time.monotonic_ns(), self.status["supplies"]))
         return self.status
-
-    def renew_trial(self):
-        self.request("/api/try", self.state.trial.request)
-        self._trial_renewed = time.monotonic()
 
     # UDP
 
@@ -172,11 +166,6 @@ class Scene:
             self.wait_for(f"{winner} shows", lambda status: status["active_input"] == winner)
         else:
             self.wait_for("no input shows", lambda status: status["active_input"] not in self.state.priorities)
-
-    def await_end_of_trial(self):
-        """Whatever the LEDs show, the trial has ended once its lease has."""
-        time.sleep(server.TRIAL_S)
-        self.settle()
 
     def settle(self, but_for=None):
         """Wait until all is as it should be."""

@@ -11,7 +11,8 @@ from tests.support.rigs import MS
 from tests.support.sites import wait_until
 
 KNOWS_UNKNOWN_KEY = "unknown" in SupplyTable.model_fields
-TRIAL_S = 1.0
+#: What a page adds to /api/try, so that the trial ends soon after the page has gone.
+TRIAL_LEASE = {"seconds": 0.3}
 #: What each transfer of a board that crawls takes.
 CRAWL_S = 0.13
 #: The same rules, with less waiting.

@@ -220,18 +220,19 @@ def try_out(scene, strip, led, supply):
     state.turn_off_unknown_strips()
     _join_leds(scene, strip, sum(other.leds for other in chain[:-1]) + (led or entry.leds), supply)
     scene.expect()
-    scene.renew_trial()
+    scene.request("/api/try", state.trial.request)
 
 
 @STEPS.item(20, lambda state: each(how=["button", "button", "button", "closing the page"]) if state.trial else [])
 def end_trial(scene, how):
-    scene.state.trial = None
+    trial, scene.state.trial = scene.state.trial, None
+    scene.expect()
     if how == "button":
-        scene.expect()
         scene.request("/api/end-try", {})
     else:
-        scene.expect()
-        scene.await_end_of_trial()
+        scene.request("/api/try", trial.request | server.TRIAL_LEASE)
+        time.sleep(server.TRIAL_LEASE.get("seconds", 0))
+        scene.settle()
 
 
 def _join_leds(scene, strip, leds, supply):

@@ -26,7 +26,7 @@ def is_beyond_the_limit(chapter, want):
 
 
 def forget_what_was_never_reached(story, state):
-    """LEDs that leave the file before the server has got to them are nothing to it. Nor are any that it cannot drive."""
+    """LEDs that leave the file before the server has got to them are nothing to it."""
     for strip in list(state.known):
         if strip in story.chapters[-1].shares.never_reached:
             del state.known[strip][LEDS - state.spare_leds(strip) :]
