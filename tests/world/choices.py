@@ -24,3 +24,6 @@ class Menu(dict):
             (function,) = random.choices(list(self.values()), [function.weight for function in self.values()])
             if options := function.options(state):
                 return function.__name__, random.choice(options)
+
+
+STEPS = Menu()

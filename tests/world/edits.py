@@ -6,6 +6,7 @@ from tests.world.state import CHANNELS, Entry, Light, Supply
 from tests.world.world import LEDS
 
 EDITS = Menu()
+_LEAVE_BOARDS_ALONE = ("set_gain", "set_colour", "toggle_dither", "set_limit", "set_input")
 _SHARES = [0.08, 0.15, 0.3, 0.6, 1.5]
 _STRIP_KEYS = {"reverse": [True], "brightness": [0.5], "gamma": [2.0], "channel": [1, 100, 200]}
 _COLOUR_KEYS = {"gamma": [2.2], "brightness": [0.4, 0.8], "white_point": [[1, 0.9, 0.6]], "interpolate": [True]}
@@ -259,6 +260,13 @@ def set_light(state, priority):
     return "/api/input", {"input": "wled", "keys": {"listen": "127.0.0.1:0", "priority": priority}}
 
 
+@EDITS.item(1, lambda state: [{}] if state.light and state.light.level is None else [])
+def remove_light(state):
+    """Only one that no client has set, since it would remember that."""
+    state.held, state.light = state.canvas, None
+    return "/api/input", {"input": "wled", "keys": None}
+
+
 def is_sensible(before, name, arguments, is_running):
     """Whether the edit leaves a file that is true to the hardware, and an outcome that the docs decide."""
     after = before.copy()
@@ -283,9 +291,6 @@ def is_sensible(before, name, arguments, is_running):
     sleeping_boards = {before.world.strips[strip].board for strip in before.asleep}
     # Sleep belongs to the Python objects of a board, and the docs do not say which edits keep those.
     return not (vouches_for_lit_leds or rewires or (sleeping_boards and name not in _LEAVE_BOARDS_ALONE))
-
-
-_LEAVE_BOARDS_ALONE = ("set_gain", "set_colour", "toggle_dither", "set_limit", "set_input")
 
 
 def draw_first_edits(state, random):

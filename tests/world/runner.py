@@ -111,7 +111,7 @@ def _run(run, steps_for):
 
 
 def _play(run, scene, chosen):
-    steps.start(scene, run.first_edits)
+    steps.file.start(scene, run.first_edits)
     scene.story.note_told()
     for name, arguments in chosen:
         run.steps.append([name, arguments])

@@ -75,6 +75,13 @@ class Scene:
         (new := self.path.with_suffix(".new")).write_text(text, encoding="utf-8")
         new.replace(self.path)
 
+    def join_leds(self, strip, leds, supply):
+        """LEDs that the server has not known of are dark when the user adds them."""
+        known = self.state.known.setdefault(strip, [])
+        if leds > len(known):
+            self.hardware.darken_from(strip, len(known))
+            known += [supply] * (leds - len(known))
+
     # HTTP
 
     def request(self, path, body=None):
@@ -96,6 +103,9 @@ class Scene:
         self.story.readings.append((began, time.monotonic_ns(), self.status["supplies"]))
         return self.status
 
+    def tell_light(self, **more):
+        self.request("/json/state", {"seg": {"col": [[self.state.light.level] * 3 + [0]]}, **more})
+
     # UDP
 
     def send(self, name, picture):
@@ -108,6 +118,17 @@ class Scene:
                 else:
                     packet = senders.artdmx(0, data, number) if name == "artnet" else senders.sacn(1, data, number)
                 self._udp.sendto(packet, ("127.0.0.1", self._ports[name]))
+
+    def show(self, name, picture):
+        """Once if that will do, since a stream's repeats would mend what a single picture leaves wrong."""
+        if not self.state.can_send_once:
+            self.stream(name, picture)
+            return
+        if self.status["active_input"] not in (name, "idle"):
+            self.await_winner()
+        self.state.held = picture
+        self.expect()
+        self.send(name, picture)
 
     def stream(self, name, picture):
         """Send it now, and again and again. None stops that."""

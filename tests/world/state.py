@@ -140,6 +140,11 @@ class State:
         )
 
     @property
+    def can_send_once(self):
+        """Otherwise, what shows after a single picture would depend on when its input times out."""
+        return self.when_idle == "hold" and not self.light and not self.streams
+
+    @property
     def light_shows(self):
         in_charge = self.light and (self.light.level is not None or self.when_idle == "hold")
         return bool(in_charge) and self.winner is None

@@ -46,6 +46,15 @@ class World:
     def from_data(cls, data):
         return cls(**data | {"strips": [Strip(**keys) for keys in data["strips"]]})
 
+    @property
+    def indexes(self):
+        return range(len(self.strips))
+
+    @property
+    def asked(self):
+        """The strips that the server can ask whether they are there."""
+        return [index for index, strip in enumerate(self.strips) if strip.fixed_id]
+
     def on_board(self, board):
         return [index for index, strip in enumerate(self.strips) if strip.board == board]
 

@@ -17,12 +17,11 @@ def host_was_stalled(stalls, since, until):
 
 
 def is_beyond_the_limit(chapter, want):
-    state = chapter.state
     # Only a strip with a dynamic ID can tell that its data line is cut.
     is_cut_unnoticed = want.strip in chapter.shares.cut_unnoticed
     # A removed strip whose name has gone to another counts as nothing until it is reached.
     is_disowned = want.entry is None and want.strip in chapter.shares.disowned
-    return is_cut_unnoticed or is_disowned or want.supply not in state.supplies
+    return is_cut_unnoticed or is_disowned
 
 
 def forget_what_was_never_reached(story, state):

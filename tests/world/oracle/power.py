@@ -1,6 +1,7 @@
 """No supply passes its limit, at any latch. The status never gives less than is drawn."""
 
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,21 @@ def counted_ma(chapter, supply, strip, levels, gains):
     return (chapter.state.world.strips[strip].lit_ma(levels, gains) * lit[strip] + idle_ma[strip]).sum()
 
 
+class _Supply(NamedTuple):
+    name: str
+    limit_ma: float
+    #: By strip and LED.
+    counted: np.ndarray
+    idle_ma: float
+
+    def total_ma(self, drawn):
+        return drawn.sum() + self.idle_ma
+
+    def describe(self, drawn):
+        by_strip = drawn.sum(axis=1).round().tolist()
+        return f"{self.name} draws {self.total_ma(drawn):.1f} of {self.limit_ma} mA. By strip: {by_strip}"
+
+
 class _Ammeter:
     """After an edit, either file may be in force. So it counts what both have, against the higher limit."""
 
@@ -37,7 +53,6 @@ class _Ammeter:
         self._story, self._stalls, self._cache = story, stalls, {}
 
     def supplies_at(self, at):
-        """For each: its number, its limit, which LEDs count, and their idle current."""
         numbers = self._story.recent(at, _LAG_NS + self._stalls.lost_ns(at - 2 * _LAG_NS, at))
         if numbers not in self._cache:
             chapters = [self._story.chapters[number] for number in numbers]
@@ -52,7 +67,8 @@ class _Ammeter:
     def _merge(chapters, supply):
         lit, idle_ma = zip(*(_counted(chapter, supply) for chapter in chapters), strict=True)
         limit_ma = max(chapter.state.supplies[supply].limit_ma for chapter in chapters)
-        return supply, limit_ma, np.all(lit, axis=0), np.min(idle_ma, axis=0).sum()
+        name = chapters[-1].state.supplies[supply].name
+        return _Supply(name, limit_ma, np.all(lit, axis=0), np.min(idle_ma, axis=0).sum())
 
 
 def _moments(changes):
@@ -69,39 +85,32 @@ def _moments(changes):
 
 def failures(story, history, stalls):
     world, ammeter = story.world, _Ammeter(story, stalls)
+    # From each time on, the mA of every LED beyond its idle current.
     times, drawn = [0], [np.zeros((len(world.strips), LEDS))]
     for together in _moments(story.changes_by_strip(history)):
-        at, before, now = together[-1][0].at, drawn[-1], drawn[-1].copy()
+        times.append(together[-1][0].at)
+        drawn.append(drawn[-1].copy())
         for change, _ in together:
-            now[change.strip] = world.strips[change.strip].lit_ma(change.levels, change.gains)
-        times.append(at)
-        drawn.append(now)
-        chapter = story.chapters[story.index_at(at)]
-        for supply, limit_ma, counted, idle_ma in ammeter.supplies_at(at):
-            if (total_ma := now[counted].sum() + idle_ma) > limit_ma + 1e-3:
-                rises = ((now - before) * counted).sum(axis=1)
-                was_over = before[counted].sum() + idle_ma > limit_ma
-                for change, previous in together:
-                    is_rise = rises[change.strip] > 1e-6
-                    if is_rise and not excuses.overload(story, stalls, change, previous, now * counted, was_over):
-                        by_strip = (now * counted).sum(axis=1).round().tolist()
-                        name = chapter.state.supplies[supply].name
-                        cause = f"strip {change.strip}'s {change.cause}"
-                        message = f"{name} draws {total_ma:.1f} of {limit_ma} mA after {cause}: {by_strip}"
-                        yield Failure(POWER, message, at)
+            drawn[-1][change.strip] = world.strips[change.strip].lit_ma(change.levels, change.gains)
+        for supply in ammeter.supplies_at(times[-1]):
+            yield from _overloads(story, stalls, supply, together, *(each * supply.counted for each in drawn[-2:]))
 
     for began, ended, told in story.readings:
         during = drawn[bisect_left(times, began - 2 * MS) - 1 : bisect_left(times, ended + 2 * MS)]
-        chapter = story.chapters[story.index_at(ended)]
         told_ma = {supply["name"]: supply["draw_ma"] for supply in told}
-        for supply, _, counted, idle_ma in ammeter.supplies_at(ended):
-            name, least_ma = chapter.state.supplies[supply].name, min(now[counted].sum() for now in during) + idle_ma
-            if told_ma.get(name, np.inf) < least_ma - 1e-3 and not excuses.host_was_stalled(
-                stalls, began - 600 * MS, ended
-            ):
-                by_strip = (during[0] * counted).sum(axis=1).round().tolist()
-                yield Failure(
-                    POWER,
-                    f"the status gives {told_ma[name]} mA for {name}, which draws {least_ma:.1f}: {by_strip}",
-                    ended,
-                )
+        for supply in ammeter.supplies_at(ended):
+            least = min((each * supply.counted for each in during), key=np.sum)
+            is_too_low = told_ma.get(supply.name, np.inf) < supply.total_ma(least) - 1e-3
+            if is_too_low and not excuses.host_was_stalled(stalls, began - _LAG_NS, ended):
+                yield Failure(POWER, f"the status gives {told_ma[supply.name]} mA, but {supply.describe(least)}", ended)
+
+
+def _overloads(story, stalls, supply, together, before, now):
+    """A supply may be over its limit when that has just been lowered. But then no strip may rise."""
+    if supply.total_ma(now) <= supply.limit_ma + 1e-3:
+        return
+    was_over = supply.total_ma(before) > supply.limit_ma
+    for change, previous in together:
+        is_rise = now[change.strip].sum() > before[change.strip].sum() + 1e-6
+        if is_rise and not excuses.overload(story, stalls, change, previous, now, was_over):
+            yield Failure(POWER, f"after strip {change.strip}'s {change.cause}, {supply.describe(now)}", change.at)
