@@ -24,6 +24,11 @@ def is_beyond_the_limit(chapter, want):
     return is_cut_unnoticed or is_disowned
 
 
+def is_idle_counted(chapter, want):
+    """Not that of LEDs which the file no longer has, or which a trial may have left out."""
+    return want.entry is not None and not (chapter.state.trial and want.entry == chapter.state.trial.entry)
+
+
 def forget_what_was_never_reached(story, state):
     """LEDs that leave the file before the server has got to them are nothing to it."""
     for strip in list(state.known):

@@ -24,7 +24,7 @@ def witnesses(state):
 
 
 def race(scene, draw):
-    """`draw(number)` sends a picture that lights the witnesses' first or second channel."""
+    """`draw(channels)` sends a picture that lights those of each witness."""
     entries = [entry for entry, _, _ in witnesses(scene.state)]
     # A strip that the limit keeps dark shows nothing to count.
     behind = {entry.strip: 0 for entry, first, _ in witnesses(scene.state) if _lit(scene, entry, first)}
@@ -33,7 +33,7 @@ def race(scene, draw):
             return []
         began = time.monotonic_ns()
         for number in range(1, _PICTURES + 1):
-            draw(number)
+            draw([number % 2] if number < _PICTURES else [0, 1])  # the last must not be taken for an earlier one
             time.sleep(_APART_S)
         history = [change for change in scene.hardware.history() if change.at > began]
         if excuses.host_was_stalled(scene.stalls, began, time.monotonic_ns()):

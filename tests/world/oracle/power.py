@@ -22,7 +22,9 @@ def _counted(chapter, supply):
     for want in chapter.wants:
         if want.supply == supply and not excuses.is_beyond_the_limit(chapter, want):
             lit[want.strip, want.leds] = True
-            idle_ma[want.strip, want.leds] = world.strips[want.strip].chip.currents.idle * bool(want.entry)
+            idle_ma[want.strip, want.leds] = world.strips[want.strip].chip.currents.idle * excuses.is_idle_counted(
+                chapter, want
+            )
     return lit, idle_ma
 
 

@@ -92,14 +92,14 @@ def race(scene):
     state = scene.state
     name, moving = state.winner or "ddp", [channels for _, _, channels in isolation.witnesses(state)]
 
-    def draw(number):
+    def draw(lit):
         picture = bytearray(state.streams.get(name, state.held) or BLACK)
         for channels in moving:
-            picture[channels] = bytes(255 * (n == number % 2) for n in range(len(picture[channels])))
+            picture[channels] = bytes(255 * (n in lit) for n in range(len(picture[channels])))
         scene.show(name, bytes(picture))
 
     scene.read_status()
-    draw(0)
+    draw([0])
     scene.settle(but_for=ISOLATION)  # what the LEDs do tells more than what the status says
     if failures := isolation.race(scene, draw):
         raise Broken(*failures)
