@@ -62,10 +62,6 @@ class World:
         strip = self.strips[index]
         return not (strip.chip.sheet.inverted and self.gateware[strip.board] == 1)
 
-    def is_refreshed_by_host(self, index):
-        strip = self.strips[index]
-        return strip.chip.needs_refreshing and self.gateware[strip.board] == 1
-
     def limit_ma(self, share):
         """Enough for all LEDs when dark, and for that share of their full white."""
         return round(sum(LEDS * (strip.chip.currents.idle + share * strip.white_ma) for strip in self.strips))

@@ -39,8 +39,7 @@ def _strip_differences(chapter, want, scale, levels, gains):
     state, shown = chapter.state, levels[want.leds]
     if want.levels is None:
         return
-    # What always counts as full white has nothing to give up.
-    scales = [scale, 1] if state.world.is_refreshed_by_host(want.strip) else [scale]
+    scales = [scale]
     if "crawls" in state.troubles.values() and not chapter.fits(want.supply):
         # The status has one factor, while strips that wait for a slow board's receipts have their own.
         scales.append(min(1, shown.sum() / max(1e-9, want.levels.sum())))

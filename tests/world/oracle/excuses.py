@@ -66,6 +66,13 @@ def change(story, stalls, change):
     return host_was_stalled(stalls, change.at - 1000 * MS, change.at) or change.cause == "patterns"
 
 
+def lowered_gain(story, change):
+    """A strip that was moved with its power on may share its ID with this one, which must then be read anew."""
+    rests = [chapter.began for chapter in story.chapters if chapter.is_rest and chapter.began < change.at]
+    board = story.world.strips[change.strip].board
+    return any(rests[-1] < at < change.at and rest == [board, "moved with its ID"] for at, _, *rest in story.upsets)
+
+
 def old_picture(story, change):
     """Whether a frame need not be a recent picture."""
     chapter = story.chapters[story.index_at(change.at)]
@@ -87,7 +94,7 @@ def violation(story, stalls, at, board, violation):
         )
 
     if "own patterns" not in violation.message:
-        return was(("unplugged", "reset", "moved"), _AFTERMATH_NS)
+        return was(("unplugged", "reset", "moved", "moved with its ID"), _AFTERMATH_NS)
     if was(("unplugged", "reset"), _PATIENCE_NS):
         return True
     recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]

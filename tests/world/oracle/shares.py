@@ -85,7 +85,7 @@ class Shares:
         """None if the LEDs count as what they are wanted to show."""
         strip, is_doubtful = self._world.strips[want.strip], want.strip in self.doubtful
         white = np.full(want.leds.stop - want.leds.start, strip.white_ma)
-        plays_patterns = self._world.is_refreshed_by_host(want.strip) or (strip.chip.needs_refreshing and is_doubtful)
+        plays_patterns = strip.chip.needs_refreshing and is_doubtful
         if plays_patterns or (want.levels is None and not is_doubtful):
             return white.sum()
         if not is_doubtful:

@@ -46,6 +46,7 @@ def failures(story, history, stalls):
             elif (
                 change.cause == "setup"
                 and wanted.any()
+                and not excuses.lowered_gain(story, change)
                 and not chapter.state.trial
                 and (change.gains[want.leds] != want.gain).any()
             ):

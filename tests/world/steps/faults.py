@@ -68,5 +68,5 @@ def move(scene, strip, keep_power):
     state.moved ^= {strip}
     port = _FIRST_FREE_PORT + state.world.asked.index(strip) if strip in state.moved else wiring.port
     scene.expect(shaken=[strip])
-    with scene.story.upset(wiring.board, "moved"):
+    with scene.story.upset(wiring.board, "moved with its ID" if keep_power else "moved"):
         scene.hardware.board(wiring.board).rig.move(scene.hardware.strips[strip], port, keep_power=keep_power)

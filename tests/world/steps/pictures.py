@@ -61,6 +61,11 @@ def stop_stream(scene, input):
         scene.settle()
         state.held = BLACK if state.when_idle == "fade" else state.canvas
         scene.expect(fading=state.when_idle == "fade")
+    if state.winner == input and len(state.streams) > 1:
+        # Another input takes over with its next packet. Until then, whatever shows between inputs may.
+        between = state.copy()
+        between.streams = {}
+        scene.story.note(between)
     scene.stream(input, None)
     scene.await_winner()
     if state.when_idle == "fade":
