@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.world.oracle import excuses
 from tests.world.oracle.failures import CONVERGENCE, ISOLATION, NO_NEEDLESS_CHANGE, POWER, Failure, spell
 from tests.world.oracle.power import counted_ma
 from tests.world.oracle.wanted import expected, tolerance
@@ -47,12 +48,7 @@ def _strip_differences(chapter, want, scale, levels, gains):
     if all(np.abs(shown - expected(state, want, scale)).max() > allowed for scale in scales):
         wanted = spell(expected(state, want, scale))
         yield Failure(CONVERGENCE, f"{want} shows {spell(shown)}, not {wanted}")
-    if (
-        want.entry
-        and state.chip_of(want.entry).sheet.gen2
-        and not state.trial
-        and (gains[want.leds] != want.gain).any()
-    ):
+    if excuses.is_gain_known(state, want) and (gains[want.leds] != want.gain).any():
         yield Failure(CONVERGENCE, f"{want} has the gains {gains[want.leds.start]}, not {want.gain}")
 
 

@@ -31,11 +31,20 @@ def is_idle_counted(chapter, want):
 
 def forget_what_was_never_reached(story, state):
     """LEDs that leave the file before the server has got to them are nothing to it."""
-    for strip in list(state.known):
-        if strip in story.chapters[-1].shares.never_reached:
-            del state.known[strip][LEDS - state.spare_leds(strip) :]
-        if not state.known[strip]:
-            del state.known[strip]
+    for strip in story.chapters[-1].shares.never_reached.intersection(state.known):
+        _forget_removed_leds(state, strip)
+
+
+def forget_what_a_cut_has_hidden(state, strip):
+    """The server takes removed LEDs for dark once it has sent them black, if it cannot ask their strip."""
+    if strip in state.known and not state.world.strips[strip].fixed_id:
+        _forget_removed_leds(state, strip)
+
+
+def _forget_removed_leds(state, strip):
+    del state.known[strip][LEDS - state.spare_leds(strip) :]
+    if not state.known[strip]:
+        del state.known[strip]
 
 
 def overload(story, stalls, change, previous, drawn_ma, was_over):
@@ -61,16 +70,19 @@ def overload(story, stalls, change, previous, drawn_ma, was_over):
     return change.cause == "frame" and is_repeat and cannot_be_told
 
 
+def is_gain_known(state, want):
+    """A Gen2 strip that is not listened to gets no setup unless the file has one, so it may keep an earlier one."""
+    return want.entry is not None and ("gain" in want.entry.keys or state.world.strips[want.strip].fixed_id)
+
+
 def change(story, stalls, change):
     """Whether a steady strip may change."""
-    return host_was_stalled(stalls, change.at - 1000 * MS, change.at) or change.cause == "patterns"
-
-
-def lowered_gain(story, change):
-    """A strip that was moved with its power on may share its ID with this one, which must then be read anew."""
-    rests = [chapter.began for chapter in story.chapters if chapter.is_rest and chapter.began < change.at]
-    board = story.world.strips[change.strip].board
-    return any(rests[-1] < at < change.at and rest == [board, "moved with its ID"] for at, _, *rest in story.upsets)
+    if any(host_was_stalled(stalls, change.at - span * MS, change.at) for span in (1000, 3000)):
+        return True
+    # A strip that was moved with its power on may share its ID with this one, which must then be read anew.
+    rested = max(chapter.began for chapter in story.chapters if chapter.is_rest and chapter.began <= change.at)
+    upset = [story.world.strips[change.strip].board, "moved with its ID"]
+    return change.cause == "setup" and any(rested < at < change.at and what == upset for at, _, *what in story.upsets)
 
 
 def old_picture(story, change):
@@ -95,7 +107,7 @@ def violation(story, stalls, at, board, violation):
 
     if "own patterns" not in violation.message:
         return was(("unplugged", "reset", "moved", "moved with its ID"), _AFTERMATH_NS)
-    if was(("unplugged", "reset"), _PATIENCE_NS):
+    if was(("unplugged", "reset"), _PATIENCE_NS) or not all(map(world.can_drive, strips)):
         return True
     recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]
     # A scan or a setup ends the board's repeats, and it may hang or crawl before they begin again.

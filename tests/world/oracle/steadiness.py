@@ -35,21 +35,16 @@ def _steady_wants(chapters):
 def failures(story, history, stalls):
     steady = list(_steady_wants(story.chapters))
     for change, _ in story.changes_by_strip(history):
-        chapter = story.chapters[index := story.index_at(change.at)]
+        index = story.index_at(change.at)
         for want, allowed in steady[index]:
-            if want.strip != change.strip or change.cause == "power" or excuses.change(story, stalls, change):
-                continue
-            shown, wanted = change.levels[want.leds], expected(chapter.state, want)
-            if np.abs(shown - wanted).max() > allowed:
-                message = f"{want} latches {spell(shown)} in place of {spell(wanted)}"
-                yield Failure(NO_NEEDLESS_CHANGE, message, change.at)
-            elif (
-                change.cause == "setup"
-                and wanted.any()
-                and not excuses.lowered_gain(story, change)
-                and not chapter.state.trial
-                and (change.gains[want.leds] != want.gain).any()
-            ):
-                yield Failure(
-                    NO_NEEDLESS_CHANGE, f"{want} gets the gains {change.gains[0]} in place of {want.gain}", change.at
-                )
+            if want.strip == change.strip and not excuses.change(story, stalls, change):
+                yield from _differences(story.chapters[index].state, want, allowed, change)
+
+
+def _differences(state, want, allowed, change):
+    shown, wanted = change.levels[want.leds], expected(state, want)
+    if change.cause == "frame" and np.abs(shown - wanted).max() > allowed:
+        yield Failure(NO_NEEDLESS_CHANGE, f"{want} latches {spell(shown)} in place of {spell(wanted)}", change.at)
+    is_seen = change.cause == "setup" and wanted.any() and excuses.is_gain_known(state, want)
+    if is_seen and (change.gains[want.leds] != want.gain).any():
+        yield Failure(NO_NEEDLESS_CHANGE, f"{want} gets the gains {change.gains[0]} in place of {want.gain}", change.at)

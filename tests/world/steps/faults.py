@@ -1,6 +1,7 @@
 """What goes wrong with the hardware, and is mended."""
 
 from tests.world.choices import STEPS, each
+from tests.world.oracle import excuses
 
 _FIRST_FREE_PORT = 5
 
@@ -47,10 +48,11 @@ def cut_data_line(scene, strip):
     scene.hardware.strips[strip].dead_after = 0
 
 
-@STEPS.item(5, lambda state: each(strip=sorted(state.cut)))
+@STEPS.item(5, lambda state: [] if state.trial else each(strip=sorted(state.cut)))
 def mend_data_line(scene, strip):
     scene.settle()  # a cut that is over before it is noticed is a loose contact
     scene.state.cut.remove(strip)
+    excuses.forget_what_a_cut_has_hidden(scene.state, strip)
     scene.expect()
     scene.hardware.strips[strip].dead_after = None
 

@@ -36,7 +36,11 @@ def _unsure_strips(before, after, moves_inputs):
     """Those whose picture the docs leave open while the edit is made."""
     if before.trial or (moves_inputs and (after.streams or before.canvas != after.canvas)):
         return set(after.world.indexes)  # the page has yet to end its trial, or a sender to find the new port
-    unsure = _relaid(before, after) if after.light and after.light.on else set()
+    unsure = set()
+    if after.light and after.light.on and _layout(before) != _layout(after):
+        # The light paints segment by segment, so that those which overlap show each other's colours.
+        may_overlap = any("channel" in entry.keys for entry in (*before.entries, *after.entries))
+        unsure = set(after.world.indexes) if may_overlap else _relaid(before, after)
     if _has_regrown(before, after):
         unsure |= {entry.strip for entry, _, channels in after.places() if channels.stop > before.channels}
     return unsure
