@@ -24,7 +24,7 @@ _PACE = {
     "fleet.presence._SHORTEST_INTERVAL_NS": 60 * MS,
     "fleet.presence._SPACING": 8,
     "fleet.presence._SYNCED_SPACING": 12,
-    "fleet.presence._RETRY_NS": 700 * MS,
+    "fleet.presence._RETRY_NS": 1500 * MS,
     "fleet.sender._STILL_AFTER_NS": 30 * MS,
     "fleet.sender._RESEND_NS": 200 * MS,
     "fleet.fleet._CRAWLER_S": 0.3,
