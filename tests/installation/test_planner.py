@@ -6,7 +6,8 @@ from icepixel.fleet.locator import BoardView
 from icepixel.fleet.messages import Inventory, LatchAck
 from icepixel.installation.planner import FramePlanner
 from icepixel.installation.scenes import Scene
-from tests.support.rigs import MS, plain
+from icepixel.plan.binding import Sighting
+from tests.support.rigs import MS, gen2, plain
 from tests.support.sites import plan_of
 
 BOARDS = [{"name": name, "url": name} for name in "ab"]
@@ -66,3 +67,23 @@ def test_a_removed_strip_is_driven_and_counted_until_black_has_latched(tmp_path)
     desk.lost = set()
     assert desk.frame([200], latched=[0, 100]) == [4] and ports_of_b() == []
     assert desk.frame([200]) == [200]
+
+
+def test_a_missing_strip_gains_no_share_while_its_board_follows_an_edit(tmp_path):
+    fixed_id = "101100111000"
+    strips = [gen2(0, fixed_id=fixed_id, board="a"), plain(1, board="a"), plain(2, board="a")]
+    desk = Desk(tmp_path, strips, 10_000)
+    planner, (key, wiring) = desk.planner, next(iter(desk.planner.strips.wirings.items()))
+    found = Sighting("a", 0, fixed_id, handle=9, leds=12, answering=12, id=1, is_addressed=True, current_ma=12)
+
+    def draw(grey, detected):
+        views = {key: BoardView(Inventory(1, wiring, {1: 1, 2: 2}, detected, []))}
+        canvas = np.full(desk.plan.channels, grey, np.uint8)
+        planner.update(Scene(desk.plan, desk.plan.colour, picture=canvas), views, [], 0)
+        planner.update(None, views, [LatchAck(planner.render(0, MS)[0], [1, 2, 9] if detected else [1, 2])], 0)
+        return planner.outlook.ledger.draws[:, 0].max(initial=0)
+
+    draw(0, [found])
+    assert draw(0, [found]) == 0 and draw(255, []) == 0
+    desk.edit([*strips[:2], plain(2, 5, board="a"), plain(3, board="a")])
+    assert draw(255, []) == 0

@@ -76,7 +76,9 @@ def with_reach(wires: Wires, views: Views, wirings: Mapping[BoardKey, Wiring]) -
         if views.get(wire.board, BoardView()).is_lost:
             return Reach.LOST
         if inventory is None:
-            return Reach.EXPECTED
+            # Frames that were booked for a missing strip meanwhile would stay in its share until it is found.
+            is_missing = wire.port_strip is None and wire.reach is Reach.LOST and not wire.answers
+            return Reach.LOST if is_missing else Reach.EXPECTED
         if wire.port_strip is not None:
             if wire.port not in inventory.wiring.plain:
                 return Reach.EXPECTED  # removed wires come first

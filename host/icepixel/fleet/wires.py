@@ -100,6 +100,7 @@ class Wires:
                 renamed_supplies[old.supply] = new.supply
                 on_y_cable = old.is_on_y_cable or new.is_on_y_cable
                 new = replace(new, board=old.board, is_on_y_cable=on_y_cable, handle=old.handle, detected=old.detected)
+                new = replace(new, reach=old.reach)
             planned.append(new)
 
         supplies = [supply.name for supply in plan.supplies]
