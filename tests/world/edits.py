@@ -213,11 +213,9 @@ def toggle_unknown(state, supply):
 
 @EDITS.item(5, lambda state: _changes(state.colour, _COLOUR_KEYS))
 def set_colour(state, key, value):
-    before = state.brightness
     _set_or_remove(state.colour, key, value)
     if key == "brightness":
         state.page_brightness = None
-        state.note_brightness(before)
 
 
 @EDITS.item(3)

@@ -28,6 +28,7 @@ _PACE = {
     "fleet.sender._STILL_AFTER_NS": 30 * MS,
     "fleet.sender._RESEND_NS": 200 * MS,
     "fleet.fleet._CRAWLER_S": 0.3,
+    **{f"fleet.{module}.LONGEST_LAG_S": 0.2 for module in ("inbox", "pacing", "controller")},
     "render.pipeline._LONGEST_BLEND_NS": 150 * MS,
     "show.site_file._LOOK_EVERY_S": 0.015,
     # Dithering at 100 frames/s, since the ammeter could not follow 500.

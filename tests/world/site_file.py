@@ -6,7 +6,7 @@ from tests.world.chips import OWN_CHIPS
 
 _ANY_PORT = {"listen": "127.0.0.1:0"}
 #: Short, since steps wait for it.
-INPUT_TIMEOUT_S = 0.35
+INPUT_TIMEOUT_S = 0.5
 
 
 def strip_keys(state, entry):

@@ -123,10 +123,6 @@ class State:
     def brightness(self):
         return self.colour.get("brightness", 1) if self.page_brightness is None else self.page_brightness
 
-    def note_brightness(self, before):
-        if self.brightness < before:
-            self.turn_off_unknown_strips()
-
     def turn_off_unknown_strips(self):
         """With no picture since the start, black is the only one that there is to dim or to come back to."""
         self.held = BLACK if self.held is None else self.held

@@ -9,6 +9,7 @@ from tests.world.world import LEDS
 _PATIENCE_NS = 520 * MS
 #: The longest that an upset takes to show on the wire.
 _AFTERMATH_NS = 30 * MS
+_NOTICING_A_CRAWL_NS = 2000 * MS
 
 
 def host_was_stalled(stalls, since, until):
@@ -47,27 +48,33 @@ def _forget_removed_leds(state, strip):
         del state.known[strip]
 
 
-def overload(story, stalls, change, previous, drawn_ma, was_over):
+def patterns_came_too_soon(story, stalls, change):
+    """Whether a chip has started its own patterns before the server could know of that. Their light is not counted."""
+    if change.cause != "patterns":
+        return False
+    board = story.world.strips[change.strip].board
+    # On a sync wire, the frame that makes room may wait a quarter of a second for the board that was reset.
+    is_held_up = story.world.sync_wire and story.was_upset(board, ["reset"], change.at, _PATIENCE_NS)
+    is_unnoticed = story.was_upset(board, ["crawls"], change.at, _NOTICING_A_CRAWL_NS)
+    return is_held_up or is_unnoticed or host_was_stalled(stalls, change.at - _PATIENCE_NS, change.at)
+
+
+def overload(story, change, previous, drawn_ma, was_over):
     """Whether a strip's rise beyond the limit is none of the server's doing. `drawn_ma` is by strip and LED."""
     chapter = story.chapters[story.index_at(change.at)]
-    state, board = chapter.state, story.world.strips[change.strip].board
+    doubtful = chapter.shares.doubtful
     if change.cause == "patterns":
         # The server must have made all the room that it could, if it was running and had a picture to dim.
-        could_be_dark = [
-            strip for strip, leds in enumerate(drawn_ma) if leds.any() and strip not in chapter.shares.doubtful
-        ]
-        recent = [story.chapters[number] for number in story.recent(change.at, _PATIENCE_NS, lambda chapter: False)]
-        could_not_act = any(not each.is_running or each.state.canvas is None for each in recent)
-        return not could_be_dark or could_not_act or host_was_stalled(stalls, change.at - _PATIENCE_NS, change.at)
+        could_not_act = any(not each.is_running or each.state.canvas is None for each in _lately(story, change.at))
+        return could_not_act or all(strip in doubtful for strip, leds in enumerate(drawn_ma) if leds.any())
+    if previous is None:
+        return False
     if change.cause == "setup":
         # A scan has taken the gain away for a moment, on a supply that was beyond help already.
-        return was_over and previous is not None and previous.cause == "setup"
+        return was_over and previous.cause == "setup"
     # A board that hangs, or has had no picture since the start, repeats one that was made for an earlier limit.
-    is_repeat = previous is not None and (
-        previous.cause == "power" or np.abs(change.levels - previous.levels).max() <= 1
-    )
-    cannot_be_told = board in state.troubles or state.canvas is None or change.strip in chapter.shares.doubtful
-    return change.cause == "frame" and is_repeat and cannot_be_told
+    is_repeat = previous.cause == "power" or np.abs(change.levels - previous.levels).max() <= 1
+    return is_repeat and (chapter.state.canvas is None or change.strip in doubtful)
 
 
 def is_gain_known(state, want):
@@ -81,36 +88,32 @@ def change(story, stalls, change):
         return True
     # A strip that was moved with its power on may share its ID with this one, which must then be read anew.
     rested = max(chapter.began for chapter in story.chapters if chapter.is_rest and chapter.began <= change.at)
-    upset = [story.world.strips[change.strip].board, "moved with its ID"]
-    return change.cause == "setup" and any(rested < at < change.at and what == upset for at, _, *what in story.upsets)
+    board = story.world.strips[change.strip].board
+    return change.cause == "setup" and story.was_upset(board, ["moved with its ID"], change.at, change.at - rested)
 
 
-def old_picture(story, change):
-    """Whether a frame need not be a recent picture."""
-    chapter = story.chapters[story.index_at(change.at)]
-    # The board may repeat an earlier program's picture, on a port that this one does not know of.
-    return change.strip not in chapter.state.known
+def is_unknown(story, strip, at):
+    """What is removed while the server is stopped is unknown to it. It may be scanned, or get an earlier picture."""
+    return any(strip not in chapter.state.known for chapter in _lately(story, at))
 
 
 def violation(story, stalls, at, board, violation):
-    world, chapter = story.world, story.chapters[story.index_at(at)]
-    strips = [n for n in world.on_board(board) if world.strips[n].port == violation.port]
-    # What is removed while the server is stopped is unknown to it.
-    if strips and not any(strip in chapter.state.known for strip in strips):
+    world, lately = story.world, _lately(story, at)
+    strips = [strip for strip in world.on_board(board) if world.strips[strip].port == violation.port]
+    if strips and all(is_unknown(story, strip, at) for strip in strips):
         return True
+    if "to wake" in violation.message:  # a sleeper that is moved with its power on meets a port that is not woken
+        return bool(lately[-1].state.asleep & lately[-1].shares.doubtful & lately[-1].state.moved)
+    if "own patterns" not in violation.message:  # the frame on the wire is cut short
+        return story.was_upset(board, ["unplugged", "reset", "moved", "moved with its ID"], at, _AFTERMATH_NS)
 
-    def was(kinds, within_ns):
-        return any(
-            b == board and kind in kinds and began - MS <= at <= ended + within_ns
-            for began, ended, b, kind in story.upsets
-        )
-
-    if "own patterns" not in violation.message:
-        return was(("unplugged", "reset", "moved", "moved with its ID"), _AFTERMATH_NS)
-    if was(("unplugged", "reset"), _PATIENCE_NS) or not all(map(world.can_drive, strips)):
+    if story.was_upset(board, ["unplugged", "reset"], at, _PATIENCE_NS) or not all(map(world.can_drive, strips)):
         return True
-    recent = [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]
     # A scan or a setup ends the board's repeats, and it may hang or crawl before they begin again.
-    if any(board in each.state.troubles for each in recent) or host_was_stalled(stalls, at - _PATIENCE_NS, at):
+    if any(board in each.state.troubles for each in lately) or host_was_stalled(stalls, at - _PATIENCE_NS, at):
         return True
-    return world.gateware[board] == 1 and any(not each.is_running for each in recent)  # only the host can refresh it
+    return world.gateware[board] == 1 and any(not each.is_running for each in lately)  # only the host can refresh it
+
+
+def _lately(story, at):
+    return [story.chapters[number] for number in story.recent(at, _PATIENCE_NS, lambda chapter: False)]

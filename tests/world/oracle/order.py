@@ -45,7 +45,11 @@ def _is_blend(chapters, change):
 def failures(story, history, stalls):
     reached = {}
     for change, _ in story.changes_by_strip(history):
-        if change.cause != "frame" or not change.levels[: change.reach].any() or excuses.old_picture(story, change):
+        if (
+            change.cause != "frame"
+            or not change.levels[: change.reach].any()
+            or excuses.is_unknown(story, change.strip, change.at)
+        ):
             continue
         board = story.world.strips[change.strip].board
         is_late = change.strip in story.chapters[story.index_at(change.at)].shares.doubtful

@@ -13,6 +13,7 @@ from tests.world.world import LEDS
 
 #: Frames that were on their way before an edit have latched by then.
 _LAG_NS = 600 * MS
+_SCAN_NS = 1000 * MS
 
 
 def _counted(chapter, supply):
@@ -93,26 +94,28 @@ def failures(story, history, stalls):
         times.append(together[-1][0].at)
         drawn.append(drawn[-1].copy())
         for change, _ in together:
-            drawn[-1][change.strip] = world.strips[change.strip].lit_ma(change.levels, change.gains)
+            lit_ma = world.strips[change.strip].lit_ma(change.levels, change.gains)
+            drawn[-1][change.strip] = 0 if excuses.patterns_came_too_soon(story, stalls, change) else lit_ma
+        lately = drawn[max(0, bisect_left(times, times[-1] - _SCAN_NS) - 1) :]
         for supply in ammeter.supplies_at(times[-1]):
-            yield from _overloads(story, stalls, supply, together, *(each * supply.counted for each in drawn[-2:]))
+            yield from _overloads(story, supply, together, lately)
 
     for began, ended, told in story.readings:
         during = drawn[bisect_left(times, began - 2 * MS) - 1 : bisect_left(times, ended + 2 * MS)]
         told_ma = {supply["name"]: supply["draw_ma"] for supply in told}
         for supply in ammeter.supplies_at(ended):
             least = min((each * supply.counted for each in during), key=np.sum)
-            is_too_low = told_ma.get(supply.name, np.inf) < supply.total_ma(least) - 1e-3
-            if is_too_low and not excuses.host_was_stalled(stalls, began - _LAG_NS, ended):
+            if told_ma.get(supply.name, np.inf) < supply.total_ma(least) - 1e-3:
                 yield Failure(POWER, f"the status gives {told_ma[supply.name]} mA, but {supply.describe(least)}", ended)
 
 
-def _overloads(story, stalls, supply, together, before, now):
+def _overloads(story, supply, together, lately):
     """A supply may be over its limit when that has just been lowered. But then no strip may rise."""
+    before, now = lately[-2] * supply.counted, lately[-1] * supply.counted
     if supply.total_ma(now) <= supply.limit_ma + 1e-3:
         return
-    was_over = supply.total_ma(before) > supply.limit_ma
+    was_over = any(supply.total_ma(each * supply.counted) > supply.limit_ma for each in lately[:-1])
     for change, previous in together:
         is_rise = now[change.strip].sum() > before[change.strip].sum() + 1e-6
-        if is_rise and not excuses.overload(story, stalls, change, previous, now, was_over):
+        if is_rise and not excuses.overload(story, change, previous, now, was_over):
             yield Failure(POWER, f"after strip {change.strip}'s {change.cause}, {supply.describe(now)}", change.at)

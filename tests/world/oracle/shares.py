@@ -33,6 +33,8 @@ class Shares:
     def after_edit(self, before, after):
         new, names = copy(self), {entry.name: entry.strip for entry in after.entries}
         new.disowned = self.disowned | {e.strip for e in before.entries if names.get(e.name, e.strip) != e.strip}
+        if not before.supplies:  # without one, the server keeps no account of what has latched
+            new._unknown = self._unknown | [[strip in self.doubtful] for strip in self._world.indexes]
         return new
 
     @property

@@ -112,6 +112,10 @@ class Story:
         yield
         self.upsets.append((began, time.monotonic_ns(), board, kind))
 
+    def was_upset(self, board, kinds, at, within_ns):
+        own = ((began, ended) for began, ended, whose, kind in self.upsets if whose == board and kind in kinds)
+        return any(began - MS <= at <= ended + within_ns for began, ended in own)
+
     def index_at(self, at):
         return max(0, bisect_right(self.chapters, at, key=lambda chapter: chapter.began) - 1)
 

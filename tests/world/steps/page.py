@@ -12,9 +12,9 @@ from tests.world.world import LEDS
 
 @STEPS.item(3, lambda state: each(brightness=[0.3, 0.6, 1.0]))
 def set_brightness(scene, brightness):
-    state, before = scene.state, scene.state.brightness
-    state.page_brightness = brightness
-    state.note_brightness(before)
+    if brightness < scene.state.brightness:
+        scene.state.turn_off_unknown_strips()
+    scene.state.page_brightness = brightness
     scene.expect()
     scene.request("/api/brightness", {"brightness": brightness})
 
@@ -48,7 +48,9 @@ def _trials(state):
         if strip.board in state.boards and not strip.fixed_id and len(set(known)) <= 1:
             if chain:
                 room = chain[-1].leds + state.spare_leds(index)
-                lengths = [None, *([1, room] if strip.chip.can_be_cut_short else [])]
+                lengths = (
+                    [None, room] if strip.chip.needs_refreshing or not strip.chip.can_be_cut_short else [None, 1, room]
+                )
                 options += each(strip=[index], led=lengths, supply=[chain[-1].supply])
             else:
                 supplies = [supply for supply in state.supplies or [None] if not known or supply == known[0]]
