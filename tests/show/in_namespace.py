@@ -18,7 +18,7 @@ def main(listen, folder):
     set_up_network()
     inputs = {name: {"listen": listen, "priority": rank} for rank, name in enumerate(("sacn", "artnet", "ddp"))}
     with serving(folder, [plain(0, SIZE // 3)], input=inputs, web={"listen": "0.0.0.0:8080"}) as served:
-        udp, packets = served.udp, served.service.inputs.packets
+        udp, receivers = served.udp, served.service.inputs.receivers
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 
         def multicast(number):
@@ -30,7 +30,7 @@ def main(listen, folder):
 
         multicast(1)
         served.wait_for_leds(ramp(SIZE, 1))
-        wait_until(lambda: sync() or packets["sacn"] > UNIVERSES)  # it has joined the sync address's group
+        wait_until(lambda: sync() or receivers["sacn"].packets > UNIVERSES)  # it has joined the sync address's group
         multicast(2)
         sync()
         served.wait_for_leds(ramp(SIZE, 2))
@@ -38,10 +38,10 @@ def main(listen, folder):
         udp.sendto(ARTPOLL, (BROADCAST, 6454))
         assert udp.recv(300)[10:14] == socket.inet_aton(OWN)
         for number, broadcast in ((3, BROADCAST), (4, BROADCAST), (5, "255.255.255.255")):
-            before = packets["artnet"]
+            before = receivers["artnet"].packets
             for packet in in_universes(ramp(SIZE, number), artdmx, 0):
                 udp.sendto(packet, (OWN, 6454))
-            wait_until(lambda before=before: packets["artnet"] >= before + UNIVERSES)
+            wait_until(lambda before=before: receivers["artnet"].packets >= before + UNIVERSES)
             assert number == 3 or all_shown(served.site).tobytes() == ramp(SIZE, number - 1)
             udp.sendto(ARTSYNC, (broadcast, 6454))
             wait_until(lambda number=number: all_shown(served.site).tobytes() == ramp(SIZE, number), 3.5)

@@ -1,13 +1,13 @@
 """Art-Net 4: ArtDmx, ArtSync and ArtPoll."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from ..plan.listeners import DEFAULT_PORTS, ArtnetInput, parse_address
 from ..plan.plan import Plan
-from .receiver import Refused, Reply, Sender, Sink
+from .receiver import Piece, Refused, Reply, Sender, Sink
 from .sockets import own_address
 from .universes import MAX_SLOTS, UniverseReceiver
 
@@ -18,6 +18,7 @@ _SYNC_TIMEOUT_S = 4
 # Some senders share one counter among all universes, so only a slight step back straight away is disorder.
 _SEQUENCE_WINDOW, _REORDER_S = 4, 0.01
 _MAX_REPLIES = 255
+_SEQUENCE_AT, _SYNC_BYTES, _DMX_HEADER_BYTES = 12, 12, 18
 _REPLY = struct.Struct("<8sH4sH2sBB2sBB2s18s64s64s2s4s4s4s4s4s7x6x4sBB4s22x")
 
 
@@ -73,7 +74,7 @@ class ArtnetReceiver(UniverseReceiver):
             self._unexamined.append((parsed.universe, parsed.slots, now))
             source = self._source(parsed.universe, sender[0], now)
             may_be_late = parsed.sequence and source.numbering.newest and now - source.heard < _REORDER_S
-            source.numbering.take(parsed.sequence, _SEQUENCE_WINDOW if may_be_late else 0)
+            source.numbering.take(parsed.sequence, self._window(_SEQUENCE_WINDOW) if may_be_late else 0)
             source.heard, source.data = now, parsed.slots
             self._take(parsed.universe, source, now, self._synced_until if now < self._synced_until else None)
             self.source, self._data_until = sender[0], now + _SYNC_TIMEOUT_S
@@ -86,6 +87,24 @@ class ArtnetReceiver(UniverseReceiver):
             targets = dict.fromkeys([sender, (sender[0], DEFAULT_PORTS["artnet"], *sender[2:])])
             return [(reply, target) for reply in self._poll_replies(sender, now) for target in targets]
         return ()
+
+    def pieces(self, packets: Iterable[bytes]) -> list[Piece] | None:
+        if self._contested:
+            return None
+        return [
+            self._piece(_DMX_HEADER_BYTES, _SEQUENCE_AT, each.universe, each.slots)
+            if isinstance(each, Dmx)
+            else Piece(_SYNC_BYTES, 0, 0, [])
+            for each in map(parse, packets)
+        ]
+
+    def is_aside(self, packet: bytes) -> bool:
+        return int.from_bytes(packet[8:10], "little") in (_POLL, _POLL_REPLY)
+
+    def examine(self, packet: bytes, now: float) -> None:
+        if isinstance(dmx := parse(packet), Dmx):
+            self._unexamined.append((dmx.universe, dmx.slots, now))
+            self._data_until = now + _SYNC_TIMEOUT_S
 
     def _poll_replies(self, sender: Sender, now: float) -> Iterator[bytes]:
         """A reply holds up to four universes, which must differ only in their last four bits."""

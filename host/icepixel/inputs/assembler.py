@@ -5,7 +5,7 @@ from collections.abc import Callable
 #: What has come of a frame is shown if nothing more comes for this long.
 _PATIENCE_S = 0.05
 #: The same once the sender is known to leave parts out.
-_SHORT_PATIENCE_S = 0.01
+SHORT_PATIENCE_S = 0.01
 #: Starting over from a lower channel after such a pause begins a new frame.
 _PAUSE_S = 0.002
 _MAX_PIECES = 65536
@@ -64,16 +64,20 @@ class Assembler:
             self._starts.add(start)
             self._covered += stop - start
         self._last_start, self._last_stop, self._last_time = start, stop, now
-        self.deadline = hold_until or now + (_SHORT_PATIENCE_S if self._shortfall else _PATIENCE_S)
+        self.deadline = hold_until or now + (SHORT_PATIENCE_S if self._shortfall else _PATIENCE_S)
         return begins_anew
 
     def finish(self, now: float) -> None:
         """Show the pending frame, if there is one."""
         if self.deadline is not None:
-            self.deadline = self._shortfall = None
-            self._covered = self._long_gaps = 0
-            self._starts.clear()
+            self.abandon()
             self._emit(self.canvas, now)
+
+    def abandon(self) -> None:
+        """Forget the pending frame without showing it."""
+        self.deadline = self._shortfall = None
+        self._covered = self._long_gaps = 0
+        self._starts.clear()
 
     def expire(self, now: float) -> bool:
         """Show the pending frame if its time is up, and say so."""
@@ -87,7 +91,7 @@ class Assembler:
         if start == self._last_stop and gap < _PAUSE_S and start not in self._starts:
             return False  # nearly every packet
         # One long gap may be a hiccup. Two are a sender that sends only what changes.
-        self._long_gaps += gap > _SHORT_PATIENCE_S
+        self._long_gaps += gap > SHORT_PATIENCE_S
         if start in self._starts or self._long_gaps > 1:
             return True
         # From the very end to the very start, unless those are the only two pieces and may just be swapped.

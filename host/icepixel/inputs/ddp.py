@@ -2,20 +2,21 @@
 
 import json
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import metadata
 from typing import Any, NamedTuple
 
 from ..plan.listeners import Input
 from ..plan.plan import Plan
 from .hints import pixel_size_hint
-from .receiver import Receiver, Refused, Reply, Sender, Sink
+from .receiver import Piece, Receiver, Refused, Reply, Sender, Sink
 
 _HEADER = struct.Struct(">BBBBIH")
 _VERSION_MASK, _VERSION_1 = 0xC0, 0x40
 _TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
 _UNSET, _DISPLAY, _CONFIG, _STATUS, _ALL = 0, 1, 250, 251, 255
 _RGBW = 3
+_TIMECODE_BYTES = 4
 #: How long a frame waits for the push of a sender that has been pushing.
 _PUSH_PATIENCE_S = 0.2
 _REPEAT_S = 0.005
@@ -44,7 +45,7 @@ def parse(packet: bytes) -> Packet:
     # There has been only one version, so leaving it out means that one.
     if flags & _VERSION_MASK > _VERSION_1:
         raise Refused("not_this_protocol")
-    start = _HEADER.size + (4 if flags & _TIMECODE else 0)
+    start = _HEADER.size + (_TIMECODE_BYTES if flags & _TIMECODE else 0)
     # In a query, the length is how much to read.
     length = 0 if flags & _QUERY else length
     if len(packet) < start + length:
@@ -102,6 +103,20 @@ class DdpReceiver(Receiver):
     def tick(self, now: float) -> None:
         if self._assembler.expire(now):
             self._pushes = self._has_unpushed = False
+
+    def pieces(self, packets: Iterable[bytes]) -> list[Piece] | None:
+        pieces = []
+        for parsed in map(parse, packets):
+            header_bytes = _HEADER.size + (_TIMECODE_BYTES if parsed.flags & _TIMECODE else 0)
+            counters = (1, *range(_HEADER.size, header_bytes))
+            pieces.append(Piece(header_bytes, parsed.offset - self.settings.offset, len(parsed.data), counters))
+        return pieces
+
+    def is_aside(self, packet: bytes) -> bool:
+        return bool(packet and packet[0] & (_REPLY | _QUERY))
+
+    def examine(self, packet: bytes, now: float) -> None:
+        self._place(parse(packet), now)
 
     def _place(self, packet: Packet, now: float) -> tuple[int, bytes]:
         """Where the data goes in the frame. It is plain bytes, whatever its type."""

@@ -3,8 +3,9 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from ..plan.listeners import Input
 from ..plan.plan import Plan
@@ -29,6 +30,18 @@ class Refused(Exception):
         self.reason = reason
 
 
+class Piece(NamedTuple):
+    """One packet's part in a frame."""
+
+    header_bytes: int
+    #: Where on the canvas the bytes after the header go, and how many do.
+    start: int
+    length: int
+    #: The places in the header that change from frame to frame, and that of a sequence number which orders packets.
+    counters: Sequence[int]
+    sequence_at: int | None = None
+
+
 class Sink(Protocol):
     """Takes the frames. Whoever calls it holds `lock`."""
 
@@ -47,10 +60,13 @@ class Receiver(ABC):
 
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
         self.settings, self.plan, self._sink = settings, plan, sink
-        self._assembler = Assembler(plan.channels, lambda canvas, now: sink.offer(self, canvas, now))
+        self._assembler = Assembler(plan.channels, self._offer)
         self.hints, self._reach = Hints(self.name), Reach()
         #: Who sent the last data. It may be any text.
         self.source = ""
+        #: The packets that it has had, and the frames that they have made.
+        self.packets = self.frames = 0
+        self._is_catching_up = self._drops_next_frame = False
         self._claimed_until = 0.0
         self._answers = self._answers_second = 0
 
@@ -89,6 +105,55 @@ class Receiver(ABC):
                 now,
             )
         self.hints.drop_stale(now)
+
+    def drop_broken_frames(self) -> None:
+        """Packets have been lost. The frame that has begun lacks its end, and the next to end may lack its start."""
+        self._assembler.abandon()
+        self._drops_next_frame = True
+
+    # For the fast path in steady.py. Only a receiver that overrides `pieces` takes part in it.
+
+    @property
+    def canvas(self) -> bytearray:
+        return self._assembler.canvas
+
+    @property
+    def is_between_frames(self) -> bool:
+        return self._assembler.deadline is None
+
+    def pieces(self, packets: Iterable[bytes]) -> list[Piece] | None:
+        """Of a frame that it has just taken. None if another like it might not be taken in the same way."""
+        return None
+
+    def is_aside(self, packet: bytes) -> bool:
+        """Whether it is a query or the like, which has nothing to do with frames."""
+        return False
+
+    def offer_whole_frame(self, packets: int, now: float) -> None:
+        """That many packets have been put into `canvas`."""
+        self.packets += packets
+        self._offer(self.canvas, now)
+
+    def examine(self, packet: bytes, now: float) -> None:  # noqa: B027
+        """Look for mismatched settings in one of them."""
+
+    def catch_up(self, packets: Iterable[tuple[bytes, Sender, float]]) -> None:
+        """Take in a frame that has been offered already, and whose order has been checked."""
+        self._is_catching_up = True
+        try:
+            for packet in packets:
+                with suppress(Refused):
+                    self.receive(*packet)
+        finally:
+            self._is_catching_up = False
+
+    def _offer(self, canvas: bytearray, now: float) -> None:
+        if self._is_catching_up:
+            return
+        self.frames += 1
+        if not self._drops_next_frame:
+            self._sink.offer(self, canvas, now)
+        self._drops_next_frame = False
 
     def _room(self) -> int:
         """How many channels a sender with the right settings may send."""

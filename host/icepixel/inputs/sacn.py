@@ -1,12 +1,12 @@
 """Streaming ACN, ANSI E1.31."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..plan.listeners import SacnInput
 from ..plan.plan import Plan
-from .receiver import SOURCE_TIMEOUT_S, Refused, Reply, Sender, Sink
+from .receiver import SOURCE_TIMEOUT_S, Piece, Refused, Reply, Sender, Sink
 from .universes import MAX_SLOTS, Numbering, UniverseReceiver
 
 _ID = b"ASC-E1.17\x00\x00\x00"
@@ -19,6 +19,7 @@ _SET_PROPERTY = 2
 _PREVIEW, _TERMINATED = 0x80, 0x40
 _MAX_UNIVERSE, _MAX_PRIORITY = 63999, 200
 _SEQUENCE_WINDOW = 20
+_DATA_SEQUENCE_AT, _SYNC_SEQUENCE_AT = 111, 44
 _MAX_SYNC_ADDRESSES = 16
 
 
@@ -95,6 +96,29 @@ class SacnReceiver(UniverseReceiver):
             self._sync(parsed, now)
         return ()
 
+    def pieces(self, packets: Iterable[bytes]) -> list[Piece] | None:
+        parsed = list(map(parse, packets))
+        # With one sender and one sync packet at most, nothing depends on what came before the frame.
+        senders = {each.cid for each in parsed if each is not None}
+        if self._contested or len(senders) > 1 or sum(isinstance(each, Sync) for each in parsed) > 1:
+            return None
+        pieces = []
+        for each in parsed:
+            if isinstance(each, Sync):
+                pieces.append(Piece(_SYNC.size, 0, 0, [_SYNC_SEQUENCE_AT], _SYNC_SEQUENCE_AT))
+            elif each is not None and each.slots and not each.options & _TERMINATED:
+                pieces.append(self._piece(_DATA.size, _DATA_SEQUENCE_AT, each.universe, each.slots))
+            else:
+                return None
+        return pieces
+
+    def is_aside(self, packet: bytes) -> bool:
+        return len(packet) >= _ROOT.size and _ROOT.unpack_from(packet)[::2] == (_ROOT_EXTENDED, _EXTENDED_DISCOVERY)
+
+    def examine(self, packet: bytes, now: float) -> None:
+        if isinstance(data := parse(packet), Data):
+            self._unexamined.append((data.universe, data.slots, now))
+
     def _sync(self, sync: Sync, now: float) -> None:
         last, heard = self.sync_addresses[sync.address]
         last_cid = last.cid if last is not None and now - heard <= SOURCE_TIMEOUT_S else None
@@ -104,7 +128,7 @@ class SacnReceiver(UniverseReceiver):
         if last_cid != sync.cid:
             self._sync_numberings[sync.address] = Numbering()
         # A latecomer would release half of the next frame.
-        self._sync_numberings[sync.address].take(sync.sequence, _SEQUENCE_WINDOW)
+        self._sync_numberings[sync.address].take(sync.sequence, self._window(_SEQUENCE_WINDOW))
         self.sync_addresses[sync.address] = sync, now
         if sync.address in self._awaited:
             self._awaited.clear()
@@ -116,7 +140,7 @@ class SacnReceiver(UniverseReceiver):
         key = data.cid, sender[0]  # every copy of xLights has the same CID
         source = self._source(data.universe, key, now)
         is_copy = data.slots == source.data and not data.options & _TERMINATED
-        source.numbering.take(data.sequence, _SEQUENCE_WINDOW, same_data=is_copy)
+        source.numbering.take(data.sequence, self._window(_SEQUENCE_WINDOW), same_data=is_copy)
         source.heard = now
         if data.options & _TERMINATED:
             self._forget(data.universe, key, now)

@@ -2,6 +2,7 @@
 
 import ipaddress
 import logging
+import math
 import selectors
 import socket
 import threading
@@ -18,9 +19,11 @@ from ..plan.listeners import DEFAULT_PORTS, Address, ArtnetInput, Input, Inputs,
 from ..plan.plan import Plan
 from . import fpp, opc, sockets, wled
 from .artnet import ArtnetReceiver
+from .datagrams import ROWS, best_reader
 from .ddp import DdpReceiver
 from .receiver import Receiver, Refused, Reply, Sender, Sink
 from .sacn import SacnReceiver, multicast_group
+from .steady import SteadyStream
 
 #: With the settings for a file that names no input. Those without any are then off.
 _RECEIVERS: dict[str, tuple[Any, Input | None]] = {
@@ -35,8 +38,11 @@ MAX_CONNECTIONS = 16
 #: A new connection may take the place of one that has been silent for this long.
 _STALE_CONNECTION_S = 10
 _TICK_S = 0.025
-#: A flood on one socket must leave time for the others.
-_BURST = 1024
+#: A flood on one socket must leave time for the others. This many batches are read at a time.
+_BURST = 4
+_MOST_QUEUED = 200_000
+#: Gigabit Ethernet takes 4.7 µs for a universe.
+_QUICKEST_PACKET_S, _LONGEST_NAP_S = 4e-6, 0.002
 _LOG_EVERY_S = 10
 _REJOIN_S = 5
 
@@ -70,9 +76,10 @@ class InputServer:
         self._sink = sink
         self.receivers: dict[str, Receiver] = {}
         self.addresses: dict[str, Address] = {}
-        #: Dropped packets by input and reason, and all packets by input.
+        #: Refused packets by input and reason; and by input, those that were lost because we were too slow.
         self.refused: Counter[tuple[str, str]] = Counter()
-        self.packets: Counter[str] = Counter()
+        self.lost: Counter[str] = Counter()
+        self.lost_at = -math.inf
         #: What ended the thread, if it was not `close`.
         self.failure: BaseException | None = None
         self._logged: dict[tuple[str, str], float] = {}
@@ -85,7 +92,10 @@ class InputServer:
         self._memberships: dict[str, sockets.Memberships] = {}
         self._groups_of: dict[str, tuple[object, ...]] = {}
         self._answering: dict[str, socket.socket] = {}
-        self._buffer = memoryview(bytearray(65535))
+        self._reader = best_reader()
+        self._streams: dict[str, SteadyStream] = {}
+        #: By socket, how many datagrams the kernel is known to have dropped.
+        self._drops: Counter[socket.socket] = Counter()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="icepixel-inputs", daemon=True)
 
@@ -109,8 +119,8 @@ class InputServer:
 
     def apply_plan(self, plan: Plan) -> None:
         """The caller holds the sink's lock."""
-        for receiver in self.receivers.values():
-            receiver.apply_plan(plan)
+        for stream in self._streams.values():
+            stream.apply_plan(plan)
 
     def admits(self, name: str, host: str) -> bool:
         """Whether `allow` lets a host use an input by another way than its socket. If not, that is counted."""
@@ -123,6 +133,9 @@ class InputServer:
         self._stopping = True
         if self._thread.is_alive():
             self._thread.join()
+        with self._sink.lock:
+            for stream in self._streams.values():
+                stream.leave()  # its receiver may go on in another server
         for key in list((self._selector.get_map() or {}).values()):
             self._drop(key.data[1])
         for memberships in self._memberships.values():
@@ -147,9 +160,10 @@ class InputServer:
         main = self._answering[receiver.name] = sockets.bind(address, socket.SOCK_DGRAM)
         address = self.addresses[receiver.name] = Address(address.host, main.getsockname()[1])
         self.receivers[receiver.name] = receiver
+        self._streams[receiver.name] = SteadyStream(receiver, partial(self._dispatch, receiver, main))
         wants_broadcasts = isinstance(receiver, DdpReceiver | ArtnetReceiver | fpp.FppReceiver)
         for sock in (main, *(sockets.broadcast_sockets(address) if wants_broadcasts else ())):
-            self._watch(sock, partial(self._read_datagrams, receiver, main))
+            self._watch_datagrams(sock, receiver)
             if not sockets.make_room(sock, frame_bytes) and sock is main:
                 _log.warning("%s may lose packets: run `sysctl net.core.rmem_max=%d`", receiver.name, 12 * frame_bytes)
         multicast, interface, key = isinstance(receiver, fpp.FppReceiver) and not address.is_loopback, None, "listen"
@@ -165,16 +179,23 @@ class InputServer:
     def _watch(self, sock: socket.socket, handle: Callable[[socket.socket], None]) -> None:
         self._selector.register(sock, selectors.EVENT_READ, (next(self._order), sock, handle))
 
+    def _watch_datagrams(self, sock: socket.socket, receiver: Receiver) -> None:
+        self._reader.prepare(sock)
+        self._watch(sock, partial(self._read_datagrams, receiver.name))
+
     def _drop(self, sock: socket.socket) -> None:
         self._selector.unregister(sock)
         self._connections.pop(sock, None)
+        self._drops.pop(sock, None)
         sock.close()
 
     def _run(self) -> None:
         try:
             next_tick = 0.0
             while not self._stopping:
-                deadlines = [next_tick, *(r.deadline for r in self.receivers.values() if r.deadline is not None)]
+                self._let_packets_gather()
+                waiting: list[SteadyStream | Receiver] = [*self._streams.values(), *self.receivers.values()]
+                deadlines = [next_tick, *(deadline for each in waiting if (deadline := each.deadline) is not None)]
                 ready = self._selector.select(max(0, min(deadlines) - time.monotonic()))
                 with self._sink.lock:
                     # Sockets for sync packets are opened last, so the data sent before them is read first.
@@ -183,8 +204,8 @@ class InputServer:
                             handle(sock)
                     now = time.monotonic()
                     if now >= min(deadlines):
-                        for receiver in self.receivers.values():
-                            receiver.tick(now)
+                        for each in waiting:
+                            each.tick(now)
                     if now >= next_tick:
                         next_tick = now + _TICK_S
                         self._sink.tick(now)
@@ -206,29 +227,53 @@ class InputServer:
                 for sock in dropped:
                     self._drop(sock)
                 for sock in added:
-                    self._watch(sock, partial(self._read_datagrams, receiver, self._answering[name]))
+                    self._watch_datagrams(sock, receiver)
             if isinstance(receiver, fpp.FppReceiver):
                 _send(self._answering[name], receiver.announcements(now))
 
-    def _read_datagrams(self, receiver: Receiver, answering: socket.socket, sock: socket.socket) -> None:
-        for _ in range(_BURST):
-            try:
-                size, sender = sock.recvfrom_into(self._buffer)
-            except OSError:  # nothing more, or on Windows the echo of an answer that nobody took
-                return
-            self._dispatch(receiver, self._buffer[:size].tobytes(), sender, answering)
+    def _let_packets_gather(self) -> None:
+        """Waking up costs more than reading does, so sleep while the rest of a frame cannot have come yet."""
+        if to_come := [stream.packets_to_come for stream in self._streams.values() if stream.packets_to_come]:
+            time.sleep(min(_LONGEST_NAP_S, min(to_come) * _QUICKEST_PACKET_S))
 
-    def _dispatch(self, receiver: Receiver, packet: bytes, sender: Sender, answering: socket.socket) -> None:
-        self.packets[receiver.name] += 1
+    def _read_datagrams(self, name: str, sock: socket.socket) -> None:
+        for _ in range(_BURST):
+            batch, drops = self._reader.read(sock)
+            if drops > self._drops[sock]:
+                self._start_afresh(name, sock, len(batch.sizes))
+                return
+            self._streams[name].take(batch, time.monotonic())
+            if len(batch.sizes) < ROWS:
+                return
+
+    def _start_afresh(self, name: str, sock: socket.socket, skipped: int) -> None:
+        """The socket's queue has overflowed. What it holds now is full of gaps, and only an empty one takes a frame."""
+        for _ in range(_MOST_QUEUED // ROWS):
+            batch, drops = self._reader.read(sock)
+            skipped += len(batch.sizes)
+            if len(batch.sizes) < ROWS:
+                break
+        self.lost[name] += skipped + drops - self._drops[sock]
+        self._drops[sock] = drops
+        self._streams[name].note_loss()
+        self.lost_at = time.monotonic()
+
+    def _dispatch(
+        self, receiver: Receiver, answering: socket.socket, packet: bytes, sender: Sender, now: float
+    ) -> bool:
+        """Returns whether the receiver has accepted the packet."""
+        receiver.packets += 1
         try:
             if self._networks is not None and not self._is_allowed(sender[0]):
                 raise Refused("sender_not_allowed")
-            if replies := receiver.receive(packet, sender, time.monotonic()):
+            if replies := receiver.receive(packet, sender, now):
                 _send(answering, replies)
+            return True
         except Refused as refusal:
             self._refuse(receiver, sender, refusal)
         except OSError as error:
             self._refuse(receiver, sender, Refused("system_error", str(error)))
+        return False
 
     def _accept(self, receiver: Receiver, listener: socket.socket) -> None:
         try:
@@ -273,7 +318,7 @@ class InputServer:
             return
         connection.spoke_opc |= len(connection.buffer) > 1
         for message in opc.split(connection.buffer):
-            self._dispatch(receiver, message, connection.sender, sock)
+            self._dispatch(receiver, sock, message, connection.sender, connection.heard)
 
     def _check_sender(self, host: str) -> bool:
         return self._networks is None or any(sockets.plain_address(host) in network for network in self._networks)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from ..plan.listeners import UniverseInput
 from ..plan.plan import Plan
-from .receiver import SOURCE_TIMEOUT_S, Receiver, Refused, Sink
+from .receiver import SOURCE_TIMEOUT_S, Piece, Receiver, Refused, Sink
 
 MAX_SOURCES = 8
 MAX_SLOTS = 512
@@ -81,6 +81,14 @@ class UniverseReceiver(Receiver):
         while self._unexamined:
             self._examine(*self._unexamined.popleft())
         super().review(now)
+
+    def _piece(self, header_bytes: int, sequence_at: int, universe: int, slots: bytes) -> Piece:
+        start, size = self._span(universe)
+        return Piece(header_bytes, start, min(size, len(slots)), [sequence_at], sequence_at)
+
+    def _window(self, size: int) -> int:
+        """For `Numbering.take`."""
+        return 0 if self._is_catching_up else size
 
     def _room(self) -> int:
         return self._span(self.universes.stop)[0]

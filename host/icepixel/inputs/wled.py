@@ -1,7 +1,7 @@
 """The streams of WLED's clients: its UDP realtime protocols, and DDP as it reads that."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..plan.listeners import Input, WledInput
@@ -65,11 +65,14 @@ class _LedReceiver(Receiver):
         self._assembler.canvas = leds
         self._assembler.resize(4 * self.leds.count)
 
+    def pieces(self, packets: Iterable[bytes]) -> None:
+        """Its packets' bytes are not the canvas's."""
+
     def _start_dark(self) -> None:
         self._assembler = Assembler(4 * self.leds.count, self._offer)
 
     def _offer(self, leds: bytearray, now: float) -> None:
-        self._sink.offer(self, self.leds.canvas(leds), now)
+        super()._offer(self.leds.canvas(leds), now)
 
 
 class WledReceiver(_LedReceiver):

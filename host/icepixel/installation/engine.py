@@ -88,6 +88,11 @@ class Engine:
         """Until then, whatever can wait should leave the CPU to the show."""
         return self._loop.tally.strained_until
 
+    @property
+    def overloaded_at(self) -> float:
+        """When a picture was last dropped although the wires could have carried it."""
+        return self._scenes.overloaded_at
+
     def show(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
         """Hand over a picture for good. If one is still waiting, either overtake it or wait for it to go."""
         self._scenes.show(picture, self._loop.frame_ns, overtake=overtake)

@@ -1,5 +1,6 @@
 """What callers want shown, on its way to the engine's thread."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -34,6 +35,8 @@ class SceneQueue:
         self.latest = first
         #: Pictures that the engine has taken, and those that a newer one overtook.
         self.shown = self.dropped = 0
+        #: When one was last dropped although they came no faster than the wires carry them.
+        self.overloaded_at = -math.inf
         #: Why no more scenes are taken.
         self.ended: BaseException | None = None
         self._scenes: deque[Scene] = deque()
@@ -67,6 +70,8 @@ class SceneQueue:
             while len(self._scenes) > (_MAX_BUNCHED if keeps_up else 1):
                 self._scenes.popleft()
                 self.dropped += 1
+                if keeps_up:
+                    self.overloaded_at = time.monotonic()
 
     def take(self) -> Scene | None:
         with self._changed:

@@ -10,6 +10,7 @@ from ..inputs.server import InputServer, needs_reopening
 from ..inputs.wled import WledReceiver
 from ..installation.engine import Engine
 from ..plan.plan import Plan
+from .cpu_meter import CpuMeter
 from .fade import Fade
 from .light.light import Light
 from .mixer import Mixer
@@ -28,13 +29,15 @@ from .trial import Trial
 if TYPE_CHECKING:
     from ..board import Strip
 
+_OVERLOAD_SHOWN_S = 10
+
 
 class Service:
     """It starts and joins the parts. Any thread may call its methods."""
 
     def __init__(self, engine: Engine) -> None:
         check_idle_file(engine.plan)
-        self.engine = engine
+        self.engine, self.cpu = engine, CpuMeter()
         self._sources = SourceThreads()
         # The layout's version must differ from one start to the next, too.
         self.mixer = Mixer(engine, self._sources.wake, layout_version=time.time_ns() // 1_000_000)
@@ -78,6 +81,11 @@ class Service:
     def strained_for_s(self) -> float:
         """How much longer the show wants the CPU to itself."""
         return max(0.0, self.engine.strained_until - time.monotonic())
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether this computer has lately dropped frames that the wires could have carried."""
+        return time.monotonic() - max(self.inputs.lost_at, self.engine.overloaded_at) < _OVERLOAD_SHOWN_S
 
     def canvas(self) -> tuple[int, bytes]:
         """A count of the pictures shown, and the last one."""

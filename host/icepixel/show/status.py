@@ -29,13 +29,15 @@ def describe(service: "Service") -> dict[str, Any]:
             "rate": site.frame_rate,
             "max_rate": site.max_frame_rate,
         },
+        "host": {"cpu": round(service.cpu.share(), 3), "is_overloaded": service.is_overloaded},
         "active_input": switcher.label,
         "inputs": [
             {
                 "name": name,
                 "listen": str(inputs.addresses[name]),
                 "source": receiver.source,
-                "packets": inputs.packets[name],
+                "packets": receiver.packets,
+                "lost": inputs.lost[name],
                 "frames": switcher.frames_in[name],
                 "refused": {reason: count for (whose, reason), count in refused.items() if whose == name},
                 "hints": receiver.hints.sentences,
