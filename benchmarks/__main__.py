@@ -1,31 +1,43 @@
-"""Runs all benchmarks, or those named on the command line. Exits with 1 if one misses its target."""
+"""Runs all benchmarks, or those named on the command line. Exits with 1 if one misses its target.
+
+Each is first run on an earlier release, unless --alone is given.
+"""
 
 import os
 import platform
 import sys
+from importlib import import_module
 
-from . import host_cpu, installations, live, report, wire_rates
+from . import released, report
 
 BENCHMARKS = {
-    "rates": wire_rates.frame_rates,
-    "gen2": wire_rates.gen2_times,
-    "cpu": host_cpu.driver,
-    "pixel": host_cpu.single_pixels,
-    "receive": host_cpu.receivers,
-    "pipeline": installations.pipeline,
-    "boards": installations.twenty_boards,
-    "still": installations.still_picture,
-    "latency": live.latency,
-    "hosts": live.two_hosts,
-    "loss": live.loss,
-    "pages": live.pages,
+    "rates": "wire_rates.frame_rates",
+    "gen2": "wire_rates.gen2_times",
+    "outage": "wire_rates.outage",
+    "cpu": "host_cpu.driver",
+    "pixel": "host_cpu.single_pixels",
+    "receive": "host_cpu.receivers",
+    "pipeline": "rendering.pipeline",
+    "boards": "installations.twenty_boards",
+    "still": "installations.still_picture",
+    "load": "live.load",
+    "latency": "live.latency",
+    "hosts": "live.two_hosts",
+    "loss": "live.loss",
+    "overload": "live.overload",
+    "pages": "live.pages",
 }
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    names = [argument for argument in sys.argv[1:] if argument != "--alone"]
+    if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
-    for name in sys.argv[1:] or BENCHMARKS:
-        print(f"\n[{name}] {BENCHMARKS[name].__doc__}", flush=True)
-        BENCHMARKS[name]()
+    compares = "--alone" not in sys.argv and released.unpack()
+    for name in names or BENCHMARKS:
+        module, function = BENCHMARKS[name].split(".")
+        benchmark = getattr(import_module(f"benchmarks.{module}"), function)
+        print(f"\n[{name}] {benchmark.__doc__}", flush=True)
+        report.released = report.figures_in(released.output_of(name)) if compares else {}
+        benchmark()
     sys.exit(1 if report.misses else 0)

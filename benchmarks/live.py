@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from itertools import groupby
 
 import numpy as np
 
@@ -17,18 +18,19 @@ from tests.support.senders import ARTSYNC, artdmx, ddp, ddp_frame, in_universes,
 from tests.support.serving import ANY_PORT
 from tests.support.sites import write_site
 
+from . import report
 from .report import figure, scratch
-from .timed_serve import MARK
+from .timed_serve import STAMP_BYTES, stamp
 
 PROTOCOLS = ("ddp", "sacn", "artnet", "opc")
-BOARD_BYTES = 15 * 1024 * 3
-NOISE = np.random.default_rng(0).bytes(BOARD_BYTES - 9)
+#: A long stream repeats this many frames, which are built beforehand.
+CYCLE = 64
 
 
 class Server:
     def __init__(self, protocol, process):
         lines = "".join(process.stdout.readline() for _ in range(3))
-        self.protocol, self.url = protocol, re.search(r"http://\S+", lines)[0]
+        self.pid, self.protocol, self.url = process.pid, protocol, re.search(r"http://\S+", lines)[0]
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_STREAM if protocol == "opc" else socket.SOCK_DGRAM)
         self.socket.connect(("127.0.0.1", int(re.search(rf"{protocol} on 127.0.0.1:(\d+)", lines)[1])))
 
@@ -38,14 +40,17 @@ class Server:
 
 
 @contextmanager
-def server(protocol, boards=1, leds=1024):
-    """Afterwards, its `boards` has what each board was handed and showed."""
+def server(protocol, boards=1, leds=1024, *, counts_torn=False):
+    """With gamma, and an ample supply for each board. Afterwards, its `boards` has what each was handed and showed."""
     names = [f"b{number}" for number in range(boards)]
     # In the order RGB, so that the bytes reach the wire as they are.
-    strips = [gen2(port, leds, board=name, order="RGB") for name in names for port in range(15)]
+    strips = [gen2(port, leds, board=name, supply=name, order="RGB") for name in names for port in range(15)]
+    tables = {"supply": [{"name": name, "limit_ma": 1_000_000} for name in names], "colour": {"gamma": 2.2}}
+    tables |= {"input": {protocol: ANY_PORT}, "web": ANY_PORT}
     with scratch() as folder:
-        site = write_site(folder, strips, boards={name: {} for name in names}, input={protocol: ANY_PORT}, web=ANY_PORT)
-        command = [sys.executable, "-m", "benchmarks.timed_serve", site]
+        site = write_site(folder, strips, boards={name: {} for name in names}, **tables)
+        whole_stamps = 15 * leds * 3 // STAMP_BYTES if counts_torn else 0
+        command = [sys.executable, "-m", "benchmarks.timed_serve", site, str(whole_stamps)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, encoding="utf-8") as process:
             try:
                 running = Server(protocol, process)
@@ -58,12 +63,12 @@ def server(protocol, boards=1, leds=1024):
         running.boards = json.loads(site.with_suffix(".json").read_text(encoding="utf-8"))
 
 
-def packets(protocol, number, boards=1, synced=False):
-    frame = (MARK + number.to_bytes(3) + NOISE) * boards
+def packets(protocol, number, boards=1, leds=1024, synced=False):
+    frame = stamp(number) * (boards * 15 * leds * 3 // STAMP_BYTES)
     if protocol == "ddp":
         return ddp_frame(frame, push=None if synced else "last")
     if protocol == "sacn":
-        return in_universes(frame, sacn, 1, sequence=number % 256, sync=9999 * synced)
+        return in_universes(frame, sacn, 1, sequence=number, sync=9999 * synced)
     return in_universes(frame, artdmx, 0, sequence=number % 255 + 1) if protocol == "artnet" else [opc(frame)]
 
 
@@ -85,7 +90,7 @@ def latency():
                 sent[number] = time.monotonic()
                 running.send([last])
         delays = [1000 * (at - sent[int(number)]) for number, at in running.boards[0]["handed"].items()]
-        figure(f"{protocol}, median", np.median(delays), "ms", most=3, note=f"slowest {max(delays):.1f}")
+        figure(f"{protocol}, median", np.median(delays), "ms", most=1.5, note=f"slowest {max(delays):.1f}")
 
 
 def two_hosts():
@@ -104,26 +109,74 @@ def two_hosts():
         figure(f"{protocol}, median", np.median(apart), "ms", most=5)
 
 
-def stream(running, boards, seconds):
-    count = 33 * seconds
-    following = packets(running.protocol, 1, boards)
-    for number in paced(33, count):
-        running.send(following)
-        following = packets(running.protocol, number + 1, boards)
-    return set(range(1, count + 1))
+def stream(running, boards, seconds, rate=33, leds=1024):
+    """Returns how many frames were sent."""
+    frames = [packets(running.protocol, number, boards, leds) for number in range(CYCLE)]
+    for number in paced(rate, count := round(rate * seconds)):
+        running.send(frames[number % CYCLE])
+    return count
+
+
+def pictures(board):
+    """Its latches, without those that only repeat a picture."""
+    return np.array([next(same) for _, same in groupby(board["latches"], lambda latch: latch[0])])
 
 
 def report_loss(name, running, sent):
-    lost = max(len(sent - set(board["shown"])) for board in running.boards)
-    figure(name, lost, "lost", most=0, note=f"of {len(sent)}")
+    figure(name, sent - min(len(pictures(board)) for board in running.boards), "lost", most=0, note=f"of {sent}")
 
 
 def loss():
     """Frames that the LEDs never showed, in 60 s at 33 frames/s, 15 × 1,024 pixels a board"""
-    for protocol, boards in (*((protocol, 1) for protocol in PROTOCOLS), ("ddp", 8)):
+    # An OPC message has room for only one board.
+    for protocol, boards in (("ddp", 20), ("sacn", 20), ("artnet", 20), ("opc", 1)):
         with server(protocol, boards) as running:
             sent = stream(running, boards, 60)
         report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent)
+
+
+def cpu_shares(protocol, boards):
+    """Of one core, in per cent: the server's, and the models' part of that. The first second does not count."""
+    with server(protocol, boards) as running:
+        stream(running, boards, 11)
+    used = [(shown := pictures(board))[-1] - shown[min(33, len(shown) - 2)] for board in running.boards]
+    _, seconds, cpu_s, _ = used[0]
+    return 100 * cpu_s / seconds, 100 * sum(model_s / seconds for _, seconds, _, model_s in used)
+
+
+def load():
+    """The server's CPU time at 33 frames/s, 15 × 1,024 pixels a board"""
+    for protocol in PROTOCOLS[:2]:
+        own = {}
+        for boards in (1, 12):
+            share, models = cpu_shares(protocol, boards)
+            name, own[boards] = f"{protocol}, {boards} board{'s' * (boards > 1)}", share - models
+            half = report.released[name] / 2 if name in report.released else None
+            figure(name, share, "% of a core", most=half, note=f"the models take {models:.1f} of that")
+        figure(f"{protocol}, one more board, without its model", (own[12] - own[1]) / 11, "% of a core")
+
+
+def shown_rate(protocol, rate):
+    """Frames a second on the slowest of 20 boards of 15 × 256 pixels, and how many were torn."""
+    with server(protocol, 20, 256, counts_torn=True) as running:
+        stream(running, 20, 8, rate, 256)
+    rates = [(len(shown := pictures(board)) - 1) / (shown[-1, 1] - shown[0, 1]) for board in running.boards]
+    return min(rates), sum(board["torn"] for board in running.boards)
+
+
+def overload():
+    """A host that is too slow: 20 boards whose wires could carry 131 frames/s"""
+    for protocol in PROTOCOLS[:2]:
+        capacity = 0
+        for rate in (20 * 1.25**step for step in range(9)):
+            shown, _ = shown_rate(protocol, rate)
+            capacity = max(capacity, shown)
+            if shown < 0.97 * rate:
+                break
+        shown, torn = shown_rate(protocol, 2 * capacity)
+        figure(f"{protocol}, the rate that it can take", capacity, "frames/s")
+        figure(f"{protocol}, shown of that at twice the rate", 100 * shown / capacity, "%", least=80)
+        figure(f"{protocol}, torn at twice the rate", torn, "frames", most=0)
 
 
 def modest_chromium(folder):

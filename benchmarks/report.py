@@ -1,19 +1,32 @@
-"""Prints figures beside their targets."""
+"""Prints figures beside their targets, and beside those of an earlier release."""
 
+import re
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from .released import COMMIT
+
 misses = []
+#: Of the benchmark that is running, the release's figures by name.
+released = {}
 
 
 def figure(name, value, unit="", *, least=None, most=None, note=""):
-    verdict = ""
+    remarks = []
     if least is not None or most is not None:
         met = value >= least if most is None else value <= most
-        verdict = f"{'ok' if met else 'MISSED'} ({f'at least {least:.4g}' if most is None else f'at most {most:.4g}'})"
+        target = f"at least {least:.4g}" if most is None else f"at most {most:.4g}"
+        remarks.append(f"{'ok' if met else 'MISSED'} ({target})")
         misses.extend([name] * (not met))
-    print(f"  {name:<50} {value:>9.5g} {unit:<9} {'  '.join(filter(None, (verdict, note)))}".rstrip(), flush=True)
+    if name in released:
+        remarks.append(f"[{COMMIT}: {released[name]:.5g}]")
+    print(f"  {name:<50} {value:>9.5g} {unit:<9} {'  '.join([*remarks, note])}".rstrip(), flush=True)
+
+
+def figures_in(output):
+    """The reverse of `figure`."""
+    return {name.rstrip(): float(value) for name, value in re.findall(r"(?m)^  (.{50}) +([-+.\de]+|nan|inf)\b", output)}
 
 
 @contextmanager

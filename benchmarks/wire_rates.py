@@ -1,5 +1,6 @@
 """Figures in device time, from the real gateware. They do not depend on the host."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -65,6 +66,31 @@ def gen2_figures(lengths):
         healed = show_for(site, 2000 * MS, lambda: np.array_equal(all_shown(site), site.canvas))
         site.flush()
     return cost, healed / MS, (np.diff([latch.start_ns for latch in latches]).max() - np.median(gaps)) / MS
+
+
+def outage_ms(off_ms):
+    strips = [gen2(number % 15, fixed_id=f"{number:012b}") for number in range(225)]
+    with scratch() as folder, load_site(folder, strips) as site:
+        rig = site.boards["a"].rig
+        paint_canvas(site)
+        site.show()
+        site.flush()
+        for strip in rig.strips:
+            strip.power_off()
+        time.sleep(off_ms / 1000)
+        for strip in rig.strips:
+            strip.power_on()
+        began = rig.time_ns
+        latches = [strip.record() for strip in rig.strips]
+        while not np.array_equal(all_shown(site), site.canvas):
+            time.sleep(0.2)
+    return max(next(latch.end_ns for latch in each if latch.pixels.any()) - began for each in latches) / MS
+
+
+def outage():
+    """From the end of a power cut until all 225 Gen2 strips of a model:// board show their picture, in real time"""
+    times = [outage_ms(off_ms) for off_ms in (10, 150, 300, 450, 600, 800, 1000, 1500, 2100, 2700)]
+    figure("slowest of 10 cuts of 10 ms to 2.7 s", max(times), "ms", most=1000, note=f"quickest {min(times):.0f}")
 
 
 def doctor_time(rig):
