@@ -19,7 +19,7 @@ def opened(sync=None, **readings):
     controller = BoardController(wiring := Wiring(BoardTable(name="a", sync=sync), {}))
     assert controller.next_action(0) == Open(wiring)
     controller.opened(Readings(Inventory(1, wiring, {}, [], []), **readings), 0)
-    assert isinstance(controller.next_action(0), Wait) and controller.snapshot().wants_frame
+    assert isinstance(controller.next_action(0), Wait) and controller.snapshot().wants_frame_at <= 0
     return controller
 
 
@@ -76,7 +76,7 @@ def test_a_board_that_hung_is_opened_afresh_even_if_its_transfer_ends_well():
     assert isinstance(controller.next_action(3), Open) and controller.state is State.OUT
 
 
-@pytest.mark.parametrize(("readings", "seconds"), [({}, 0.03), ({"is_repeating": True}, 0.1)])
+@pytest.mark.parametrize(("readings", "seconds"), [({"is_polled": True}, 0.04), ({}, 0.1)])
 def test_upkeep_comes_when_no_frame_does(readings, seconds):
     controller = opened(**readings)
     assert controller.next_action(0.01) == Wait(seconds) and isinstance(controller.next_action(seconds), Upkeep)
@@ -86,9 +86,20 @@ def test_the_others_wait_for_a_late_board_for_one_frame_and_not_at_all_once_it_l
     ready, late = opened(), opened()
     late.post(frame(1), 0)
     turn = pacing.Turn(0.03, 0)
-    assert [turn.has_come([ready.snapshot(), late.snapshot()], now) for now in (0, 0.029, 0.03)] == [False, False, True]
+    assert turn.due([ready.snapshot(), late.snapshot()], 0) == 0.03
     late.link_is(LinkHealth.LATE, 0.03)
-    assert pacing.Turn(0.03, 1).has_come([ready.snapshot(), late.snapshot()], 1)
+    assert pacing.Turn(0.03, 1).due([ready.snapshot(), late.snapshot()], 1) <= 1
+
+
+def test_a_board_wants_its_next_frame_just_before_its_queue_runs_empty():
+    controller = opened()
+    controller.post(first := frame(1)._replace(steps=200_000, lead_ns=10_000_000), 1)
+    assert controller.next_action(1) == first
+    controller.report(controller.snapshot().readings._replace(backlog_ns=100_000_000), 1)
+    controller.next_action(1)
+    assert controller.snapshot().wants_frame_at == pytest.approx(1.09)
+    controller.post(frame(2), 1.01)
+    assert controller.next_action(1.01).until == pytest.approx(1.09) and controller.next_action(1.091).number == 2
 
 
 def test_sync_roles_follow_from_the_boards_states():

@@ -12,10 +12,10 @@ from .messages import Frame, Inventory, Readings, Wiring
 from .states import TRANSITIONS, Event, State
 
 _RECONNECT_S = 0.5
-#: Well within the shortest watchdog.
-UPKEEP_S = 0.03
-#: A board that repeats its picture needs little from us.
-_REPEATING_S = 0.1
+#: Well within the shortest watchdog, and longer than a show's frames are apart.
+UPKEEP_S = 0.04
+#: For a board that has no strip to poll or to refresh.
+_IDLE_S = 0.1
 _AWAITED_S = 0.002
 _HANGS = "Its USB does not answer. Check the cable and the hub, and plug the board in again."
 _CRAWLS = "Its USB is slow, so it skips frames. Check the cable and the hub, and the load on this computer."
@@ -62,7 +62,8 @@ class BoardSnapshot(NamedTuple):
     link: LinkHealth
     #: Why it is lost.
     failure: Error | None
-    wants_frame: bool
+    #: From when it wants the next frame. Never, while it has one waiting or cannot tell yet.
+    wants_frame_at: float
     pictures_skipped: int
 
     @property
@@ -88,31 +89,33 @@ class BoardController:
         self._inventory: Inventory | None = None
         self._link = LinkHealth.PUNCTUAL
         self._failure: Error | None = None
-        #: When the board's queue runs empty; and when the next attempt or upkeep is due, once it is being waited for.
-        self._idle_at = 0.0
+        #: When the board's queue runs empty, and when it has room for the next frame.
+        self._idle_at, self._room_at = 0.0, math.inf
+        #: When the next attempt or upkeep is due, once it is being waited for.
         self._due: float | None = None
-        self._has_room = False
-        #: Whether the engine waits to hear of the last frame.
-        self.is_awaited = False
+        self._last_frame: Frame | None = None
         self._is_stopping = False
 
     def snapshot(self) -> BoardSnapshot:
-        state, wants_frame = self.pace
         return BoardSnapshot(
-            state=state,
+            state=self.state,
             wiring=self.wiring,
             inventory=self._inventory,
             readings=self._readings,
             link=self._link,
             failure=self._failure,
-            wants_frame=wants_frame,
+            wants_frame_at=self.wants_frame_at,
             pictures_skipped=self._inbox.pictures_skipped,
         )
 
     @property
-    def pace(self) -> tuple[State, bool]:
-        """What the engine paces itself by: the state, and whether the board wants a frame."""
-        return self.state, self._has_room and not self._inbox.has_frames
+    def wants_frame_at(self) -> float:
+        return math.inf if self._inbox.has_frames else self._room_at
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether the engine waits to hear of the last frame."""
+        return self._last_frame is not None and self._last_frame.is_awaited
 
     @property
     def has_work(self) -> bool:
@@ -167,15 +170,19 @@ class BoardController:
         inventory = self._readings.inventory
         if inventory is None or inventory.wiring is not self.wiring:
             return self._begin_work(TakeInventory(self.wiring))
-        if self._inbox:
+        # Queues stay short, so that the boards stay together and a new picture does not wait.
+        if self._last_frame is not None and self._readings.is_real_time:
+            self._room_at = self._idle_at - self._last_frame.lead_ns / 1e9
+        else:
+            self._room_at = -math.inf
+        if self._inbox and now >= self._room_at:
             came, item = self._inbox.take()
             return self._begin_work(item) if isinstance(item, Task) else self._draw(item, now - came, now)
 
-        self._has_room = True
         if self._due is None:
             self._due = now + self._patience_s()
         if now < self._due:
-            return Wait(self._due)
+            return Wait(min(self._due, self._room_at) if self._inbox else self._due)
         self._due = None
         return Upkeep()
 
@@ -186,14 +193,14 @@ class BoardController:
             frame = frame._replace(rendezvous=None)  # the others have long gone on
         # If the next frame will be due before this one has been sent, it must not wait for this transfer.
         spare_ns = max(0, self._idle_at - now) * 1e9 + frame.steps * STEP_NS - readings.transfer_ns
-        self._has_room = readings.is_real_time and frame.rendezvous is None and spare_ns <= frame.lead_ns
-        self.is_awaited, self._due = frame.is_awaited, None
+        wants_next = readings.is_real_time and frame.rendezvous is None and spare_ns <= frame.lead_ns
+        self._room_at, self._last_frame, self._due = now if wants_next else math.inf, frame, None
         self._check_lag(now)
         return frame
 
     def _begin_work(self, work: TakeInventory | Task) -> Action:
         self._enter(Event.BEGAN_WORK)
-        self._has_room, self._due = False, None
+        self._room_at, self._due = math.inf, None
         return work
 
     def _patience_s(self) -> float:
@@ -202,8 +209,8 @@ class BoardController:
         # Repeats wait a moment too, since a frame that is about to come would make them needless.
         if readings.owes_repeats or (self.is_awaited and readings.owes_acks and readings.is_real_time):
             return _AWAITED_S
-        if readings.is_repeating and readings.is_real_time and not (readings.owes_acks or readings.is_polled):
-            return min(_REPEATING_S, max(UPKEEP_S, (self.wiring.table.watchdog_s or math.inf) / 4))
+        if readings.is_real_time and not (readings.is_polled or readings.is_refreshed_by_us):
+            return min(_IDLE_S, max(UPKEEP_S, (self.wiring.table.watchdog_s or math.inf) / 4))
         return UPKEEP_S
 
     def _check_lag(self, now: float) -> None:
@@ -214,7 +221,7 @@ class BoardController:
 
     def _lose(self, event: Event, error: Error) -> None:
         self._enter(event)
-        self._failure, self._has_room = error, False
+        self._failure, self._room_at = error, math.inf
         self._inbox.clear()
 
     def _enter(self, event: Event) -> None:

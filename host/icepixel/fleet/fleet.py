@@ -1,6 +1,5 @@
 """An installation's workers together. Nothing here waits for a board that is in trouble without a deadline."""
 
-import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future, wait
@@ -14,11 +13,14 @@ from ..plan.plan import BoardKey
 from .controller import BoardSnapshot
 from .messages import LatchAck, Wiring
 from .open_board import OpenBoard
-from .pacing import Turn
+from .pacing import Boards, Turn
 from .states import State
+from .wakeup import Wakeup
 from .worker import BoardWorker
 
 _LOOK_S = 0.005
+#: A board that is stuck in a transfer cannot say so.
+_LONGEST_WAIT_S = 0.02
 #: How long a call waits for a board that is known to be in trouble.
 _CRAWLER_S = 2.0
 
@@ -29,8 +31,7 @@ class Fleet:
     """Any thread may call these methods, but only the engine's `follow`, `take_acks` and `await_turn`."""
 
     def __init__(self, progress: Progress) -> None:
-        #: Set whenever the engine may have something to do.
-        self.wakeup = threading.Event()
+        self.wakeup = Wakeup()
         #: Replaced when boards come or go, and never changed.
         self.workers: Mapping[BoardKey, BoardWorker] = {}
         #: Those that have been told to stop, and may not have yet.
@@ -40,7 +41,7 @@ class Fleet:
     def open(self, wirings: Mapping[BoardKey, Wiring], *, missing_ok: bool) -> None:
         """Return once every board has been opened and scanned, or is lost."""
         for key, wiring in wirings.items():
-            worker = BoardWorker(wiring, self.wakeup.set, self._progress)
+            worker = BoardWorker(wiring, self.wakeup, self._progress)
             self.workers = {**self.workers, key: worker}
             # One after another where they are virtual, so that their traces are numbered in order.
             is_virtual = split_url(wiring.table.url or "")[0] in VIRTUAL_SCHEMES
@@ -62,7 +63,7 @@ class Fleet:
                 workers[key].set_wiring(wiring)
             else:
                 earlier = self._leaving[key].stopped if key in self._leaving else None
-                workers[key] = BoardWorker(wiring, self.wakeup.set, self._progress, after=earlier)
+                workers[key] = BoardWorker(wiring, self.wakeup, self._progress, after=earlier)
         for key in self.workers.keys() - workers.keys():
             self._leaving[key] = self.workers[key]
             self._leaving[key].stop()
@@ -96,15 +97,18 @@ class Fleet:
         first = next(iter(self.workers.values())).connection
         return time.perf_counter_ns() if first is None or first.real_time else first.now_ns()
 
-    def await_turn(self, frame_s: float) -> dict[BoardKey, BoardSnapshot]:
-        """Wait until the boards want their next frame, and return them as they are then."""
-        turn = Turn(frame_s, time.monotonic())
-        while True:
-            self.wakeup.clear()
-            if turn.has_come((boards := self.snapshots()).values(), time.monotonic()):
-                return boards
+    def await_turn(self, frame_s: float, boards: Boards) -> Boards:
+        """Wait until the boards want their next frame, and return them as they are then. `boards` is a recent look."""
+        turn = Turn(frame_s, now := time.monotonic())
+        if turn.due(boards.values(), now) <= now:
+            return boards
+        self.wakeup.is_awaiting_room = True
+        while (due := turn.due((boards := self.snapshots()).values(), now := time.monotonic())) > now:
             self._raise_crash()
-            self.wakeup.wait(_LOOK_S)
+            self.wakeup.wait(min(due - now, _LONGEST_WAIT_S))
+        self.wakeup.is_awaiting_room = False
+        self.wakeup.news()  # in case one of those wake-ups was for something else
+        return boards
 
     def _raise_crash(self) -> None:
         for worker in self.workers.values():

@@ -115,7 +115,8 @@ class Readings(NamedTuple):
     sending_s: float = 0
     #: How long its queue will keep it busy.
     backlog_ns: int = 0
-    is_repeating: bool = False
+    #: Whether it has a chip to refresh, and is not repeating.
+    is_refreshed_by_us: bool = False
     is_dithering: bool = False
     #: Whether it has strips to poll, and whether their time has come.
     is_polled: bool = False

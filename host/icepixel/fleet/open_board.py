@@ -49,7 +49,7 @@ class OpenBoard:
                 transfer_ns=sender.transfer_ns,
                 sending_s=self._sending_s,
                 backlog_ns=queue.backlog_ns(),
-                is_repeating=queue.repeats,
+                is_refreshed_by_us=sender.host_refresh_ms is not None,
                 is_dithering=queue.repeats and session.refresh.dithering.dither_bits > 0,
                 is_polled=session.listens or bool(setups),
                 poll_is_due=strips.presence.is_due,
@@ -85,7 +85,7 @@ class OpenBoard:
         return True
 
     def wait_for_room(self, lead_ns: int) -> None:
-        """Queues stay short, so that the boards stay together and a new picture does not wait."""
+        """For a simulated board, whose queue empties only while it is waited for."""
         session = self.session
         while (spare_ns := session.backlog_ns() - lead_ns) > 0:
             session.connection.sleep(min(spare_ns, _UPKEEP_NS))

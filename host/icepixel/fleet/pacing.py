@@ -25,15 +25,17 @@ class Turn:
         self._frame_s, self._began = frame_s, now
         self._deadline = now + LONGEST_LAG_S + 2 * frame_s
 
-    def has_come(self, boards: Collection[BoardSnapshot], now: float) -> bool:
-        if not any(board.state.is_online for board in boards):
-            return now >= self._began + self._frame_s  # so that a program which draws in a loop keeps its pace
-        late = [board for board in boards if board.is_in_step and not board.wants_frame]
-        if any(board.wants_frame for board in boards):
-            if not late:
-                return True
-            self._deadline = min(self._deadline, now + max(self._frame_s, _PATIENCE_S))
-        return now >= self._deadline and all(board.readings.is_real_time for board in late)
+    def due(self, boards: Collection[BoardSnapshot], now: float) -> float:
+        """When the frame goes out, unless the boards change before."""
+        online = [board for board in boards if board.state.is_online]
+        if not online:
+            return self._began + self._frame_s  # so that a program which draws in a loop keeps its pace
+        first = min(board.wants_frame_at for board in online)
+        self._deadline = min(self._deadline, max(first, now) + max(self._frame_s, _PATIENCE_S))
+        in_step = [board for board in online if board.is_in_step]
+        last = max([first, *(board.wants_frame_at for board in in_step)])
+        is_simulated = any(not board.readings.is_real_time and board.wants_frame_at > now for board in in_step)
+        return last if is_simulated else min(last, self._deadline)
 
 
 def lead_ns(in_step: Collection[BoardSnapshot], cpu_ns: int) -> int:
@@ -48,10 +50,10 @@ def has_leader(boards: Boards) -> bool:
     return any(board.wiring.table.sync == "leader" and board.state.is_online for board in boards.values())
 
 
-def can_rejoin(boards: Boards) -> bool:
+def can_rejoin(boards: Boards, now: float) -> bool:
     """Whether a follower is alone, although a frame could start with the leader's pulse now."""
     leaders = (board for board in boards.values() if board.wiring.table.sync == "leader")
-    is_led = any(board.is_in_step and board.wants_frame for board in leaders)
+    is_led = any(board.is_in_step and board.wants_frame_at <= now for board in leaders)
     return is_led and any(board.state.is_online and board.readings.is_alone for board in boards.values())
 
 

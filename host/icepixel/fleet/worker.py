@@ -17,14 +17,13 @@ from .controller import Action, BoardController, BoardSnapshot, Close, Open, Tak
 from .inbox import Task
 from .messages import Frame, LatchAck, Wiring
 from .open_board import OpenBoard
+from .wakeup import Bell, Wakeup
 
 
 class BoardWorker:
     """Any thread may call the public methods."""
 
-    def __init__(
-        self, wiring: Wiring, wake_engine: Callable[[], None], progress: Progress, after: "Future[None] | None" = None
-    ) -> None:
+    def __init__(self, wiring: Wiring, wakeup: Wakeup, progress: Progress, after: "Future[None] | None" = None) -> None:
         """It starts once `after` is done, so that an earlier worker can let go of the same board."""
         self.acks: deque[LatchAck] = deque()
         self.connection: Connection | None = None
@@ -34,28 +33,29 @@ class BoardWorker:
         #: Done once the board has been let go of.
         self.stopped = Future[None]()
         self._controller = BoardController(wiring)
-        #: Guards the controller, and wakes the thread.
-        self._changed = threading.Condition(threading.Lock())
-        self._wake_engine, self._progress = wake_engine, progress
+        self._lock = threading.Lock()
+        #: Rung whenever the controller has been told something by another thread.
+        self._bell = Bell()
+        self._wakeup, self._progress = wakeup, progress
         # A daemon, and no pool's: those refuse work once the main thread has ended.
         threading.Thread(target=self._run, args=[after], name=f"icepixel-{wiring.table.name}", daemon=True).start()
 
     def snapshot(self) -> BoardSnapshot:
         # The thread cannot say that it is stuck, so whoever asks looks at its link.
-        with self._changed:
+        with self._lock:
             self._look_at_link()
             return self._controller.snapshot()
 
     def set_wiring(self, wiring: Wiring) -> None:
-        with self._changed:
+        with self._lock:
             if wiring != self._controller.wiring:
                 self._controller.wiring = wiring
-                self._changed.notify()
+                self._bell.ring()
 
     def post(self, item: Frame | Task) -> None:
-        with self._changed:
+        with self._lock:
             self._controller.post(item, time.monotonic())
-            self._changed.notify()
+            self._bell.ring()
 
     def ask(self, work: Callable[[OpenBoard], Any]) -> "Future[Any]":
         """Have `work` done after the frames that are waiting."""
@@ -63,9 +63,9 @@ class BoardWorker:
         return task.future
 
     def stop(self) -> None:
-        with self._changed:
+        with self._lock:
             self._controller.stop()
-            self._changed.notify()
+            self._bell.ring()
 
     def _look_at_link(self) -> None:
         if self.connection is not None and self.connection.real_time:
@@ -86,7 +86,7 @@ class BoardWorker:
         except BaseException as error:
             self.crash = error
         self.stopped.set_result(None)
-        self._wake_engine()
+        self._wakeup.news()
 
     def _serve(self) -> None:
         while True:
@@ -98,21 +98,24 @@ class BoardWorker:
             try:
                 self._carry_out(action)
             except Error as error:
-                with self._changed:
+                with self._lock:
                     self._controller.failed(error, time.monotonic())
-                self._wake_engine()
+                self._wakeup.news()
 
     def _next_action(self) -> Action:
-        with self._changed:
-            while True:
+        controller = self._controller
+        while True:
+            with self._lock:
                 self._look_at_link()
-                before = self._controller.pace
-                action = self._controller.next_action(now := time.monotonic())
-                if self._controller.pace != before:
-                    self._wake_engine()
-                if not isinstance(action, Wait):
-                    return action
-                self._changed.wait(action.until - now)
+                state, wanted_at = controller.state, controller.wants_frame_at
+                action = controller.next_action(now := time.monotonic())
+                if controller.state is not state:
+                    self._wakeup.news()
+                elif controller.wants_frame_at < wanted_at:
+                    self._wakeup.room()
+            if not isinstance(action, Wait):
+                return action
+            self._bell.wait(action.until - now)
 
     def _carry_out(self, action: Action) -> None:
         if isinstance(action, Open):
@@ -123,7 +126,7 @@ class BoardWorker:
         if isinstance(action, TakeInventory):
             board.take_inventory(action.wiring)
             self._report(board)
-            self._wake_engine()
+            self._wakeup.news()
         elif isinstance(action, Frame):
             self._draw(board, action)
         elif isinstance(action, Task):
@@ -138,9 +141,9 @@ class BoardWorker:
             self.board = OpenBoard(BoardSession(self.connection), wiring, self.acks.append)
         self.board.take_inventory(wiring)
         readings = self.board.readings()
-        with self._changed:
+        with self._lock:
             self._controller.opened(readings, time.monotonic())
-        self._wake_engine()
+        self._wakeup.news()
 
     def _draw(self, board: OpenBoard, frame: Frame) -> None:
         is_drawn = False
@@ -148,10 +151,10 @@ class BoardWorker:
             is_drawn = board.draw(frame)
         finally:
             if not is_drawn:
-                with self._changed:
+                with self._lock:
                     self._controller.skipped(frame)
         self._report(board)
-        if frame.pictures is not None:
+        if frame.pictures is not None and not board.session.connection.real_time:
             board.wait_for_room(frame.lead_ns)
 
     def _do(self, board: OpenBoard, task: Task) -> None:
@@ -170,7 +173,7 @@ class BoardWorker:
 
     def _report(self, board: OpenBoard) -> None:
         readings = board.readings()
-        with self._changed:
+        with self._lock:
             self._controller.report(readings, time.monotonic())
             if self.acks and self._controller.is_awaited:
-                self._wake_engine()
+                self._wakeup.news()

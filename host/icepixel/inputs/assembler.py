@@ -3,12 +3,18 @@
 from collections.abc import Callable
 
 #: What has come of a frame is shown if nothing more comes for this long.
-_PATIENCE_S = 0.05
+PATIENCE_S = 0.05
 #: The same once the sender is known to leave parts out.
 SHORT_PATIENCE_S = 0.01
 #: Starting over from a lower channel after such a pause begins a new frame.
 _PAUSE_S = 0.002
 _MAX_PIECES = 65536
+_PIECES_PER_HICCUP = 8
+
+
+def is_trickle(long_gaps: int, pieces: int) -> bool:
+    """Whether a sender sends only what changes. One long gap may be a hiccup, and so may more among many pieces."""
+    return long_gaps > 1 and pieces < _PIECES_PER_HICCUP * long_gaps
 
 
 class Assembler:
@@ -64,7 +70,7 @@ class Assembler:
             self._starts.add(start)
             self._covered += stop - start
         self._last_start, self._last_stop, self._last_time = start, stop, now
-        self.deadline = hold_until or now + (SHORT_PATIENCE_S if self._shortfall else _PATIENCE_S)
+        self.deadline = hold_until or now + (SHORT_PATIENCE_S if self._shortfall else PATIENCE_S)
         return begins_anew
 
     def finish(self, now: float) -> None:
@@ -90,9 +96,8 @@ class Assembler:
         gap = now - self._last_time
         if start == self._last_stop and gap < _PAUSE_S and start not in self._starts:
             return False  # nearly every packet
-        # One long gap may be a hiccup. Two are a sender that sends only what changes.
         self._long_gaps += gap > SHORT_PATIENCE_S
-        if start in self._starts or self._long_gaps > 1:
+        if start in self._starts or is_trickle(self._long_gaps, len(self._starts)):
             return True
         # From the very end to the very start, unless those are the only two pieces and may just be swapped.
         only_two = len(self._starts) == 1 and stop == self._last_start

@@ -37,7 +37,7 @@ _RECEIVERS: dict[str, tuple[Any, Input | None]] = {
 MAX_CONNECTIONS = 16
 #: A new connection may take the place of one that has been silent for this long.
 _STALE_CONNECTION_S = 10
-_TICK_S = 0.025
+_TICK_S = 0.05
 #: A flood on one socket must leave time for the others. This many batches are read at a time.
 _BURST = 4
 _MOST_QUEUED = 200_000
@@ -195,18 +195,22 @@ class InputServer:
             while not self._stopping:
                 self._let_packets_gather()
                 waiting: list[SteadyStream | Receiver] = [*self._streams.values(), *self.receivers.values()]
-                deadlines = [next_tick, *(deadline for each in waiting if (deadline := each.deadline) is not None)]
-                ready = self._selector.select(max(0, min(deadlines) - time.monotonic()))
+                deadlines = [deadline for each in waiting if (deadline := each.deadline) is not None]
+                # While packets come, a tick waits for one of them, which spares a wake-up.
+                began, wake_at = time.monotonic(), min([next_tick + _TICK_S / 2, *deadlines])
+                ready = self._selector.select(max(0, wake_at - began))
+                # A frame times out only by silence that we have seen, and not because this thread was held up.
+                silent_until = began if ready else max(began, wake_at)
                 with self._sink.lock:
                     # Sockets for sync packets are opened last, so the data sent before them is read first.
                     for _, sock, handle in sorted(key.data for key, _ in ready):
                         if sock.fileno() >= 0:
                             handle(sock)
-                    now = time.monotonic()
-                    if now >= min(deadlines):
+                    is_tick_due = (now := time.monotonic()) >= next_tick
+                    if is_tick_due or (deadlines and silent_until >= min(deadlines)):
                         for each in waiting:
-                            each.tick(now)
-                    if now >= next_tick:
+                            each.tick(silent_until)
+                    if is_tick_due:
                         next_tick = now + _TICK_S
                         self._sink.tick(now)
                         for receiver in self.receivers.values():

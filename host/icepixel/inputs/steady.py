@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..plan.plan import Plan
-from .assembler import SHORT_PATIENCE_S
+from .assembler import PATIENCE_S, SHORT_PATIENCE_S, is_trickle
 from .datagrams import Batch
 from .receiver import Receiver, Sender
 from .template import Template
@@ -21,8 +21,8 @@ from .template import Template
 _FEWEST_PACKETS, _MOST_PACKETS = 8, 20_000
 #: Well within every protocol's time-outs, so that none of them can run out unseen.
 _LONGEST_PERIOD_S = 1.0
-#: So many packets of each frame are still looked at for mismatched settings.
-_SAMPLES = 4
+#: So many packets of every so many frames are still looked at for mismatched settings.
+_SAMPLES, _SAMPLED_EVERY = 8, 4
 
 #: Each with its sender and its time.
 Packets = list[tuple[bytes, Sender, float]]
@@ -44,7 +44,7 @@ class _Steady:
         self.template = template
         #: The frame that is coming in, and the two before it. `taken` of those have passed the receiver by.
         self.frames = deque(_Frame(np.zeros_like(last.rows), np.zeros(template.count)) for _ in range(3))
-        self.filled = self.taken = 0
+        self.filled = self.taken = self.long_gaps = 0
         self.numbers = template.sequence_numbers(last.rows)
         self.steps: NDArray[np.uint8] | None = self.numbers - template.sequence_numbers(before.rows)
         #: When the last whole frame began, and when the last packet came.
@@ -79,12 +79,14 @@ class SteadyStream:
     def deadline(self) -> float | None:
         """When `tick` is due."""
         steady = self._steady
-        return steady.heard + SHORT_PATIENCE_S if steady and steady.filled else None
+        return steady.heard + PATIENCE_S if steady and steady.filled else None
 
     def take(self, batch: Batch, now: float) -> None:
         index, count = 0, len(batch.sizes)
-        if (steady := self._steady) and (now - steady.began > _LONGEST_PERIOD_S or self._has_paused(steady, now)):
-            self.leave()
+        if (steady := self._steady) and count:
+            steady.long_gaps = steady.long_gaps + (now - steady.heard > SHORT_PATIENCE_S) if steady.filled else 0
+            if now - steady.began > _LONGEST_PERIOD_S or is_trickle(steady.long_gaps, steady.filled - 1):
+                self.leave()
         while index < count:
             if self._steady is not None and (following := self._take_run(self._steady, batch, index, now)) > index:
                 index = following
@@ -98,7 +100,8 @@ class SteadyStream:
                 self._take_one(packet, sender, now)
 
     def tick(self, now: float) -> None:
-        if self._steady is not None and self._has_paused(self._steady, now):
+        """Nothing has come until `now`. The plain path knows what to do with a frame that stays unfinished."""
+        if (deadline := self.deadline) is not None and now >= deadline:
             self.leave()
 
     def note_loss(self) -> None:
@@ -155,11 +158,13 @@ class SteadyStream:
             return
         steady.frames.rotate()
         steady.numbers, steady.steps, steady.began = numbers, steps, float(frame.times[0])
-        steady.filled, steady.taken = 0, steady.taken + 1
+        steady.filled, steady.long_gaps, steady.taken = 0, 0, steady.taken + 1
         template.paint(frame.rows, self._receiver.canvas)
         self._receiver.offer_whole_frame(template.count, now)
 
-        first = steady.taken * (_SAMPLES - 1) % (template.count - _SAMPLES + 1)
+        if steady.taken % _SAMPLED_EVERY:
+            return
+        first = steady.taken // _SAMPLED_EVERY * (_SAMPLES - 1) % (template.count - _SAMPLES + 1)
         batch = Batch(frame.rows, template.sizes)
         for row in (*template.outermost_rows, *range(first, first + _SAMPLES)):
             self._receiver.examine(batch.packet(row)[0], now)
@@ -195,8 +200,3 @@ class SteadyStream:
         if template.matching(earlier, 0, 0) < template.count:
             return None
         return _Steady(template, earlier, frame, began=last[0][2])
-
-    @staticmethod
-    def _has_paused(steady: _Steady, now: float) -> bool:
-        """Within a frame. The plain path knows what that means."""
-        return steady.filled > 0 and now - steady.heard >= SHORT_PATIENCE_S

@@ -38,7 +38,7 @@ class Engine:
         """Opens the plan's boards. With `missing_ok`, absent ones are opened when they come."""
         first = Scene(plan, plan.colour)
         self._fleet = Fleet(progress)
-        self._scenes = SceneQueue(first, self._fleet.wakeup)
+        self._scenes = SceneQueue(first, self._fleet.wakeup.news)
         self._planner = FramePlanner(first)
         self._loop = FrameLoop(self._scenes, self._planner, self._fleet)
         self._thread = threading.Thread(target=self._loop.run, name="icepixel-engine", daemon=True)

@@ -17,7 +17,8 @@ from .planner import FramePlanner
 from .scenes import Scene, SceneQueue
 
 _SHORTEST_FRAME_STEPS = 1_000_000_000 // MAX_RATE_HZ // STEP_NS
-_IDLE_S = 0.03
+#: How often it looks for a board that is stuck, and so cannot wake it.
+_IDLE_S = 0.05
 _LONGEST_CPU_NS = 50_000_000
 #: The host is short of time if making and sending a frame takes longer than playing it, unless that is quick anyway.
 _NO_STRAIN_S, _STRAIN_S = 0.02, 0.1
@@ -58,34 +59,31 @@ class FrameLoop:
     def run(self) -> None:
         try:
             while self._scenes.ended is None:
-                self._fleet.wakeup.clear()
                 scene = self._scenes.take()
-                has_sent = self.turn(scene)
+                self.turn(scene)
                 if scene is not None:
                     self._scenes.done(scene)
-                elif not has_sent:
+                if not (self._scenes or self._planner.pipeline.is_blending):
                     self._fleet.wakeup.wait(_IDLE_S)
         except BaseException as error:  # a bug: it is raised again in whoever calls next
             self._scenes.end(error)
 
-    def turn(self, scene: Scene | None) -> bool:
-        """Send a frame if the LEDs should change, and return whether they should."""
+    def turn(self, scene: Scene | None) -> None:
+        """Send a frame if the LEDs should change."""
         planner = self._planner
         self._take_news(scene)
         colour = planner.pipeline.colour
         self.frame_ns = frame_steps(self._boards, colour) * STEP_NS
         dithering = (self.frame_ns, pacing.repeat_roles(self._boards)) if colour.dither else None
         # A follower that has lost its leader only finds it again by a pulse, which a still picture never sends.
-        owes_pulse = not self._was_synced and pacing.can_rejoin(self._boards)
+        owes_pulse = not self._was_synced and pacing.can_rejoin(self._boards, time.monotonic())
         is_correction = planner.is_outdated or dithering != self._dithering or owes_pulse
         self._dithering = dithering
         self.tally.corrections += is_correction
 
         is_new_picture = scene is not None and scene.picture is not None
-        if not (is_new_picture or is_correction or planner.pipeline.is_blending):
-            return False
-        self._send_frame(is_new_picture)
-        return True
+        if is_new_picture or is_correction or planner.pipeline.is_blending:
+            self._send_frame(is_new_picture)
 
     def _take_news(self, scene: Scene | None) -> None:
         planner, fleet = self._planner, self._fleet
@@ -108,8 +106,10 @@ class FrameLoop:
             return
         rendering_s = time.monotonic() - began
 
-        boards = fleet.await_turn(self.frame_ns / 1e9)
-        in_step = {key: boards[key] for key in assignments if boards[key].is_in_step and boards[key].wants_frame}
+        boards, now = fleet.await_turn(self.frame_ns / 1e9, self._boards), time.monotonic()
+        in_step = {
+            key: b for key, b in boards.items() if key in assignments and b.is_in_step and b.wants_frame_at <= now
+        }
         readings = [board.readings for board in in_step.values()]
         is_real_time = all(board.readings.is_real_time for board in boards.values())
         # The workers take turns at the interpreter, so the CPU time of all delays the last of them.
@@ -137,7 +137,7 @@ class FrameLoop:
             fleet.workers[key].post(frame)
 
         tally = self.tally
-        tally.frame_times.append(now := time.monotonic())
+        tally.frame_times.append(now)
         for key in boards.keys() - assignments.keys():
             tally.missed[key] += is_new_picture
         busy_s = rendering_s + max((each.sending_s for each in readings), default=0)

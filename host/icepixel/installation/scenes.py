@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Scene(NamedTuple):
 class SceneQueue:
     """Any thread may put scenes in. The engine's takes them, and says when it is `done` with each."""
 
-    def __init__(self, first: Scene, wakeup: threading.Event) -> None:
+    def __init__(self, first: Scene, wake_engine: Callable[[], None]) -> None:
         #: Without its picture.
         self.latest = first
         #: Pictures that the engine has taken, and those that a newer one overtook.
@@ -43,7 +44,10 @@ class SceneQueue:
         self._done = 0
         self._arrivals_ns: deque[int] = deque(maxlen=64)
         self._changed = threading.Condition()
-        self._wakeup = wakeup
+        self._wake_engine = wake_engine
+
+    def __bool__(self) -> bool:
+        return bool(self._scenes)
 
     def change(self, **changes: Any) -> int:
         """Queue a scene with those changes, and return its number."""
@@ -54,7 +58,7 @@ class SceneQueue:
             if self._scenes and self._scenes[-1].picture is None:
                 self._scenes.pop()
             self._scenes.append(scene)
-        self._wakeup.set()
+        self._wake_engine()
         return scene.number
 
     def show(self, picture: NDArray[np.uint8], frame_ns: int, *, overtake: bool) -> None:
@@ -96,7 +100,7 @@ class SceneQueue:
         with self._changed:
             self.ended = self.ended or reason
             self._changed.notify_all()
-        self._wakeup.set()
+        self._wake_engine()
 
     def _check_running(self) -> None:
         if self.ended is not None:

@@ -86,6 +86,9 @@ class PowerLimiter:
         starving = np.array([wire.may_starve for wire in facts], bool) & self.gets_frames
         #: What may be drawn whatever we send.
         self._uncontrolled = led_ma * [wire.leds_beyond_break for wire in facts] + self._white * starving
+        #: By supply, what that and the idle current leave.
+        self._room = self._limits - self._groups.totals(self._idle + self._uncontrolled)
+        self._unscaled = Allocation(np.ones(len(facts)), np.zeros(len(facts), bool), self._white, is_held_back=False)
         dark_supplies = {supply.name for supply in supplies if supply.unknown == "dark"}
         self._starts_dark = np.array([_starts_dark(wire, dark_supplies) for wire in facts], bool)
 
@@ -98,10 +101,12 @@ class PowerLimiter:
         With 1,000 mA, let a sign stay at 200 while 700 move from tree A to tree B on another board. The sign keeps
         its 200 and A goes dark, but B gets only the 100 that are spare. It gets the rest once A has latched.
         """
-        groups = self._groups
-        held = groups.sums(ledger.possible(self._unknown_ma(ledger))).max(axis=0)
-        frozen = groups.by_supply(held * ~groups.gets_frames) + groups.totals(self._idle + self._uncontrolled)
-        budget = np.maximum(0, self._limits - frozen)
+        groups, possible = self._groups, ledger.possible(self._unknown_ma(ledger))
+        if (groups.totals(np.maximum(possible.max(axis=0), wanted)) <= self._room).all():
+            return self._unscaled._replace(draws=wanted)  # even the brightest frames of all wires fit together
+
+        held = groups.sums(possible).max(axis=0)
+        budget = np.maximum(0, self._room - groups.by_supply(held * ~groups.gets_frames))
 
         wanted = wanted * self.gets_frames
         scale, slack = self._scale_to_fit(wanted, budget, dithered=dithered)
