@@ -5,7 +5,7 @@ import numpy as np
 from icepixel.fleet.locator import BoardView
 from icepixel.fleet.messages import Inventory, LatchAck
 from icepixel.installation.planner import FramePlanner
-from icepixel.installation.scenes import Scene
+from icepixel.installation.requests import Request
 from icepixel.plan.binding import Sighting
 from tests.support.rigs import MS, gen2, plain
 from tests.support.sites import plan_of
@@ -19,7 +19,7 @@ class Desk:
     def __init__(self, folder, strips, limit_ma):
         self._folder, self._supply, self.lost = folder, [{"name": "psu", "limit_ma": limit_ma}], set()
         self.plan = plan_of(folder, strips, board=BOARDS, supply=self._supply)
-        self.planner = FramePlanner(Scene(self.plan, self.plan.colour))
+        self.planner = FramePlanner(Request(self.plan, self.plan.colour))
 
     def edit(self, strips):
         self.plan = plan_of(self._folder, strips, board=BOARDS, supply=self._supply)
@@ -27,7 +27,7 @@ class Desk:
     def frame(self, greys, *, latched=()):
         """Returns each strip's grey in the next frame, which then latches on the strips with those handles."""
         canvas = np.repeat(greys, [area.stop - area.start for area in self.plan.areas]).astype(np.uint8)
-        self.planner.update(Scene(self.plan, self.plan.colour, picture=canvas), self._views(), [], 0)
+        self.planner.update(Request(self.plan, self.plan.colour, picture=canvas), self._views(), [], 0)
         self.planner.update(None, self._views(), [], 0)
         number, pictures = self.planner.render(0, MS)
         self.planner.update(None, self._views(), [LatchAck(number, latched)], 0)
@@ -79,7 +79,7 @@ def test_a_missing_strip_gains_no_share_while_its_board_follows_an_edit(tmp_path
     def draw(grey, detected):
         views = {key: BoardView(Inventory(1, wiring, {1: 1, 2: 2}, detected, []))}
         canvas = np.full(desk.plan.channels, grey, np.uint8)
-        planner.update(Scene(desk.plan, desk.plan.colour, picture=canvas), views, [], 0)
+        planner.update(Request(desk.plan, desk.plan.colour, picture=canvas), views, [], 0)
         planner.update(None, views, [LatchAck(planner.render(0, MS)[0], [1, 2, 9] if detected else [1, 2])], 0)
         return planner.outlook.ledger.draws[:, 0].max(initial=0)
 

@@ -22,7 +22,7 @@ from ..plan.plan import Output, Plan
 from ..plan.schema import Colour
 from .loop import FrameLoop
 from .planner import FramePlanner
-from .scenes import Scene, SceneQueue
+from .requests import Request, RequestQueue
 from .status import SiteStatus, missing_wires, take_status, unnamed_strips
 
 #: Going dark, brightening, a setup, a new wiring and a rescan each take one or two.
@@ -36,11 +36,11 @@ class Engine:
 
     def __init__(self, plan: Plan, *, missing_ok: bool = False, progress: Progress = lambda step: None) -> None:
         """Opens the plan's boards. With `missing_ok`, absent ones are opened when they come."""
-        first = Scene(plan, plan.colour)
+        first = Request(plan, plan.colour)
         self._fleet = Fleet(progress)
-        self._scenes = SceneQueue(first, self._fleet.wakeup.news)
+        self._requests = RequestQueue(first, self._fleet.wakeup.news)
         self._planner = FramePlanner(first)
-        self._loop = FrameLoop(self._scenes, self._planner, self._fleet)
+        self._loop = FrameLoop(self._requests, self._planner, self._fleet)
         self._thread = threading.Thread(target=self._loop.run, name="icepixel-engine", daemon=True)
         self._is_closed = False
         with ExitStack() as undo:
@@ -60,11 +60,11 @@ class Engine:
 
     @property
     def plan(self) -> Plan:
-        return self._scenes.latest.plan
+        return self._requests.latest.plan
 
     @property
     def colour(self) -> Colour:
-        return self._scenes.latest.colour
+        return self._requests.latest.colour
 
     @property
     def boards(self) -> dict[str, Board]:
@@ -76,7 +76,7 @@ class Engine:
     @property
     def ended(self) -> BaseException | None:
         """Why it has stopped, if it has."""
-        return self._scenes.ended
+        return self._requests.ended
 
     @property
     def is_real_time(self) -> bool:
@@ -91,18 +91,18 @@ class Engine:
     @property
     def overloaded_at(self) -> float:
         """When a picture was last dropped although the wires could have carried it."""
-        return self._scenes.overloaded_at
+        return self._requests.overloaded_at
 
     def show(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
         """Hand over a picture for good. If one is still waiting, either overtake it or wait for it to go."""
-        self._scenes.show(picture, self._loop.frame_ns, overtake=overtake)
+        self._requests.show(picture, self._loop.frame_ns, overtake=overtake)
 
     def set_colour(self, colour: Colour) -> None:
-        self._scenes.change(colour=colour)
+        self._requests.change(colour=colour)
 
     def apply_plan(self, plan: Plan, picture: NDArray[np.uint8] | None = None) -> None:
         """Go on with an edited plan, and with a picture that is laid out for it if one is given. The colour stays."""
-        self._scenes.await_done(self._scenes.change(plan=plan, picture=picture))
+        self._requests.await_done(self._requests.change(plan=plan, picture=picture))
 
     def flush(self) -> None:
         """Return once the boards that are there show the last picture, and their status is known."""
@@ -121,7 +121,7 @@ class Engine:
     def scan(self) -> None:
         """Look for Gen2 strips on every port without a plain strip. All boards listen from now on."""
         self._fleet.ask(lambda board: board.strips.scan(), self.plan.board_keys.values())
-        self._scenes.change(listens=True)  # for those that are not there now
+        self._requests.change(listens=True)  # for those that are not there now
         self.flush()
 
     def count_leds(self) -> None:
@@ -129,11 +129,11 @@ class Engine:
         self.flush()
 
     def status(self) -> SiteStatus:
-        return take_status(self._planner.outlook, self._fleet.snapshots(), self._scenes, self._loop.tally)
+        return take_status(self._planner.outlook, self._fleet.snapshots(), self._requests, self._loop.tally)
 
     def last_picture(self) -> tuple[int, NDArray[np.uint8]]:
         """A count of the pictures shown, and the last one."""
-        return self._scenes.shown, self._planner.pipeline.canvas
+        return self._requests.shown, self._planner.pipeline.canvas
 
     def unnamed_strips(self) -> list[Sighting]:
         """The strips that answer, and that the file does not have."""
@@ -167,8 +167,8 @@ class Engine:
 
     def _catch_up(self) -> None:
         """Return once the loop has taken in all that has happened so far, and has sent what follows from it."""
-        self._scenes.await_done(self._scenes.change())
+        self._requests.await_done(self._requests.change())
 
     def _stop(self) -> None:
-        self._scenes.end(Error("This installation has been closed. Load it again."))
+        self._requests.end(Error("This installation has been closed. Load it again."))
         self._thread.join()

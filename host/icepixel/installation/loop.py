@@ -1,4 +1,4 @@
-"""The engine's thread: it takes scenes and the boards' news, and sends frames at the pace of the wires."""
+"""The engine's thread: it takes requests and the boards' news, and sends frames at the pace of the wires."""
 
 import time
 from collections import Counter, deque
@@ -14,7 +14,7 @@ from ..plan.schema import Colour
 from ..render.dither import MAX_RATE_HZ
 from .changes import log_boards, log_strips
 from .planner import FramePlanner
-from .scenes import Scene, SceneQueue
+from .requests import Request, RequestQueue
 
 _SHORTEST_FRAME_STEPS = 1_000_000_000 // MAX_RATE_HZ // STEP_NS
 #: How often it looks for a board that is stuck, and so cannot wake it.
@@ -45,8 +45,8 @@ class Tally:
 
 
 class FrameLoop:
-    def __init__(self, scenes: SceneQueue, planner: FramePlanner, fleet: Fleet) -> None:
-        self._scenes, self._planner, self._fleet = scenes, planner, fleet
+    def __init__(self, requests: RequestQueue, planner: FramePlanner, fleet: Fleet) -> None:
+        self._requests, self._planner, self._fleet = requests, planner, fleet
         self.tally = Tally()
         #: How long a frame takes on the wires.
         self.frame_ns = STEP_NS
@@ -58,20 +58,20 @@ class FrameLoop:
 
     def run(self) -> None:
         try:
-            while self._scenes.ended is None:
-                scene = self._scenes.take()
-                self.turn(scene)
-                if scene is not None:
-                    self._scenes.done(scene)
-                if not (self._scenes or self._planner.pipeline.is_blending):
+            while self._requests.ended is None:
+                request = self._requests.take()
+                self.turn(request)
+                if request is not None:
+                    self._requests.done(request)
+                if not (self._requests or self._planner.pipeline.is_blending):
                     self._fleet.wakeup.wait(_IDLE_S)
         except BaseException as error:  # a bug: it is raised again in whoever calls next
-            self._scenes.end(error)
+            self._requests.end(error)
 
-    def turn(self, scene: Scene | None) -> None:
+    def turn(self, request: Request | None) -> None:
         """Send a frame if the LEDs should change."""
         planner = self._planner
-        self._take_news(scene)
+        self._take_news(request)
         colour = planner.pipeline.colour
         self.frame_ns = frame_steps(self._boards, colour) * STEP_NS
         dithering = (self.frame_ns, pacing.repeat_roles(self._boards)) if colour.dither else None
@@ -81,14 +81,14 @@ class FrameLoop:
         self._dithering = dithering
         self.tally.corrections += is_correction
 
-        is_new_picture = scene is not None and scene.picture is not None
+        is_new_picture = request is not None and request.picture is not None
         if is_new_picture or is_correction or planner.pipeline.is_blending:
             self._send_frame(is_new_picture)
 
-    def _take_news(self, scene: Scene | None) -> None:
+    def _take_news(self, request: Request | None) -> None:
         planner, fleet = self._planner, self._fleet
         acks, boards, before = list(fleet.take_acks()), fleet.snapshots(), planner.strips
-        planner.update(scene, {key: BoardView.of(board) for key, board in boards.items()}, acks, fleet.now_ns())
+        planner.update(request, {key: BoardView.of(board) for key, board in boards.items()}, acks, fleet.now_ns())
         log_boards(self._boards, boards)
         self._boards = boards
         if planner.strips is not before:

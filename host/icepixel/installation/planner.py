@@ -14,7 +14,7 @@ from ..render.budget import PowerBudget
 from ..render.ledger import Floats, Ledger
 from ..render.pipeline import Pipeline
 from ..render.power import PowerLimiter
-from .scenes import Scene
+from .requests import Request
 
 
 class StripMap(NamedTuple):
@@ -41,15 +41,15 @@ class Outlook(NamedTuple):
 
 
 class FramePlanner:
-    def __init__(self, scene: Scene) -> None:
-        self.pipeline = Pipeline(scene.plan, scene.colour)
+    def __init__(self, request: Request) -> None:
+        self.pipeline = Pipeline(request.plan, request.colour)
         self._budget = PowerBudget()
         #: Until there is one, the LEDs stay as an earlier program left them.
         self.has_picture = False
         #: Whether the boards need a frame, even without a new picture.
         self.is_outdated = False
-        self.outlook = self._outlook(StripMap(Wires(scene.plan, []), {}, False, {}, {}), [])
-        self._remap(Wires.of(scene.plan), {}, scene.listens)
+        self.outlook = self._outlook(StripMap(Wires(request.plan, []), {}, False, {}, {}), [])
+        self._remap(Wires.of(request.plan), {}, request.listens)
 
     @property
     def strips(self) -> StripMap:
@@ -65,24 +65,24 @@ class FramePlanner:
         darkening = (wire.reach is Reach.DRIVEN and not wire.is_dark for wire in self.strips.wires.removed)
         return self._budget.awaits_acks or any(darkening)
 
-    def update(self, scene: Scene | None, views: Views, acks: Iterable[LatchAck], now_ns: int) -> None:
+    def update(self, request: Request | None, views: Views, acks: Iterable[LatchAck], now_ns: int) -> None:
         """Take in all that has happened since the last call."""
         before = self.strips
-        wires, listens = self._acknowledge(acks), before.listens if scene is None else scene.listens
-        if scene is not None and scene.plan is not self.pipeline.plan:
-            wires = wires.following(scene.plan, self._budget.ledger.last_frame + 1)
-            self.pipeline = Pipeline(scene.plan, scene.colour, self.pipeline.canvas)
+        wires, listens = self._acknowledge(acks), before.listens if request is None else request.listens
+        if request is not None and request.plan is not self.pipeline.plan:
+            wires = wires.following(request.plan, self._budget.ledger.last_frame + 1)
+            self.pipeline = Pipeline(request.plan, request.colour, self.pipeline.canvas)
         if wires is not before.wires or views != before.views or listens != before.listens:
             self._remap(wires, views, listens)
-        if scene is None:
+        if request is None:
             return
-        if scene.colour != self.pipeline.colour:
-            self.pipeline.set_colour(scene.colour)
+        if request.colour != self.pipeline.colour:
+            self.pipeline.set_colour(request.colour)
             self.is_outdated = True
-        if scene.picture is None:
+        if request.picture is None:
             self.pipeline.end_blend()
         else:
-            self.pipeline.push(scene.picture, now_ns)
+            self.pipeline.push(request.picture, now_ns)
             self.has_picture = True
 
     def render(self, now_ns: int, frame_ns: int) -> tuple[int, list[bytes] | None]:

@@ -23,7 +23,7 @@ from ..render.power import Load
 from .changes import is_alone
 from .loop import Tally, frame_steps
 from .planner import Outlook, StripMap
-from .scenes import SceneQueue
+from .requests import RequestQueue
 
 _USED_UP = (
     "Strips whose picture is not known, or cannot be changed, may use up this supply by themselves. "
@@ -105,8 +105,8 @@ class SiteStatus:
     supplies: list[SupplyStatus]
 
 
-def take_status(outlook: Outlook, boards: Boards, scenes: SceneQueue, tally: Tally) -> SiteStatus:
-    wires, colour = outlook.strips.wires, scenes.latest.colour
+def take_status(outlook: Outlook, boards: Boards, requests: RequestQueue, tally: Tally) -> SiteStatus:
+    wires, colour = outlook.strips.wires, requests.latest.colour
     draws, loads = outlook.limiter.loads(outlook.ledger, exact_currents(outlook.limiter, outlook.pictures))
     setups = {handle: setup for board in boards.values() for handle, setup in board.readings.setups.items()}
     online = {key for key, view in outlook.strips.views.items() if view.inventory}
@@ -125,8 +125,8 @@ def take_status(outlook: Outlook, boards: Boards, scenes: SceneQueue, tally: Tal
     max_rate = round(1e9 / (frame_steps(boards, colour) * STEP_NS), 1) if has_strips else 0.0
     is_dithering = any(board.state.is_online and board.readings.is_dithering for board in boards.values())
     return SiteStatus(
-        frames_shown=scenes.shown,
-        frames_dropped=scenes.dropped,
+        frames_shown=requests.shown,
+        frames_dropped=requests.dropped,
         frame_rate=max_rate if is_dithering else _sending_rate(tally),
         max_frame_rate=max_rate,
         boards=[

@@ -16,7 +16,7 @@ from ..plan.schema import Colour
 _MAX_BUNCHED = 3
 
 
-class Scene(NamedTuple):
+class Request(NamedTuple):
     """Each has all settings, so a later one can stand in for any before it."""
 
     plan: Plan
@@ -28,67 +28,67 @@ class Scene(NamedTuple):
     number: int = 0
 
 
-class SceneQueue:
-    """Any thread may put scenes in. The engine's takes them, and says when it is `done` with each."""
+class RequestQueue:
+    """Any thread may put requests in. The engine's takes them, and says when it is `done` with each."""
 
-    def __init__(self, first: Scene, wake_engine: Callable[[], None]) -> None:
+    def __init__(self, first: Request, wake_engine: Callable[[], None]) -> None:
         #: Without its picture.
         self.latest = first
         #: Pictures that the engine has taken, and those that a newer one overtook.
         self.shown = self.dropped = 0
         #: When one was last dropped although they came no faster than the wires carry them.
         self.overloaded_at = -math.inf
-        #: Why no more scenes are taken.
+        #: Why no more requests are taken.
         self.ended: BaseException | None = None
-        self._scenes: deque[Scene] = deque()
+        self._requests: deque[Request] = deque()
         self._done = 0
         self._arrivals_ns: deque[int] = deque(maxlen=64)
         self._changed = threading.Condition()
         self._wake_engine = wake_engine
 
     def __bool__(self) -> bool:
-        return bool(self._scenes)
+        return bool(self._requests)
 
     def change(self, **changes: Any) -> int:
-        """Queue a scene with those changes, and return its number."""
+        """Queue a request with those changes, and return its number."""
         with self._changed:
             self._check_running()
-            scene = self.latest._replace(**changes, number=self.latest.number + 1)
-            self.latest = scene._replace(picture=None)
-            if self._scenes and self._scenes[-1].picture is None:
-                self._scenes.pop()
-            self._scenes.append(scene)
+            request = self.latest._replace(**changes, number=self.latest.number + 1)
+            self.latest = request._replace(picture=None)
+            if self._requests and self._requests[-1].picture is None:
+                self._requests.pop()
+            self._requests.append(request)
         self._wake_engine()
-        return scene.number
+        return request.number
 
     def show(self, picture: NDArray[np.uint8], frame_ns: int, *, overtake: bool) -> None:
         """If a picture is still waiting, either overtake it or wait for it to go."""
         with self._changed:
             if not overtake:
-                self._changed.wait_for(lambda: self.ended or all(scene.picture is None for scene in self._scenes))
+                self._changed.wait_for(lambda: self.ended or all(request.picture is None for request in self._requests))
             self.change(picture=picture)
             arrivals = self._arrivals_ns
             arrivals.append(time.perf_counter_ns())
             # Pictures that only bunch up are all shown, since the wires will catch up. Otherwise the newest wins.
             keeps_up = arrivals[-1] - arrivals[0] > 0.95 * (len(arrivals) - 1) * frame_ns
-            while len(self._scenes) > (_MAX_BUNCHED if keeps_up else 1):
-                self._scenes.popleft()
+            while len(self._requests) > (_MAX_BUNCHED if keeps_up else 1):
+                self._requests.popleft()
                 self.dropped += 1
                 if keeps_up:
                     self.overloaded_at = time.monotonic()
 
-    def take(self) -> Scene | None:
+    def take(self) -> Request | None:
         with self._changed:
-            if not self._scenes:
+            if not self._requests:
                 return None
-            scene = self._scenes.popleft()
-            self.shown += scene.picture is not None
+            request = self._requests.popleft()
+            self.shown += request.picture is not None
             self._changed.notify_all()
-            return scene
+            return request
 
-    def done(self, scene: Scene) -> None:
+    def done(self, request: Request) -> None:
         with self._changed:
-            self._done = scene.number
+            self._done = request.number
             self._changed.notify_all()
 
     def await_done(self, number: int) -> None:
