@@ -6,7 +6,7 @@ from icepixel.fleet.locator import BoardView
 from icepixel.fleet.messages import Inventory, LatchAck
 from icepixel.installation.planner import FramePlanner
 from icepixel.installation.requests import Request
-from icepixel.plan.binding import Sighting
+from icepixel.plan.binding import DetectedStrip
 from tests.support.rigs import MS, gen2, plain
 from tests.support.sites import plan_of
 
@@ -74,7 +74,7 @@ def test_a_missing_strip_gains_no_share_while_its_board_follows_an_edit(tmp_path
     strips = [gen2(0, fixed_id=fixed_id, board="a"), plain(1, board="a"), plain(2, board="a")]
     desk = Desk(tmp_path, strips, 10_000)
     planner, (key, wiring) = desk.planner, next(iter(desk.planner.strips.wirings.items()))
-    found = Sighting("a", 0, fixed_id, handle=9, leds=12, answering=12, id=1, is_addressed=True, current_ma=12)
+    found = DetectedStrip("a", 0, fixed_id, handle=9, leds=12, answering=12, id=1, is_addressed=True, current_ma=12)
 
     def draw(grey, detected):
         views = {key: BoardView(Inventory(1, wiring, {1: 1, 2: 2}, detected, []))}

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 import icepixel
-from icepixel.plan.binding import Sighting, replacements
+from icepixel.plan.binding import DetectedStrip, replacements
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.serving import serving
@@ -68,7 +68,7 @@ def test_among_several_only_likeness_or_being_the_last_one_makes_an_offer(tmp_pa
     roof, wall = plan_of(tmp_path, FILE[:2]).outputs
 
     def offered(*fixed_ids, port=0):
-        strangers = [Sighting("a", port, fixed_id, number) for number, fixed_id in enumerate(fixed_ids)]
+        strangers = [DetectedStrip("a", port, fixed_id, number) for number, fixed_id in enumerate(fixed_ids)]
         offers = replacements({roof: ("a", 0), wall: ("a", 0)}, strangers)
         return [offers[one].name if one in offers else None for one in strangers]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import icepixel
-from icepixel.plan.binding import Sighting, bind
+from icepixel.plan.binding import DetectedStrip, bind
 from tests.support.rigs import MS, gen2, plain, virtual_board, write_toml
 from tests.support.sites import all_shown, load_site, named, paint_canvas, plan_of, wait_until, write_site
 from tests.support.vcd import Trace
@@ -270,7 +270,7 @@ def test_binding_prefers_home_and_follows_only_unique_matches(tmp_path):
     outputs = plan_of(tmp_path, entries).outputs
 
     def ports(*seen):
-        bound = bind(outputs, [Sighting("a", port, fixed_id, n) for n, (port, fixed_id) in enumerate(seen)], {})
+        bound = bind(outputs, [DetectedStrip("a", port, fixed_id, n) for n, (port, fixed_id) in enumerate(seen)], {})
         return [bound[output].port if output in bound else None for output in outputs]
 
     assert ports((1, "101"), (7, "101"), (8, "110")) == [7, 1, 8]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from icepixel_gateware.protocol import MAX_REPEATING_WORDS, STEPS_PER_US, Sync
 
-from ..driver.job import COMFORTABLE_BYTES, Frame, Job, Pace, frame_bytes, frame_jobs, make_job
+from ..driver.job import COMFORTABLE_BYTES, Job, Pace, PortSegments, frame_bytes, frame_jobs, make_job
 from ..driver.queue import JobQueue
 from ..driver.script import low
 from .port import Port
@@ -117,7 +117,7 @@ class Refresh:
             self._warned = True
             _log.warning("%s %s", self._queue.link.connection.url, problem)
 
-    def _wanted(self) -> tuple[Frame, Pace] | None:
+    def _wanted(self) -> tuple[PortSegments, Pace] | None:
         numbers = self.numbers()
         if not (numbers or self.dithering.sync == Sync.LEAD):
             return None
@@ -136,8 +136,8 @@ class Refresh:
         interval_ms = min(self._ports[number].refresh_ms or 0 for number in numbers)
         return pace._replace(interval_steps=round(1000 * STEPS_PER_US * interval_ms))
 
-    def _size(self, pictures: Frame) -> int:
+    def _size(self, pictures: PortSegments) -> int:
         return frame_bytes(pictures, self.dithering.least_steps)
 
-    def _pictures(self, numbers: Iterable[int], *, dithered: bool) -> Frame:
+    def _pictures(self, numbers: Iterable[int], *, dithered: bool) -> PortSegments:
         return {n: segments for n in numbers if (segments := self._ports[n].picture(dithered=dithered))}

@@ -8,14 +8,14 @@ import typer
 from ..board.session import MAX_FRAME_BYTES
 from ..driver.chips import colours_of
 from ..plan.loader import load_plan
-from ..plan.plan import Output, Plan
+from ..plan.plan import Plan, PlannedStrip
 from ..render import dither
 from .common import console, print_table
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE.toml", help="The installation file.")]
 
 
-def _worst_ma(plan: Plan, output: Output) -> float:
+def _worst_ma(plan: Plan, output: PlannedStrip) -> float:
     channel_ma = output.channel_ma(trust_gain=plan.shares_its_port(output))
     led_ma = output.chip.led_ma(channel_ma)
     if output.table.white_from_rgb and "R" in output.chip.order:

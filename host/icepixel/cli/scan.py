@@ -10,7 +10,7 @@ import typer
 
 from ..board import Strip
 from ..gen2.faults import Fault
-from ..plan.binding import Sighting
+from ..plan.binding import DetectedStrip
 from ..plan.recording import record_scan
 from .common import BoardUrl, console, notices, open_board, print_table
 
@@ -58,6 +58,6 @@ def scan(
     else:
         print_scan(strips, faults)
     if write is not None:
-        sightings = [Sighting("", s.port, s.fixed_id, s.id or 0, len(s)) for s in strips if s.fixed_id]
-        changes = record_scan(write, opened.url, sightings)
+        detected = [DetectedStrip("", s.port, s.fixed_id, s.id or 0, len(s)) for s in strips if s.fixed_id]
+        changes = record_scan(write, opened.url, detected)
         notices.print(f"{write}: {'; '.join(changes) or 'already up to date'}.")

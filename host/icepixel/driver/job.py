@@ -124,7 +124,7 @@ class Segment(NamedTuple):
         return self.script + padded + low(self.rest_steps)
 
 
-Frame = Mapping[int, Sequence[Segment]]
+PortSegments = Mapping[int, Sequence[Segment]]
 #: A frame without its pixels: for each port, its segments' scripts, rests and numbers of pixel bytes.
 _Shape = tuple[tuple[int, tuple[tuple[Script, int, int], ...]], ...]
 
@@ -135,13 +135,13 @@ class _Template(NamedTuple):
     gaps: list[tuple[int, int]]
     pieces: list[bytes]
 
-    def filled(self, ports: Frame) -> Job:
+    def filled(self, ports: PortSegments) -> Job:
         parts = [b""] * (2 * len(self.gaps) + 1)
         parts[::2], parts[1::2] = self.pieces, [ports[port][index].pixels for port, index in self.gaps]
         return Job(b"".join(parts), *self.job[1:])
 
 
-def frame_bytes(ports: Frame, least_steps: int = 0) -> int:
+def frame_bytes(ports: PortSegments, least_steps: int = 0) -> int:
     """The most that one job with all of it takes."""
     size = longest = 0
     for segments in ports.values():
@@ -152,7 +152,7 @@ def frame_bytes(ports: Frame, least_steps: int = 0) -> int:
     return 2 * (JOB_HEAD_WORDS + 1 + waits // MAX_WAIT_STEPS) + size
 
 
-def frame_jobs(ports: Frame, pace: Pace = _ONCE) -> list[Job]:
+def frame_jobs(ports: PortSegments, pace: Pace = _ONCE) -> list[Job]:
     """Jobs that send each port's segments in order, so that all ports send their last bit together.
 
     That is one job, unless it would fill more than half the queue and need not repeat.
@@ -186,7 +186,7 @@ def drift_steps(steps: int) -> int:
     return steps // 5000
 
 
-def _cuts(ports: Frame, *, whole: bool) -> list[int]:
+def _cuts(ports: PortSegments, *, whole: bool) -> list[int]:
     """Counted in segments from the end, so that every port has a part in the last job."""
     rounds = max(map(len, ports.values()), default=1)
     cuts, size = [0], 0
@@ -204,13 +204,13 @@ def _steps(segments: Sequence[Segment], part: range) -> int:
     return sum(segments[n].script.steps + segments[n].rest_steps for n in part) - segments[part[-1]].rest_steps
 
 
-def _lengths(ports: Frame, batch: Mapping[int, range]) -> tuple[int, int]:
+def _lengths(ports: PortSegments, batch: Mapping[int, range]) -> tuple[int, int]:
     """The steps up to the last bit, and those of the rest after it."""
     longest = max((_steps(ports[port], part) for port, part in batch.items()), default=0)
     return longest, max((ports[port][part[-1]].rest_steps for port, part in batch.items()), default=0)
 
 
-def _template(ports: Frame, batch: Mapping[int, range], last_bit: int, rest: int, pace: Pace) -> _Template:
+def _template(ports: PortSegments, batch: Mapping[int, range], last_bit: int, rest: int, pace: Pace) -> _Template:
     scripts, gaps = {}, []
     for port, part in batch.items():
         script = low(last_bit - _steps(ports[port], part))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..link.punctuality import LinkHealth
-from ..plan.binding import Sighting, bind
+from ..plan.binding import DetectedStrip, bind
 from ..plan.plan import BoardKey
 from .controller import BoardSnapshot
 from .messages import Assignment, BoardAssignment, Inventory, Wiring
@@ -31,7 +31,7 @@ class BoardView(NamedTuple):
 Views = Mapping[BoardKey, BoardView]
 
 
-def detected_strips(views: Views) -> dict[Sighting, BoardKey]:
+def detected_strips(views: Views) -> dict[DetectedStrip, BoardKey]:
     return {strip: key for key, view in views.items() if view.inventory for strip in view.inventory.detected}
 
 
@@ -40,7 +40,7 @@ def with_gen2_found(wires: Wires, views: Views) -> Wires:
     boards = detected_strips(views)
     by_handle = {strip.handle: strip for strip in boards}
 
-    def bound(group: Sequence[Wire], free: Sequence[Sighting]) -> dict[Wire, Sighting]:
+    def bound(group: Sequence[Wire], free: Sequence[DetectedStrip]) -> dict[Wire, DetectedStrip]:
         gen2 = {wire.output: wire for wire in group if wire.port_strip is None}
         staying = {output: by_handle[wire.handle] for output, wire in gen2.items() if wire.handle in by_handle}
         return {gen2[output]: strip for output, strip in bind(list(gen2), free, staying).items()}

@@ -7,8 +7,8 @@ from icepixel_gateware.protocol import Sync
 
 from ..driver.chips import Chip
 from ..gen2.setup import Setup
-from ..plan.binding import Sighting
-from ..plan.plan import Output
+from ..plan.binding import DetectedStrip
+from ..plan.plan import PlannedStrip
 from ..plan.schema import BoardTable
 from .sync import Rendezvous
 
@@ -36,7 +36,7 @@ class Inventory(NamedTuple):
     wiring: Wiring
     #: By port, the handles of the plain strips that its gateware can drive.
     plain: Mapping[int, int]
-    detected: Sequence[Sighting]
+    detected: Sequence[DetectedStrip]
     #: What a scan found wrong.
     faults: Sequence[str]
 
@@ -47,7 +47,7 @@ class Assignment(NamedTuple):
     #: Among the plan's outputs: one, those of a chain in turn, or none. Any LEDs beyond them get black.
     output_indexes: Sequence[int]
     #: The first of them, whose setup is that of all.
-    output: Output | None
+    output: PlannedStrip | None
     #: Whether its gain must wait until a picture that was budgeted for it has latched.
     gain_needs_budget: bool
     #: Whether some of its LEDs have left the plan. It then gets black even if there is no picture yet.

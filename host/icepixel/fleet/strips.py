@@ -9,8 +9,8 @@ from ..board.session import BoardSession
 from ..driver.job import frame_jobs
 from ..driver.levels import joined
 from ..gen2.setup import Setup
-from ..plan.binding import Sighting
-from ..plan.plan import Output
+from ..plan.binding import DetectedStrip
+from ..plan.plan import PlannedStrip
 from .messages import Assignment, BoardAssignment, Inventory, Wiring
 from .presence import PresenceMonitor
 
@@ -151,7 +151,7 @@ class BoardStrips:
         session = self._session
         plain = {n: port.strips[0] for n, port in enumerate(session.ports) if n in self.wiring.plain and port.strips}
         detected = [
-            Sighting(
+            DetectedStrip(
                 board=self.wiring.table.name,
                 port=strip.port,
                 fixed_id=strip.fixed_id or "",
@@ -191,7 +191,7 @@ def _take_over(strip: StripState, replaced: list[StripState]) -> None:
         strip.has_file_setup |= old.has_file_setup and strip.chip.gen2
 
 
-def _set_up(strip: StripState, output: Output, *, gain_needs_budget: bool) -> None:
+def _set_up(strip: StripState, output: PlannedStrip, *, gain_needs_budget: bool) -> None:
     """Give it the file's setup, or the default if the file no longer has one."""
     keys = output.table.setup
     if keys or strip.has_file_setup:

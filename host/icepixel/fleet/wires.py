@@ -10,8 +10,8 @@ from enum import Enum
 
 from ..driver.chips import Chip
 from ..gen2.symbols import RESET_STEPS
-from ..plan.binding import Sighting
-from ..plan.plan import BoardKey, Output, Plan
+from ..plan.binding import DetectedStrip
+from ..plan.plan import BoardKey, Plan, PlannedStrip
 from ..render.power import PowerFacts
 
 
@@ -31,7 +31,7 @@ class Wire:
     #: The same under every plan that means these LEDs.
     key: Hashable
     #: What the last plan that had it said of it.
-    output: Output
+    output: PlannedStrip
     supply: str | None
     #: Where it was found last, or else where the plan has it.
     board: BoardKey
@@ -44,7 +44,7 @@ class Wire:
     #: Its strip on the board. None until it has been found.
     handle: int | None = None
     #: Of a Gen2 one, its last answer, and whether it still answers.
-    detected: Sighting | None = None
+    detected: DetectedStrip | None = None
     answers: bool = False
     #: Whether its chip needs refreshing, and its board may not be doing that.
     may_starve: bool = False
@@ -169,7 +169,7 @@ class Wires:
 
 
 def _planned_wires(plan: Plan) -> list[Wire]:
-    wires: dict[Output, Wire] = {}
+    wires: dict[PlannedStrip, Wire] = {}
     for name, ports in plan.wiring.items():
         board = plan.board_keys[name]
         for port, outputs in ports.items():

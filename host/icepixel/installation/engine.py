@@ -16,9 +16,9 @@ from ..board import Board, Strip
 from ..errors import BadValue, Error
 from ..fleet.fleet import Fleet
 from ..fleet.open_board import OpenBoard
-from ..plan.binding import Sighting
+from ..plan.binding import DetectedStrip
 from ..plan.loader import load_plan
-from ..plan.plan import Output, Plan
+from ..plan.plan import Plan, PlannedStrip
 from ..plan.schema import Colour
 from .loop import FrameLoop
 from .planner import FramePlanner
@@ -135,11 +135,11 @@ class Engine:
         """A count of the pictures shown, and the last one."""
         return self._requests.shown, self._planner.pipeline.canvas
 
-    def unnamed_strips(self) -> list[Sighting]:
+    def unnamed_strips(self) -> list[DetectedStrip]:
         """The strips that answer, and that the file does not have."""
         return unnamed_strips(self._planner.strips)
 
-    def missing_strips(self) -> list[Output]:
+    def missing_strips(self) -> list[PlannedStrip]:
         """Those whose fixed ID does not answer."""
         return [wire.output for wire in missing_wires(self._planner.strips)]
 

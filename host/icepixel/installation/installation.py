@@ -25,7 +25,7 @@ class UnknownName(Error, KeyError):
         return str(self.args[0])
 
 
-class Part(Pixels):
+class CanvasView(Pixels):
     """A named strip or layout: its own pixels of the canvas."""
 
     def __init__(self, array: NDArray[np.uint8], site: "Installation") -> None:
@@ -55,7 +55,9 @@ class Installation:
         self._engine, self._plan = engine, engine.plan
         self._colour_lock = threading.Lock()
         canvas = np.zeros(self._plan.channels, np.uint8)
-        self._parts = {a.name: Part(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in self._plan.areas}
+        self._views = {
+            a.name: CanvasView(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in self._plan.areas
+        }
         self._canvas = canvas.view(CheckedArray)
 
     @classmethod
@@ -73,17 +75,17 @@ class Installation:
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    def __getitem__(self, name: str) -> Part:
+    def __getitem__(self, name: str) -> CanvasView:
         name = normal_name(str(name))
-        if name in self._parts:
-            return self._parts[name]
+        if name in self._views:
+            return self._views[name]
         if layout := next((output.area.name for output in self._plan.outputs if output.name == name), None):
             raise UnknownName(f"Strip {name!r} is part of layout {layout!r}. Draw on that.")
-        raise UnknownName(f"There is no strip or layout {name!r}. {suggest(name, self._parts)}")
+        raise UnknownName(f"There is no strip or layout {name!r}. {suggest(name, self._views)}")
 
     def __iter__(self) -> Iterator[str]:
         """The names of the strips and layouts, in file order."""
-        return iter(self._parts)
+        return iter(self._views)
 
     @property
     def canvas(self) -> NDArray[np.uint8]:
@@ -115,7 +117,7 @@ class Installation:
 
     def show(self, *, wait: bool = True) -> None:
         """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
-        picture, parts = np.array(self._canvas), self._parts
+        picture, parts = np.array(self._canvas), self._views
         for area in self._plan.areas:
             if (part := parts.get(area.name)) is not None and part.brightness != 1:
                 picture[area.start : area.stop] = dimmed(picture[area.start : area.stop], part.brightness)

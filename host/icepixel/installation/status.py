@@ -15,7 +15,7 @@ from ..fleet.locator import detected_strips
 from ..fleet.pacing import Boards
 from ..fleet.wires import Reach, Wire
 from ..gen2.setup import Setup
-from ..plan.binding import Sighting, replacements
+from ..plan.binding import DetectedStrip, replacements
 from ..plan.plan import BoardKey
 from ..plan.schema import Colour, SupplyTable
 from ..render.budget import exact_currents
@@ -143,7 +143,7 @@ def missing_wires(strips: StripMap) -> list[Wire]:
     return [wire for wire in strips.wires.planned if wire.port_strip is None and not wire.answers]
 
 
-def unnamed_strips(strips: StripMap) -> list[Sighting]:
+def unnamed_strips(strips: StripMap) -> list[DetectedStrip]:
     named, planned = {wire.handle for wire in strips.wires.planned}, strips.wires.plan.board_keys.values()
     return [
         strip for strip, key in detected_strips(strips.views).items() if strip.handle not in named and key in planned
@@ -258,7 +258,7 @@ def _planned_strip(wire: Wire, board: str, is_online: bool, setups: dict[int, Se
     )
 
 
-def _unnamed_strip(found: Sighting, setup: Setup | None, replaces: str | None) -> StripStatus:
+def _unnamed_strip(found: DetectedStrip, setup: Setup | None, replaces: str | None) -> StripStatus:
     return StripStatus(
         name=None,
         board=found.board,

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from .schema import StripTable
 
 
-class Sighting(NamedTuple):
+class DetectedStrip(NamedTuple):
     """A strip that answers."""
 
     board: str
@@ -38,23 +38,25 @@ _ALIKE = 0.8
 W = TypeVar("W", bound=Wanted)
 
 
-def bind(wanted: Sequence[W], sightings: Sequence[Sighting], before: Mapping[W, Sighting]) -> dict[W, Sighting]:
+def bind(
+    wanted: Sequence[W], detected: Sequence[DetectedStrip], before: Mapping[W, DetectedStrip]
+) -> dict[W, DetectedStrip]:
     """Each strip is looked for on its own board and port first, and followed elsewhere only if it is unique."""
-    bound: dict[W, Sighting] = {}
-    free = dict.fromkeys(sightings)
+    bound: dict[W, DetectedStrip] = {}
+    free = dict.fromkeys(detected)
     on_port = defaultdict(list)
-    for sighting in sightings:
-        on_port[sighting.board, sighting.port].append(sighting)
+    for strip in detected:
+        on_port[strip.board, strip.port].append(strip)
 
-    def take(one: W, sighting: Sighting) -> None:
-        bound[one] = sighting
-        del free[sighting]
+    def take(one: W, strip: DetectedStrip) -> None:
+        bound[one] = strip
+        del free[strip]
 
-    def at_home(one: W) -> list[Sighting]:
-        return [sighting for sighting in on_port[one.board, one.table.port] if sighting in free]
+    def at_home(one: W) -> list[DetectedStrip]:
+        return [strip for strip in on_port[one.board, one.table.port] if strip in free]
 
-    def take_unique(candidates: Mapping[W, Sequence[Sighting]]) -> None:
-        claims = [sighting for options in candidates.values() for sighting in options]
+    def take_unique(candidates: Mapping[W, Sequence[DetectedStrip]]) -> None:
+        claims = [strip for options in candidates.values() for strip in options]
         for one, options in candidates.items():
             if len(options) == 1 and claims.count(options[0]) == 1:
                 take(one, options[0])
@@ -72,14 +74,14 @@ def bind(wanted: Sequence[W], sightings: Sequence[Sighting], before: Mapping[W, 
     return bound
 
 
-def replacements(missing: Mapping[W, tuple[str, int]], strangers: Iterable[Sighting]) -> dict[Sighting, W]:
+def replacements(missing: Mapping[W, tuple[str, int]], strangers: Iterable[DetectedStrip]) -> dict[DetectedStrip, W]:
     """Which missing strip, on its board and port, each stranger probably is after a repair."""
-    on_port: dict[tuple[str, int], tuple[list[W], list[Sighting]]] = defaultdict(lambda: ([], []))
+    on_port: dict[tuple[str, int], tuple[list[W], list[DetectedStrip]]] = defaultdict(lambda: ([], []))
     for one, port in missing.items():
         on_port[port][0].append(one)
     for stranger in strangers:
         on_port[stranger.board, stranger.port][1].extend([stranger] * bool(stranger.fixed_id))
-    offers: dict[Sighting, W] = {}
+    offers: dict[DetectedStrip, W] = {}
     for gone, new in on_port.values():
         pairs = [(_likeness(one.table.fixed_id or "", other.fixed_id), one, other) for one in gone for other in new]
         for likeness, one, other in sorted(pairs, key=lambda pair: -pair[0]):

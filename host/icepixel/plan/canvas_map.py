@@ -11,7 +11,7 @@ from icepixel_common.userfile import Place, TomlFile, suggest
 from ..driver.chips import Chip
 from ..errors import Error
 from .arrangements import KINDS, arrange
-from .plan import Area, Output
+from .plan import Area, PlannedStrip
 from .schema import MAX_PIXELS, Arrangement, LayoutTable, StripTable
 
 
@@ -32,7 +32,7 @@ class StripEntry:
 
 def map_canvas(
     file: TomlFile, strips: Sequence[StripEntry], layouts: Sequence[tuple[Place, LayoutTable]], names: Sequence[str]
-) -> tuple[list[Area], list[Output]]:
+) -> tuple[list[Area], list[PlannedStrip]]:
     """The areas in file order, and their outputs. `names` has every strip's name, even those with mistakes."""
     by_name = {strip.table.name: strip for strip in strips}
     layout_of: dict[str, tuple[Place, LayoutTable]] = {}
@@ -46,7 +46,7 @@ def map_canvas(
                 layout_of[name] = place, layout
 
     areas: list[Area] = []
-    outputs: list[Output] = []
+    outputs: list[PlannedStrip] = []
     done: set[Place] = set()
     bottom, pixels = 0.0, 0
     for strip in strips:
@@ -80,7 +80,7 @@ def map_canvas(
 
 def _make_area(
     file: TomlFile, place: Place, table: Arrangement, members: Sequence[StripEntry], start: int
-) -> tuple[Area, list[Output]] | None:
+) -> tuple[Area, list[PlannedStrip]] | None:
     kinds = [kind for kind in KINDS if getattr(table, kind) is not None]
     if len(kinds) > 1:
         file.note((*place, kinds[1]), f"give only one of {' and '.join(kinds)}.")
@@ -106,7 +106,7 @@ def _make_area(
     outputs = []
     for member, run, own in zip(members, runs, np.split(pixel_of, np.cumsum(counts)[:-1]), strict=True):
         pixels = np.append(own, -1)[run]
-        outputs.append(Output(member.table, member.board, member.chip, member.supply, area, pixels))
+        outputs.append(PlannedStrip(member.table, member.board, member.chip, member.supply, area, pixels))
     return area, outputs
 
 

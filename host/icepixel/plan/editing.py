@@ -9,10 +9,10 @@ from icepixel_common.userfile import TomlFile, normal_name, read_text
 
 from ..driver.chips import GEN2_CHIP
 from ..errors import Error
-from .binding import Sighting
+from .binding import DetectedStrip
 from .chains import with_inherited_ports
 from .loader import load_plan
-from .plan import Output, Plan
+from .plan import Plan, PlannedStrip
 from .saving import save_text
 from .schema import FORMAT_VERSION
 from .toml_text import add_table, remove_table, set_keys
@@ -70,7 +70,7 @@ def rename_in_layouts(text: str, name: str, new: str | None) -> str:
     return text
 
 
-def replace_strip(text: str, output: Output, strip: Sighting) -> str:
+def replace_strip(text: str, output: PlannedStrip, strip: DetectedStrip) -> str:
     """Give a scanned strip the name and the channels of one that is missing, however long it is."""
     table = output.table
     new = {"board": strip.board, "port": strip.port, "fixed_id": strip.fixed_id[: table.leds]}
@@ -79,7 +79,7 @@ def replace_strip(text: str, output: Output, strip: Sighting) -> str:
     return change_strip(text, output.name, {key: value for key, value in new.items() if value != old[key]})
 
 
-def add_strip(text: str, plan: Plan | None, strip: Sighting, values: Mapping[str, Any]) -> str:
+def add_strip(text: str, plan: Plan | None, strip: DetectedStrip, values: Mapping[str, Any]) -> str:
     """Add a scanned strip at the end, where it moves no other strip's channels. `values` has at least its name."""
     supply = values.get("supply")
     if supply is None and plan is not None and len(plan.supplies) > 1:

@@ -40,7 +40,7 @@ class Area:
 
 
 @dataclass(eq=False)
-class Output:
+class PlannedStrip:
     """A strip of the file."""
 
     table: StripTable
@@ -83,7 +83,7 @@ class Plan:
     #: The built-in ones and its own, by name.
     chips: Mapping[str, Chip]
     areas: list[Area]
-    outputs: list[Output]
+    outputs: list[PlannedStrip]
     supplies: list[SupplyTable]
     colour: Colour
     inputs: Inputs
@@ -97,9 +97,9 @@ class Plan:
         return {output.name for output in self.outputs} | {area.name for area in self.areas}
 
     @cached_property
-    def wiring(self) -> dict[str, dict[int, list[Output]]]:
+    def wiring(self) -> dict[str, dict[int, list[PlannedStrip]]]:
         """The outputs by board and port, with chains in the order of their wire."""
-        wiring: dict[str, dict[int, list[Output]]] = {board.name: {} for board in self.boards}
+        wiring: dict[str, dict[int, list[PlannedStrip]]] = {board.name: {} for board in self.boards}
         after = {output.table.after: output for output in self.outputs}
         for first in self.outputs:
             output = first if first.table.after is None else None
@@ -141,7 +141,7 @@ class Plan:
             for board, ports in self.wiring.items()
         }
 
-    def shares_its_port(self, output: Output) -> bool:
+    def shares_its_port(self, output: PlannedStrip) -> bool:
         """Whether it is on a Y-cable."""
         return output.table.fixed_id is not None and len(self.wiring[output.board][output.table.port]) > 1
 
@@ -161,7 +161,7 @@ class Plan:
         return 1e9 / (steps * STEP_NS) if steps else None
 
 
-def _as_port(outputs: Sequence[Output]) -> Port:
+def _as_port(outputs: Sequence[PlannedStrip]) -> Port:
     port, strips = Port(), [(output.chip, output.table.leds) for output in outputs]
     port.addressed = outputs[0].table.fixed_id is not None
     for strip_id, (chip, leds) in enumerate(strips if port.addressed else [as_one_strip(strips)], 1):

@@ -9,7 +9,7 @@ from pathlib import Path
 from icepixel_common.userfile import TomlFile
 
 from ..link.connection import identity
-from .binding import Sighting, bind, replacements
+from .binding import DetectedStrip, bind, replacements
 from .editing import add_strip, change_strip, edit_file, replace_strip
 from .loader import load_plan
 from .toml_text import add_table
@@ -42,7 +42,7 @@ def start_file(path: Path, urls: Sequence[str | None]) -> None:
     edit_file(path, add_boards)
 
 
-def record_scan(path: Path, url: str, strips: Sequence[Sighting]) -> list[str]:
+def record_scan(path: Path, url: str, strips: Sequence[DetectedStrip]) -> list[str]:
     """Add what the board at `url` has and the file lacks; follow moved and repaired strips. Returns what changed."""
     plan = load_plan(path) if path.exists() and TomlFile(path).data.keys() & {"board", "strip"} else None
     boards, outputs = (plan.boards, plan.outputs) if plan else ([], [])
@@ -59,22 +59,22 @@ def record_scan(path: Path, url: str, strips: Sequence[Sighting]) -> list[str]:
                     text = change_strip(text, output.name, {"board": output.board})
 
         plain_ports = {o.table.port for o in outputs if o.board == name and o.table.fixed_id is None}
-        sightings = [s._replace(board=name) for s in strips if s.port not in plain_ports]
+        detected = [s._replace(board=name) for s in strips if s.port not in plain_ports]
         # Strips of other boards are left alone: short fixed IDs repeat, and those boards have not been scanned.
         wanted = [o for o in outputs if o.board == name and o.table.fixed_id is not None]
-        bound = bind(wanted, sightings, {})
-        for output, sighting in bound.items():
-            sightings.remove(sighting)
-            if sighting.port != output.table.port:
-                text = change_strip(text, output.name, {"port": sighting.port})
-                changes.append(f"moved {output.name!r} to port {sighting.port}")
+        bound = bind(wanted, detected, {})
+        for output, strip in bound.items():
+            detected.remove(strip)
+            if strip.port != output.table.port:
+                text = change_strip(text, output.name, {"port": strip.port})
+                changes.append(f"moved {output.name!r} to port {strip.port}")
         missing = {output: (name, output.table.port) for output in wanted if output not in bound}
-        for sighting, output in replacements(missing, sightings).items():
-            sightings.remove(sighting)
-            text = replace_strip(text, output, sighting)
-            changes.append(f"{output.name!r} is now the new strip on port {sighting.port}")
+        for strip, output in replacements(missing, detected).items():
+            detected.remove(strip)
+            text = replace_strip(text, output, strip)
+            changes.append(f"{output.name!r} is now the new strip on port {strip.port}")
         taken = plan.names if plan else set()
-        for strip in sightings:
+        for strip in detected:
             new_name = _unused(f"{name}-port{strip.port}-", taken)
             text = add_strip(text, plan, strip, {"name": new_name})
             changes.append(f"added {new_name!r}")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..driver.chips import COLOURS
-from ..plan.plan import Output
+from ..plan.plan import PlannedStrip
 from ..plan.schema import Colour
 
 Levels = NDArray[np.uint16]
@@ -29,7 +29,7 @@ def curves(colour: Colour) -> Levels:
 class Block:
     """Neighbouring outputs as one array of wire bytes: few NumPy calls, and small enough for the CPU's cache."""
 
-    def __init__(self, outputs: Sequence[Output], dark_channel: int) -> None:
+    def __init__(self, outputs: Sequence[PlannedStrip], dark_channel: int) -> None:
         """`dark_channel` is where the canvas that `levels` gets has a zero."""
         self.outputs = outputs
         #: Whether its chips take 16 bits. They all do, or none.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..driver.chips import Chip
 from ..driver.levels import LevelPicture
-from ..plan.plan import Output, Plan
+from ..plan.plan import Plan, PlannedStrip
 from ..plan.schema import Colour
 from . import dither
 from .budget import PowerBudget
@@ -171,7 +171,7 @@ def _blend(origin: Levels, target: Levels, progress: float) -> Levels:
     return ((origin * (np.uint32(0x10000) - weight) + target * weight) >> 16).astype(np.uint16)
 
 
-def _split(outputs: Sequence[Output]) -> list[slice]:
+def _split(outputs: Sequence[PlannedStrip]) -> list[slice]:
     """Runs of outputs that can be worked on as one array."""
 
     def kind(chip: Chip) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..plan.plan import Output
+from ..plan.plan import PlannedStrip
 from ..plan.schema import SupplyTable
 from .colour import FULL
 from .ledger import Flags, Floats, Ledger
@@ -23,7 +23,7 @@ _NO_LIMIT_MA = 1e15
 class PowerFacts(NamedTuple):
     """What the limit must know of one wire."""
 
-    output: Output
+    output: PlannedStrip
     supply: str | None
     gets_frames: bool = True
     #: Wires that have the same, other than None, change their pictures at the same moment.
@@ -195,7 +195,7 @@ class _Groups:
         return np.bincount(self.supply_of_wire, by_wire, self._supply_count).astype(float, copy=False)
 
 
-def _one_step_ma(output: Output, weights: Floats) -> float:
+def _one_step_ma(output: PlannedStrip, weights: Floats) -> float:
     return 0 if output.chip.bits == 16 else 256 * output.table.leds * output.chip.led_ma(weights)
 
 

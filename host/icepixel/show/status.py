@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..plan.listeners import INPUT_NAMES
-from ..plan.plan import Output
+from ..plan.plan import PlannedStrip
 from .players.idle import IdleFile
 from .settings import InForce
 
@@ -65,7 +65,7 @@ def _in_force(in_force: InForce) -> dict[str, Any]:
     return {key: {"value": value, "layer": in_force.layers[key]} for key, value in values.items()}
 
 
-def _break_at(output: Output | None, answering: int | None) -> list[float] | None:
+def _break_at(output: PlannedStrip | None, answering: int | None) -> list[float] | None:
     """The place of the first LED that does not answer, or of the nearest one that has a place."""
     if output is None or answering is None or answering >= output.real_leds:
         return None

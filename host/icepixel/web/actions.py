@@ -10,9 +10,9 @@ from icepixel_common.userfile import Name, Table, suggest
 from ..board import Strip
 from ..errors import BadValue
 from ..gen2.setup import Setup
-from ..plan.binding import Sighting
+from ..plan.binding import DetectedStrip
 from ..plan.editing import add_strip, change_strip, replace_strip
-from ..plan.plan import Output
+from ..plan.plan import PlannedStrip
 from ..plan.schema import Fraction, Gain, PwmRate
 from ..show.patterns import TEST_PATTERNS
 from ..show.service import Service
@@ -28,17 +28,17 @@ class Unnamed(Table):
     id: int
 
 
-def _output(service: Service, name: str) -> Output:
+def _output(service: Service, name: str) -> PlannedStrip:
     outputs = {output.name: output for output in service.file.plan.outputs}
     if name not in outputs:
         raise BadValue(f"There is no strip {name!r}. {suggest(name, outputs)}")
     return outputs[name]
 
 
-def _unnamed(service: Service, which: Unnamed) -> Sighting:
-    for sighting in service.engine.unnamed_strips():
-        if (sighting.board, sighting.port, sighting.id) == (which.board, which.port, which.id):
-            return sighting
+def _unnamed(service: Service, which: Unnamed) -> DetectedStrip:
+    for strip in service.engine.unnamed_strips():
+        if (strip.board, strip.port, strip.id) == (which.board, which.port, which.id):
+            return strip
     raise BadValue(f"Board {which.board!r} has no unnamed strip with ID {which.id} on port {which.port}. Scan again.")
 
 
@@ -94,14 +94,14 @@ class Rename(Action):
         if self.name != self.strip and self.name in plan.names and not (missing and isinstance(self.strip, Unnamed)):
             raise BadValue(f"The name {self.name!r} is taken. Choose another.")
         if isinstance(self.strip, Unnamed):
-            sighting = _unnamed(service, self.strip)
-            if not sighting.fixed_id:
+            strip = _unnamed(service, self.strip)
+            if not strip.fixed_id:
                 raise BadValue("This strip's fixed ID could not be read. Scan again, or run `icepixel doctor --gen2`.")
             if missing is not None:
-                service.file.save(lambda text: replace_strip(text, missing, sighting))
+                service.file.save(lambda text: replace_strip(text, missing, strip))
             else:
                 setup = _with_unnamed(service, self.strip, lambda strip: Setup(strip.setup_words))
-                service.file.save(lambda text: add_strip(text, plan, sighting, values | _setup_keys(setup)))
+                service.file.save(lambda text: add_strip(text, plan, strip, values | _setup_keys(setup)))
         else:
             old = _output(service, self.strip).name
             service.file.save(lambda text: change_strip(text, old, values))

@@ -3,11 +3,11 @@
 from typing import Any
 
 from ..plan.listeners import INPUT_NAMES
-from ..plan.plan import Output, Plan
+from ..plan.plan import Plan, PlannedStrip
 from .setup_actions import StripKeys
 
 
-def _channels(output: Output) -> list[int] | None:
+def _channels(output: PlannedStrip) -> list[int] | None:
     """Its first and last, from 1."""
     area, pixels = output.area, output.pixels[output.pixels >= 0]
     if not len(pixels):
