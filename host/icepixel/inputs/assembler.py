@@ -29,6 +29,7 @@ class Assembler:
         self._covered = self._long_gaps = 0
         self._last_start = self._last_stop = 0
         self._last_time = 0.0
+        self._may_lack_start = False
         #: Where the last frame ended and how much it covered, if it fell short of the canvas.
         self._shortfall: tuple[int, int] | None = None
         #: The same, once two frames in a row have agreed: this sender covers no more.
@@ -76,11 +77,18 @@ class Assembler:
     def finish(self, now: float) -> None:
         """Show the pending frame, if there is one."""
         if self.deadline is not None:
-            self.abandon()
-            self._emit(self.canvas, now)
+            is_whole = self.is_complete or not self._may_lack_start
+            self._may_lack_start = False
+            self._forget_frame()
+            if is_whole:
+                self._emit(self.canvas, now)
 
-    def abandon(self) -> None:
-        """Forget the pending frame without showing it."""
+    def note_loss(self) -> None:
+        """The pending frame is not shown, and the next only if it is complete."""
+        self._may_lack_start = True
+        self._forget_frame()
+
+    def _forget_frame(self) -> None:
         self.deadline = self._shortfall = None
         self._covered = self._long_gaps = 0
         self._starts.clear()

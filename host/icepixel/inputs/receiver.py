@@ -66,7 +66,7 @@ class Receiver(ABC):
         self.source = ""
         #: The packets that it has had, and the frames that they have made.
         self.packets = self.frames = 0
-        self._is_catching_up = self._drops_next_frame = False
+        self._is_catching_up = False
         self._claimed_until = 0.0
         self._answers = self._answers_second = 0
 
@@ -108,8 +108,7 @@ class Receiver(ABC):
 
     def drop_broken_frames(self) -> None:
         """Packets have been lost. The frame that has begun lacks its end, and the next to end may lack its start."""
-        self._assembler.abandon()
-        self._drops_next_frame = True
+        self._assembler.note_loss()
 
     # For the fast path in steady.py. Only a receiver that overrides `pieces` takes part in it.
 
@@ -151,9 +150,7 @@ class Receiver(ABC):
         if self._is_catching_up:
             return
         self.frames += 1
-        if not self._drops_next_frame:
-            self._sink.offer(self, canvas, now)
-        self._drops_next_frame = False
+        self._sink.offer(self, canvas, now)
 
     def _room(self) -> int:
         """How many channels a sender with the right settings may send."""
