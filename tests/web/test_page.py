@@ -1,6 +1,7 @@
 """The commissioning page, in headless Chromium."""
 
 import re
+import socket
 import subprocess
 import sys
 import tomllib
@@ -133,3 +134,27 @@ def test_the_web_demo_runs_and_the_page_says_when_it_has_gone(page):
             process.terminate()
         expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
     assert process.returncode == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells what it has dropped")
+def test_a_computer_that_is_too_slow_says_so_and_shows_only_whole_frames(page, tmp_path):
+    with serving(tmp_path, [plain(0, 80)]) as served:
+        latches = served.site.boards["a"].rig.strips[0].record()
+        page.goto(served.url)
+        expect(page.locator(".strip")).to_have_count(1)
+        expect(page.locator("#attention")).to_be_hidden()
+
+        served.service.inputs._answering["ddp"].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 10_000)
+        with served.service.mixer.lock:  # which holds up the inputs' thread
+            for level in range(1, 21):
+                served.send("ddp", *ddp_frame(bytes([level]) * 240, 24))
+        expect(page.locator("#attention")).to_contain_text(re.compile(r"too slow .* % of a core, and has lost \d+ p"))
+        served.send("ddp", *ddp_frame(bytes([99]) * 240, 24))
+        served.wait_for_leds(bytes([99]) * 240)
+
+        assert all(latch.pixels.min() == latch.pixels.max() for latch in latches)
+        (counts,) = served.status()["inputs"]
+        assert counts["packets"] + counts["lost"] == 210
+        metrics = served.request("/metrics")[1].decode().splitlines()
+        assert f'icepixel_packets_lost_total{{input="ddp"}} {counts["lost"]}' in metrics
+        assert "icepixel_host_overloaded 1" in metrics

@@ -22,9 +22,16 @@ export function showSupplies(supplies) {
   });
 }
 
+function describeOverload({ host, inputs }) {
+  const lost = inputs.reduce((sum, input) => sum + input.lost, 0);
+  const figures = `icepixel uses ${Math.round(100 * host.cpu)} % of a core, and has lost ${counted(lost, "packet")}.`;
+  return `This computer is too slow for the show, so it drops whole frames. ${figures} Send fewer frames a second, or move some boards to another computer.`;
+}
+
 export function showAttention(status, strips, find) {
   const items = [
     ...[status.file_problem].filter(Boolean).map((text) => ({ text: `The show goes on, but the file has a mistake:\n${text}` })),
+    ...(status.host.is_overloaded ? [{ text: describeOverload(status) }] : []),
     ...status.boards.flatMap((board) => [board.problem, ...board.faults].filter(Boolean).map((text) => ({ text: `Board ${board.name}: ${text}` }))),
     ...status.supplies.filter(({ problem }) => problem).map(({ name, problem }) => ({ text: `Supply ${name}: ${problem}` })),
     ...status.inputs.flatMap(({ hints }) => hints.map((text) => ({ text }))),
