@@ -8,7 +8,7 @@ import pytest
 from icepixel.plan.loader import load_plan
 from icepixel.plan.rewiring import move_strip, put_strip, remove_strip
 from icepixel.plan.toml_text import remove_table, set_keys
-from tests.support.rigs import plain
+from tests.support.rigs import gen2, plain
 from tests.support.senders import artdmx, ddp
 from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import all_shown, wait_until
@@ -159,3 +159,11 @@ def test_a_new_input_works_at_once(served):
     served.request("/api/input", {"input": "artnet", "keys": ANY_PORT | {"priority": 5, "universe": 2}})
     served.send("artnet", artdmx(2, b"jklmnopqr."))
     served.wait_for_leds(b"jklmnopqr")
+
+
+def test_a_trial_with_the_wrong_chip_gives_its_port_back(tmp_path):
+    with serving(tmp_path, [plain(0)], rig={"strip": [plain(0), gen2(3, 5, fixed_id="10110")]}) as served:
+        keys = {"name": "new", "board": "a", "port": 3, "chip": "ucs8903", "leds": 12}
+        assert served.request("/api/try", {"strip": None, "keys": keys})[0] == 200
+        assert served.request("/api/end-try", {})[0] == 200
+        wait_until(lambda: any(strip["fixed_id"] == "10110" for strip in served.request("/api/scan", {})[1]["strips"]))

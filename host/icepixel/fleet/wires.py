@@ -39,6 +39,8 @@ class Wire:
     port_strip: tuple[Chip, int] | None = None
     #: Whether a plan has had it on a Y-cable. Taking the other strips out of the file does not change that.
     is_on_y_cable: bool = False
+    #: Whether only trials have had it, so that its chip is a guess.
+    is_a_guess: bool = False
 
     reach: Reach = Reach.EXPECTED
     #: Its strip on the board. None until it has been found.
@@ -98,9 +100,15 @@ class Wires:
             elif old is not None:
                 del before[new.key]
                 renamed_supplies[old.supply] = new.supply
-                on_y_cable = old.is_on_y_cable or new.is_on_y_cable
-                new = replace(new, board=old.board, is_on_y_cable=on_y_cable, handle=old.handle, detected=old.detected)
-                new = replace(new, reach=old.reach)
+                new = replace(
+                    new,
+                    board=old.board,
+                    is_on_y_cable=old.is_on_y_cable or new.is_on_y_cable,
+                    is_a_guess=old.is_a_guess and new.is_a_guess,
+                    reach=old.reach,
+                    handle=old.handle,
+                    detected=old.detected,
+                )
             planned.append(new)
 
         supplies = [supply.name for supply in plan.supplies]
@@ -133,6 +141,8 @@ class Wires:
 
     def keeps_its_port(self, wire: Wire) -> bool:
         """Whether a removed wire goes on getting black, since its chip would light up if it were left or scanned."""
+        if wire.is_a_guess:
+            return False
         chip = wire.output.chip
         others = [other for other in self.planned if (other.board, other.port) == (wire.board, wire.port)]
         if not others:
@@ -185,6 +195,13 @@ def _planned_wires(plan: Plan) -> list[Wire]:
                     chip = replace(output.chip, order="".join(sorted(output.chip.order)))
                     key = board, port, first_byte, output.table.leds, chip
                     first_byte += output.table.leds * chip.led_bytes
-                port_strip = plan.plain_strips[name].get(port)
-                wires[output] = Wire(key, output, output.supply, board, port_strip, plan.shares_its_port(output))
+                wires[output] = Wire(
+                    key=key,
+                    output=output,
+                    supply=output.supply,
+                    board=board,
+                    port_strip=plan.plain_strips[name].get(port),
+                    is_on_y_cable=plan.shares_its_port(output),
+                    is_a_guess=plan.is_trial,
+                )
     return [wires[output] for output in plan.outputs]

@@ -90,6 +90,8 @@ class Plan:
     web: Web | None
     #: What works, but perhaps not as the user expects.
     warnings: list[str]
+    #: Whether it has a strip that is only being tried, and may have the wrong chip.
+    is_trial: bool = False
 
     @property
     def names(self) -> set[str]:

@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from icepixel_common.userfile import TomlFile, file_version
 
@@ -66,7 +67,7 @@ class SiteFile:
             if trial is not None and trial.request._replace(colour=request.colour) == request:
                 plan = trial.plan
             else:
-                plan = self._edited(self.plan.text, request.edit)
+                plan = self._trial_plan(self.plan.text, request)
             now = time.monotonic()
             self._mixer.set_trial(Trial(request, plan, now + lease_s), now)
 
@@ -100,9 +101,12 @@ class SiteFile:
         if (trial := self._mixer.settings.trial) is None:
             return None
         try:
-            return trial._replace(plan=self._edited(text, trial.request.edit))
+            return trial._replace(plan=self._trial_plan(text, trial.request))
         except Error:
             return None
+
+    def _trial_plan(self, text: str, request: TrialRequest) -> Plan:
+        return replace(self._edited(text, request.edit), is_trial=True)
 
     def _edited(self, text: str, edit: Edit) -> Plan:
         try:
