@@ -114,7 +114,7 @@ class Engine:
             self._catch_up()
             # One round is all that a board in trouble gets.
             boards &= {key for key, board in self._fleet.snapshots().items() if board.problem is None}
-            is_at_rest = corrections == self._loop.tally.corrections and not self._planner.is_held_back
+            is_at_rest = corrections == self._loop.tally.corrections and not self._planner.outlook.is_held_back
             if not boards or (is_at_rest and all(are_done)):
                 return
 
@@ -133,7 +133,8 @@ class Engine:
 
     def last_picture(self) -> tuple[int, NDArray[np.uint8]]:
         """A count of the pictures shown, and the last one."""
-        return self._requests.shown, self._planner.pipeline.canvas
+        outlook = self._planner.outlook
+        return outlook.canvases, outlook.canvas
 
     def unnamed_strips(self) -> list[DetectedStrip]:
         """The strips that answer, and that the file does not have."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..fleet.locator import Views, assignments, current_inventories, with_gen2_found, with_reach
 from ..fleet.messages import BoardAssignment, LatchAck, Wiring
@@ -38,14 +39,19 @@ class Outlook(NamedTuple):
     #: For each wire, the last picture that it was sent, and what the power limit scaled that by.
     pictures: Sequence[bytes]
     scales: Floats
+    #: Whether some wires wait for others to go darker.
+    is_held_back: bool
+    #: The picture that was asked for, and how many there have been.
+    canvas: NDArray[np.uint8]
+    canvases: int
 
 
 class FramePlanner:
     def __init__(self, request: Request) -> None:
         self.pipeline = Pipeline(request.plan, request.colour)
         self._budget = PowerBudget()
-        #: Until there is one, the LEDs stay as an earlier program left them.
-        self.has_picture = False
+        #: Until there has been one, the LEDs stay as an earlier program left them.
+        self._canvases = 0
         #: Whether the boards need a frame, even without a new picture.
         self.is_outdated = False
         self.outlook = self._outlook(StripMap(Wires(request.plan, []), {}, False, {}, {}), [])
@@ -54,10 +60,6 @@ class FramePlanner:
     @property
     def strips(self) -> StripMap:
         return self.outlook.strips
-
-    @property
-    def is_held_back(self) -> bool:
-        return self._budget.is_held_back
 
     @property
     def awaits_acks(self) -> bool:
@@ -83,12 +85,12 @@ class FramePlanner:
             self.pipeline.end_blend()
         else:
             self.pipeline.push(request.picture, now_ns)
-            self.has_picture = True
+            self._canvases += 1
 
     def render(self, now_ns: int, frame_ns: int) -> tuple[int, list[bytes] | None]:
         """The next frame's number, and its pictures if there are any. From here on, the LEDs may be showing them."""
         number, self.is_outdated = self._budget.start_frame(), False
-        if not self.has_picture:
+        if not self._canvases:
             return number, None
         pictures = self.pipeline.render(now_ns, frame_ns, self._budget)
         shown, gets_frames = pictures + [b""] * len(self.strips.wires.removed), self._budget.limiter.gets_frames
@@ -130,4 +132,14 @@ class FramePlanner:
         self.is_outdated = True
 
     def _outlook(self, strips: StripMap, pictures: Sequence[bytes]) -> Outlook:
-        return Outlook(strips, self._budget.limiter, self._budget.ledger, pictures, self._budget.scales)
+        budget = self._budget
+        return Outlook(
+            strips=strips,
+            limiter=budget.limiter,
+            ledger=budget.ledger,
+            pictures=pictures,
+            scales=budget.scales,
+            is_held_back=budget.is_held_back,
+            canvas=self.pipeline.canvas,
+            canvases=self._canvases,
+        )

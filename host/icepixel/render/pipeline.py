@@ -96,7 +96,7 @@ class Pipeline:
 
     @property
     def canvas(self) -> NDArray[np.uint8]:
-        """The last one pushed. Any thread may read it."""
+        """The last one pushed. It is replaced, never changed."""
         return self._canvas[:-1]
 
     def set_colour(self, colour: Colour) -> None:
