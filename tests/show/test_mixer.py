@@ -26,11 +26,12 @@ class Recorder:
     def __init__(self, plan):
         self.plan, self.calls = plan, []
 
-    def show(self, picture, *, overtake):
-        self.picture = picture
+    def show(self, picture, colour, *, overtake):
+        self.picture, self.colour = picture, colour
         self.calls.append(("show", picture.tobytes()))
 
-    def apply_plan(self, plan, picture=None):
+    def apply_plan(self, plan, picture, colour):
+        self.colour = colour
         self.calls.append(("plan", None if picture is None else picture.tobytes()))
 
     def set_colour(self, colour):
@@ -73,9 +74,17 @@ def test_without_a_picture_only_dimming_sends_one(tmp_path, engine, mixer):
     mixer.set_brightness(0.7, 0)
     mixer.set_blackout(False, 0)
     mixer.set_pattern(None, 0)
-    assert engine.taken() == [("colour", 0.5), ("plan", None), ("colour", 0.7)]
+    assert engine.taken() == [("plan", None), ("colour", 0.7)]
     mixer.set_brightness(0.6, 0)
-    assert engine.taken() == [("colour", 0.6), ("show", bytes(6))]
+    assert engine.taken() == [("show", bytes(6))] and engine.colour.brightness == 0.6
+
+
+def test_an_input_s_correction_ends_in_the_same_call_as_its_picture(engine, mixer):
+    mixer.set_correction("ddp", {"brightness": 0.2}, 0)
+    mixer.take("ddp", frame(b"abcdef"), 0)
+    assert engine.taken() == [("show", b"abcdef")] and engine.colour.brightness == 0.2
+    mixer.set_blackout(True, 0)
+    assert engine.taken() == [("show", bytes(6))] and engine.colour.brightness == 1
 
 
 def test_a_trial_comes_and_goes_together_with_its_picture_and_renewing_it_costs_nothing(engine, mixer, file):

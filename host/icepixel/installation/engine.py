@@ -93,16 +93,16 @@ class Engine:
         """When a picture was last dropped although the wires could have carried it."""
         return self._requests.overloaded_at
 
-    def show(self, picture: NDArray[np.uint8], *, overtake: bool) -> None:
+    def show(self, picture: NDArray[np.uint8], colour: Colour | None = None, *, overtake: bool) -> None:
         """Hand over a picture for good. If one is still waiting, either overtake it or wait for it to go."""
-        self._requests.show(picture, self._loop.frame_ns, overtake=overtake)
+        self._requests.show(picture, colour, self._loop.frame_ns, overtake=overtake)
 
     def set_colour(self, colour: Colour) -> None:
         self._requests.change(colour=colour)
 
-    def apply_plan(self, plan: Plan, picture: NDArray[np.uint8] | None = None) -> None:
-        """Go on with an edited plan, and with a picture that is laid out for it if one is given. The colour stays."""
-        self._requests.await_done(self._requests.change(plan=plan, picture=picture))
+    def apply_plan(self, plan: Plan, picture: NDArray[np.uint8] | None = None, colour: Colour | None = None) -> None:
+        """Go on with an edited plan. The picture and the colour change in the same frame, or stay if not given."""
+        self._requests.await_done(self._requests.change(plan=plan, picture=picture, colour=colour))
 
     def flush(self) -> None:
         """Return once the boards that are there show the last picture, and their status is known."""
@@ -167,7 +167,7 @@ class Engine:
             self._fleet.close()
 
     def _catch_up(self) -> None:
-        """Return once the loop has taken in all that has happened so far, and has sent what follows from it."""
+        """Return once the loop has taken in all that has happened, has ended its blend, and has sent the result."""
         self._requests.await_done(self._requests.change())
 
     def _stop(self) -> None:

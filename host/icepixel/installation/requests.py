@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,11 +49,25 @@ class RequestQueue:
     def __bool__(self) -> bool:
         return bool(self._requests)
 
-    def change(self, **changes: Any) -> int:
-        """Queue a request with those changes, and return its number."""
+    def change(
+        self,
+        *,
+        plan: Plan | None = None,
+        colour: Colour | None = None,
+        listens: bool = False,
+        picture: NDArray[np.uint8] | None = None,
+    ) -> int:
+        """Queue a request, and return its number. What is not given stays as it is."""
         with self._changed:
             self._check_running()
-            request = self.latest._replace(**changes, number=self.latest.number + 1)
+            last = self.latest
+            request = Request(
+                plan=plan or last.plan,
+                colour=colour or last.colour,
+                listens=listens or last.listens,
+                picture=picture,
+                number=last.number + 1,
+            )
             self.latest = request._replace(picture=None)
             if self._requests and self._requests[-1].picture is None:
                 self._requests.pop()
@@ -61,12 +75,12 @@ class RequestQueue:
         self._wake_engine()
         return request.number
 
-    def show(self, picture: NDArray[np.uint8], frame_ns: int, *, overtake: bool) -> None:
+    def show(self, picture: NDArray[np.uint8], colour: Colour | None, frame_ns: int, *, overtake: bool) -> None:
         """If a picture is still waiting, either overtake it or wait for it to go."""
         with self._changed:
             if not overtake:
                 self._changed.wait_for(lambda: self.ended or all(request.picture is None for request in self._requests))
-            self.change(picture=picture)
+            self.change(picture=picture, colour=colour)
             arrivals = self._arrivals_ns
             arrivals.append(time.perf_counter_ns())
             # Pictures that only bunch up are all shown, since the wires will catch up. Otherwise the newest wins.

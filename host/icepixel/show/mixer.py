@@ -17,7 +17,8 @@ class Mixer:
     """Any thread may call any method. Each changes one thing, and `_mix` then brings the engine up to date.
 
     It has no thread of its own: a frame reaches the engine in the thread that brought it. `lock` is also the
-    receivers' lock, so nobody may wait for the disk while holding it.
+    receivers' lock, so nobody may wait for the disk while holding it. A new plan does wait for the engine,
+    which takes a frame's time, or up to half a second while no board keeps up.
     """
 
     def __init__(self, engine: Engine, wake_sources: Callable[[], None], layout_version: int = 0) -> None:
@@ -122,12 +123,12 @@ class Mixer:
             light_unnamed_strip(scene, scene.is_lit)
             canvas = compose(scene)
 
-        if new is not old and new.colour != old.colour:
-            self._engine.set_colour(new.colour)
         if new.plan is not old.plan:
-            self._engine.apply_plan(new.plan, canvas)
+            self._engine.apply_plan(new.plan, canvas, new.colour)
         elif canvas is not None:
-            self._engine.show(canvas, overtake=True)
+            self._engine.show(canvas, new.colour, overtake=True)
+        elif new is not old and new.colour != old.colour:
+            self._engine.set_colour(new.colour)
 
         self.settings, self._scene = settings, scene or self._scene
         if new.plan is not old.plan:
