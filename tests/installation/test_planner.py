@@ -35,7 +35,7 @@ class Desk:
 
     def _views(self):
         views = {}
-        for place, (key, wiring) in enumerate(self.planner.strips.wirings.items()):
+        for place, (key, wiring) in enumerate(self.planner.strip_map.wirings.items()):
             inventory = Inventory(1, wiring, {port: 100 * place + port for port in wiring.plain}, [], [])
             views[key] = BoardView(None, True, True) if wiring.table.name in self.lost else BoardView(inventory)
         return views
@@ -60,7 +60,7 @@ def test_a_removed_strip_is_driven_and_counted_until_black_has_latched(tmp_path)
     desk.edit(strips[:1])
 
     def ports_of_b():
-        return [list(wiring.plain) for wiring in desk.planner.strips.wirings.values()][1]
+        return [list(wiring.plain) for wiring in desk.planner.strip_map.wirings.values()][1]
 
     desk.lost = {"b"}
     assert desk.frame([200], latched=[0]) == [4] and ports_of_b() == [0], "all that is spare is its idle current"
@@ -73,7 +73,7 @@ def test_a_missing_strip_gains_no_share_while_its_board_follows_an_edit(tmp_path
     fixed_id = "101100111000"
     strips = [gen2(0, fixed_id=fixed_id, board="a"), plain(1, board="a"), plain(2, board="a")]
     desk = Desk(tmp_path, strips, 10_000)
-    planner, (key, wiring) = desk.planner, next(iter(desk.planner.strips.wirings.items()))
+    planner, (key, wiring) = desk.planner, next(iter(desk.planner.strip_map.wirings.items()))
     found = DetectedStrip("a", 0, fixed_id, handle=9, leds=12, answering=12, id=1, is_addressed=True, current_ma=12)
 
     def draw(grey, detected):

@@ -175,7 +175,7 @@ def test_a_wire_has_what_is_ours_and_speaks_its_protocol(imported):
         model("last", 67, 1),
     ]
     plan, _ = imported(models, [ddp_controller("Shed", 30), *YARD], "--controller", "Yard")
-    wires = {port: [output.name for output in chain] for port, chain in plan.wiring["board1"].items()}
+    wires = {port: [output.name for output in chain] for port, chain in plan.outputs_by_port["board1"].items()}
     assert wires == {0: ["flood", "last"], 1: ["elsewhere"]}
 
 

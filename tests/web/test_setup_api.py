@@ -89,7 +89,7 @@ def test_chains_stay_whole_through_any_edits(tmp_path, text):
                 wires[port].insert(place, new)
                 order = [new if other == name else other for other in order] + [new] * (name is None)
         plan = load_plan(tmp_path / "site.toml", text)
-        assert {port: [output.name for output in plan.wiring["a"].get(port, [])] for port in wires} == wires
+        assert {port: [output.name for output in plan.outputs_by_port["a"].get(port, [])] for port in wires} == wires
         assert [area.name for area in plan.areas] == order and "# mine" in text
 
 

@@ -42,7 +42,7 @@ class StripState:
     #: Whether an installation file has given it a setup, which must be undone when the file has none.
     has_file_setup: bool = False
     #: Whether its setup goes out with the lowest gain, because it may show a picture that is too bright for more.
-    dimmed: bool = False
+    is_gain_held: bool = False
     #: The LEDs that should sleep, if any, and those that do.
     sleepers: NDArray[np.bool_] | None = None
     asleep: NDArray[np.bool_] | None = None
@@ -187,7 +187,7 @@ class Port:
                     segments.append(select(strip.id if self.addressed else BROADCAST))
                 if self._hides(strip) or self._inherited:
                     segments.append(WAKING_MARK)
-                segments += (strip.setup.changed(gain=0) if strip.dimmed else strip.setup).segments()
+                segments += (strip.setup.changed(gain=0) if strip.is_gain_held else strip.setup).segments()
             elif self._hides(strip) or (self._inherited and self.has_sleepers):
                 segments += self._waking_frames([strip])
         return segments

@@ -17,7 +17,7 @@ class Roster:
         self._absent: list[StripState] = []
         self.faults: list[Fault] = []
         #: Whether scans leave strips at the lowest gain, for the sake of a power limit.
-        self.dims_strips = False
+        self.holds_gains = False
 
     @property
     def known(self) -> list[StripState]:
@@ -58,7 +58,7 @@ class Roster:
         for strip in known:
             strip.id = None
         for one in found:
-            strip = matched.get(one) or StripState(one.port, GEN2_CHIP, one.leds, dimmed=self.dims_strips)
+            strip = matched.get(one) or StripState(one.port, GEN2_CHIP, one.leds, is_gain_held=self.holds_gains)
             if strip in self._ports[strip.port].strips:
                 self._ports[strip.port].strips.remove(strip)
             _identify(strip, one)

@@ -228,9 +228,9 @@ class BoardSession:
         strips = [strip for number in numbers for strip in self.ports[number].strips]
         setups = {(s.port, s.id): s.setup for s in strips if s.id is not None and s.setup is not None}
         # Under a power limit, a strip that may be another by now must not get that one's gain.
-        doubtful = self.unscanned if self.roster.dims_strips else ()
+        doubtful = self.unscanned if self.roster.holds_gains else ()
         for strip in strips:
-            if (strip.dimmed or strip.port in doubtful) and (address := (strip.port, strip.id or 0)) in setups:
+            if (strip.is_gain_held or strip.port in doubtful) and (address := (strip.port, strip.id or 0)) in setups:
                 setups[address] = setups[address].changed(gain=0)
         known = {n: {s.id for s in self.ports[n].strips if s.id and s.fixed_id} for n in numbers if n not in distrust}
         self._half_scanned.update(numbers)

@@ -94,7 +94,7 @@ class Strip(Pixels):
 
         def send() -> None:
             state.setup, state.setup_due = setup, True
-            state.dimmed &= gain is None
+            state.is_gain_held &= gain is None
             self._session.settle([state.port])
             self._session.queue.drain()
 

@@ -127,7 +127,7 @@ def assignments(wires: Wires, inventories: Mapping[BoardKey, Inventory]) -> dict
         if wire.is_removed:
             strips[wire.board][wire.handle] = Assignment((), None, wires.gain_needs_budget(wire), has_removed_leds=True)
         elif output.table.after is None:
-            chain = [output] if wire.port_strip is None else plan.wiring[output.board][output.table.port]
+            chain = [output] if wire.port_strip is None else plan.outputs_by_port[output.board][output.table.port]
             strips[wire.board][wire.handle] = Assignment(
                 [indexes[member] for member in chain], output, wires.gain_needs_budget(wire), wire.handle in removed
             )

@@ -26,7 +26,7 @@ class Wiring(NamedTuple):
     #: Where even a lone strip gets its data by ID, so that a strip that is plugged in later does not take it too.
     addressed_ports: Collection[int] = ()
     #: Whether strips stay at the lowest gain until their pictures are known.
-    dims_strips: bool = False
+    holds_gains: bool = False
 
 
 class Inventory(NamedTuple):
@@ -57,7 +57,7 @@ class Assignment(NamedTuple):
 class BoardAssignment(NamedTuple):
     #: That of the inventory which it answers. The board drops frames for any other.
     epoch: int
-    strips: Mapping[int, Assignment]
+    by_handle: Mapping[int, Assignment]
     #: Whether a strip is missing, here or elsewhere.
     is_searching: bool
 

@@ -22,7 +22,7 @@ _RETRY_NS = 10_000 * _MS
 _KNOCK_SLOT, _SCRATCH_SLOT = 0, 31
 
 
-def is_asked(strip: StripState) -> bool:
+def can_be_polled(strip: StripState) -> bool:
     return bool(strip.id) and not strip.declared
 
 
@@ -108,7 +108,7 @@ class PresenceMonitor:
         open_ports = [number for number in numbers if routine and searching and number not in troubled]
         deep = routine and searching and (retrying or self._thorough)
         self._thorough &= not routine
-        asked = [n for n in numbers if n in open_ports or any(map(is_asked, ports[n].strips))]
+        asked = [n for n in numbers if n in open_ports or any(map(can_be_polled, ports[n].strips))]
         self._prepared = _Prepared(asked, open_ports, routine, deep, strict or deep)
         for number in asked:
             ports[number].interrupt()
@@ -170,8 +170,8 @@ class PresenceMonitor:
             elif strip in poll.drawn and answer.answered and not answer.faults:
                 latched.append(strip)
         for strip in latched:
-            if strip.dimmed and not strip.setup_due:
-                strip.dimmed, strip.setup_due = False, True
+            if strip.is_gain_held and not strip.setup_due:
+                strip.is_gain_held, strip.setup_due = False, True
         return LatchAck(poll.number, [strip.handle for strip in latched])
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:

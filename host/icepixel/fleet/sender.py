@@ -11,7 +11,7 @@ from ..driver.job import Job, Pace, drift_steps, make_job
 from ..driver.levels import joined
 from ..driver.script import low
 from .messages import Frame, LatchAck
-from .presence import is_asked
+from .presence import can_be_polled
 from .strips import BoardStrips
 
 _MS = 1_000_000
@@ -39,13 +39,13 @@ class FrameSender:
         self._number = self._drawn_ns = self._resent_ns = 0
         self._in_flight: deque[_InFlight] = deque()
         #: Whether the engine is waiting for a poll.
-        self._is_awaited = False
+        self._owes_poll = False
         #: The jobs since the last frame, which a leader must allow for.
         self._side_jobs: list[Job] = []
 
     @property
     def owes_acks(self) -> bool:
-        return bool(self._in_flight) or self._is_awaited or self._strips.presence.is_unread
+        return bool(self._in_flight) or self._owes_poll or self._strips.presence.is_unread
 
     @property
     def owes_repeats(self) -> bool:
@@ -75,7 +75,7 @@ class FrameSender:
             return 0
         was_in_lockstep = session.refresh.is_in_lockstep
         session.refresh.dithering = Pace(frame.repeats_sync, frame.steps, frame.dither_bits)
-        self._number, self._is_awaited = frame.number, self._is_awaited or frame.is_awaited
+        self._number, self._owes_poll = frame.number, self._owes_poll or frame.is_awaited
         polled = self._prepare_poll(is_due=strips.presence.is_overdue or (frame.polls and strips.presence.is_due))
 
         active, jobs = session.prepare(range(PORTS))
@@ -91,7 +91,7 @@ class FrameSender:
         jobs += session.picture_jobs(active, role, frame.steps)
         session.submit(active, jobs, batch=role == Sync.NONE and not polled)
 
-        unasked = [strip.handle for strip in strips.assigned if strip.picture is not None and not is_asked(strip)]
+        unasked = [strip.handle for strip in strips.assigned if strip.picture is not None and not can_be_polled(strip)]
         self._in_flight.append(_InFlight(jobs[-1] if jobs else None, session.epoch, LatchAck(frame.number, unasked)))
         self.frames += 1
         session.frames += 1
@@ -103,7 +103,7 @@ class FrameSender:
         session, presence = self._session, self._strips.presence
         if presence.is_prepared:
             self._side_jobs += presence.poll(self._number)
-            self._is_awaited = False
+            self._owes_poll = False
         while self._in_flight and not session.queue.holds(self._in_flight[0].last_job):
             played = self._in_flight.popleft()
             if played.epoch == session.epoch:  # a reset empties the queue, played or not
@@ -124,7 +124,7 @@ class FrameSender:
         numbers = self._ports_to_resend() - repeated
         polled = set(self._prepare_poll(is_due=presence.is_due and self._is_still))
         # Repeats come straight before the poll too, and unlike a frame from here they are in step with other boards.
-        if self._is_still and session.refresh.is_in_lockstep and not self._is_awaited:
+        if self._is_still and session.refresh.is_in_lockstep and not self._owes_poll:
             polled -= repeated
         numbers |= polled | {number for number, port in enumerate(session.ports) if port.owes_setup}
         if numbers:
@@ -145,7 +145,7 @@ class FrameSender:
         if self._may_resume:
             session.resume()
         owes_setup = any(port.owes_setup for port in session.ports)
-        return self._strips.inventory is not None and not (self._is_awaited or owes_setup)
+        return self._strips.inventory is not None and not (self._owes_poll or owes_setup)
 
     def _hand_out(self, frame: Frame) -> bool:
         """Give the strips their pictures. Returns whether there is anything to draw."""
@@ -167,7 +167,7 @@ class FrameSender:
         if now_ns - self._resent_ns < (_RESEND_NS if refresh_ms is None else min(_RESEND_NS, refresh_ms * _MS)):
             return set()
         self._resent_ns = now_ns
-        unasked = (strip for strip in self._strips.all() if strip.picture is not None and not is_asked(strip))
+        unasked = (strip for strip in self._strips.all() if strip.picture is not None and not can_be_polled(strip))
         numbers = {strip.port for strip in unasked if not ports[strip.port].has_sleepers}
         for number in numbers:
             ports[number].doubt_setups()
@@ -176,15 +176,15 @@ class FrameSender:
     def _prepare_poll(self, *, is_due: bool) -> Collection[int]:
         """The ports that the next jobs must draw on, since a poll will follow them."""
         strips, presence = self._strips, self._strips.presence
-        self._is_awaited &= self._session.listens
+        self._owes_poll &= self._session.listens
         if strips.assignment is None or not strips.is_polled:
             return ()
         # A setup that went unheard could leave a strip brighter than its budget, so that is never left open.
-        strict = any(strip.setup_due and is_asked(strip) for strip in strips.all())
+        strict = any(strip.setup_due and can_be_polled(strip) for strip in strips.all())
         if strict and presence.is_unread:
             self._session.queue.drain()
             self.follow_up()
-        if presence.is_unread or not (is_due or strict or self._is_awaited):
+        if presence.is_unread or not (is_due or strict or self._owes_poll):
             return ()
         return presence.prepare(self._session.watched, strips.assignment.is_searching, routine=is_due, strict=strict)
 

@@ -99,7 +99,7 @@ class BoardStrips:
 
     def adopt(self, assignment: BoardAssignment) -> None:
         known = {strip.handle: strip for strip in self._session.roster.known}
-        assigned = {known[handle]: role for handle, role in assignment.strips.items() if handle in known}
+        assigned = {known[handle]: role for handle, role in assignment.by_handle.items() if handle in known}
         for strip in self.assigned.keys() - assigned.keys():
             strip.on_canvas, strip.expected_leds, strip.picture = False, 0, None
         has_grown = False
@@ -121,7 +121,7 @@ class BoardStrips:
         session, before = self._session, self.wiring
         for number, port in enumerate(session.ports):
             port.shared = number in wiring.addressed_ports
-        session.roster.dims_strips = wiring.dims_strips
+        session.roster.holds_gains = wiring.holds_gains
         self.presence.is_synced = wiring.table.sync is not None
 
         changed = [number for number in range(PORTS) if before.plain.get(number) != wiring.plain.get(number)]
@@ -197,7 +197,7 @@ def _set_up(strip: StripState, output: PlannedStrip, *, gain_needs_budget: bool)
     if keys or strip.has_file_setup:
         setup = Setup.default(strip.leds, output.chip.order).changed(**keys)
         if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
-            strip.setup, strip.setup_due, strip.dimmed = setup, True, True
+            strip.setup, strip.setup_due, strip.is_gain_held = setup, True, True
     strip.has_file_setup = bool(keys)
-    if strip.dimmed and not gain_needs_budget:
-        strip.dimmed, strip.setup_due = False, True
+    if strip.is_gain_held and not gain_needs_budget:
+        strip.is_gain_held, strip.setup_due = False, True

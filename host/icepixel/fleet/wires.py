@@ -162,12 +162,12 @@ class Wires:
     def _power_facts(self, wire: Wire) -> PowerFacts:
         found = wire.detected
         beyond_break = max(0, wire.output.real_leds - found.answering) if found and not wire.is_removed else 0
-        is_asked = found is not None and bool(found.id)
+        can_be_polled = found is not None and bool(found.id)
         return PowerFacts(
             output=wire.output,
             supply=None if self.is_written_off(wire) else wire.supply,
             gets_frames=wire.reach is not Reach.LOST,
-            latches_with=wire.board if wire.reach is Reach.DRIVEN and not is_asked else None,
+            latches_with=wire.board if wire.reach is Reach.DRIVEN and not can_be_polled else None,
             # LEDs beyond a break have had no setup, and may come back.
             gain_counts=found is not None and found.is_addressed and wire.is_on_y_cable and not beyond_break,
             current_ma=found.current_ma if found else None,
@@ -180,7 +180,7 @@ class Wires:
 
 def _planned_wires(plan: Plan) -> list[Wire]:
     wires: dict[PlannedStrip, Wire] = {}
-    for name, ports in plan.wiring.items():
+    for name, ports in plan.outputs_by_port.items():
         board = plan.board_keys[name]
         for port, outputs in ports.items():
             twins: Counter[str] = Counter()

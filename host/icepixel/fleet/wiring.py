@@ -51,7 +51,7 @@ def wirings(wires: Wires, before: Mapping[BoardKey, Wiring], *, listens: bool) -
             fixed_ids[home].add(wire.output.table.fixed_id)
         if wire.is_on_y_cable:
             y_cables[home].add(wire.output.table.port)
-    dims_strips = any(map(wires.gain_needs_budget, wires.all))
+    holds_gains = any(map(wires.gain_needs_budget, wires.all))
 
     return {
         board: Wiring(
@@ -61,7 +61,7 @@ def wirings(wires: Wires, before: Mapping[BoardKey, Wiring], *, listens: bool) -
             fixed_ids=frozenset(fixed_ids[board]),
             listens=listens,
             addressed_ports=range(PORTS) if plan.supplies else frozenset(y_cables[board]),
-            dims_strips=dims_strips,
+            holds_gains=holds_gains,
         )
         for board, table in tables.items()
     }

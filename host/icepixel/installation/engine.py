@@ -45,7 +45,7 @@ class Engine:
         self._is_closed = False
         with ExitStack() as undo:
             undo.callback(self._fleet.close)
-            self._fleet.open(self._planner.strips.wirings, missing_ok=missing_ok)
+            self._fleet.open(self._planner.strip_map.wirings, missing_ok=missing_ok)
             self._thread.start()
             undo.callback(self._stop)
             self.flush()  # the setups
@@ -138,11 +138,11 @@ class Engine:
 
     def unnamed_strips(self) -> list[DetectedStrip]:
         """The strips that answer, and that the file does not have."""
-        return unnamed_strips(self._planner.strips)
+        return unnamed_strips(self._planner.strip_map)
 
     def missing_strips(self) -> list[PlannedStrip]:
         """Those whose fixed ID does not answer."""
-        return [wire.output for wire in missing_wires(self._planner.strips)]
+        return [wire.output for wire in missing_wires(self._planner.strip_map)]
 
     def with_strip(self, board: str, port: int, id: int, work: Callable[[Strip], T]) -> T:
         """Have the board's own thread do `work` on a strip, so that a board that hangs does not take the caller too."""

@@ -87,19 +87,19 @@ class FrameLoop:
 
     def _take_news(self, request: Request | None) -> None:
         planner, fleet = self._planner, self._fleet
-        acks, boards, before = list(fleet.take_acks()), fleet.snapshots(), planner.strips
+        acks, boards, before = list(fleet.take_acks()), fleet.snapshots(), planner.strip_map
         planner.update(request, {key: BoardView.of(board) for key, board in boards.items()}, acks, fleet.now_ns())
         log_boards(self._boards, boards)
         self._boards = boards
-        if planner.strips is not before:
-            log_strips(before.wires, planner.strips.wires, boards)
-            fleet.follow(planner.strips.wirings)
+        if planner.strip_map is not before:
+            log_strips(before.wires, planner.strip_map.wires, boards)
+            fleet.follow(planner.strip_map.wirings)
 
     def _send_frame(self, is_new_picture: bool) -> None:
         planner, fleet, began = self._planner, self._fleet, time.monotonic()
         # Rendered while the boards still send the frame before.
         number, pictures = planner.render(fleet.now_ns(), self.frame_ns)
-        assignments, steps = planner.strips.assignments, self.frame_ns // STEP_NS
+        assignments, steps = planner.strip_map.assignments, self.frame_ns // STEP_NS
         if pictures is None:
             for key, assignment in assignments.items():
                 fleet.workers[key].post(Frame(assignment, number, is_awaited=planner.awaits_acks))

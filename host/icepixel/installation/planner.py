@@ -33,7 +33,7 @@ class StripMap(NamedTuple):
 class Outlook(NamedTuple):
     """What the LEDs may be showing. It is frozen, so any thread may read it."""
 
-    strips: StripMap
+    strip_map: StripMap
     limiter: PowerLimiter
     ledger: Ledger
     #: For each wire, the last picture that it was sent, and what the power limit scaled that by.
@@ -58,18 +58,18 @@ class FramePlanner:
         self._remap(Wires.of(request.plan), {}, request.listens)
 
     @property
-    def strips(self) -> StripMap:
-        return self.outlook.strips
+    def strip_map(self) -> StripMap:
+        return self.outlook.strip_map
 
     @property
     def awaits_acks(self) -> bool:
         """Whether it matters that the strips say soon what they have latched."""
-        darkening = (wire.reach is Reach.DRIVEN and not wire.is_dark for wire in self.strips.wires.removed)
+        darkening = (wire.reach is Reach.DRIVEN and not wire.is_dark for wire in self.strip_map.wires.removed)
         return self._budget.awaits_acks or any(darkening)
 
     def update(self, request: Request | None, views: Views, acks: Iterable[LatchAck], now_ns: int) -> None:
         """Take in all that has happened since the last call."""
-        before = self.strips
+        before = self.strip_map
         wires, listens = self._acknowledge(acks), before.listens if request is None else request.listens
         if request is not None and request.plan is not self.pipeline.plan:
             wires = wires.following(request.plan, self._budget.ledger.last_frame + 1)
@@ -93,16 +93,16 @@ class FramePlanner:
         if not self._canvases:
             return number, None
         pictures = self.pipeline.render(now_ns, frame_ns, self._budget)
-        shown, gets_frames = pictures + [b""] * len(self.strips.wires.removed), self._budget.limiter.gets_frames
+        shown, gets_frames = pictures + [b""] * len(self.strip_map.wires.removed), self._budget.limiter.gets_frames
         if not gets_frames.all():
             shown = [
                 new if gets else old for new, old, gets in zip(shown, self.outlook.pictures, gets_frames, strict=True)
             ]
-        self.outlook = self._outlook(self.strips, shown)
+        self.outlook = self._outlook(self.strip_map, shown)
         return number, pictures
 
     def _acknowledge(self, acks: Iterable[LatchAck]) -> Wires:
-        wires, latched = self.strips.wires, dict[int, int]()
+        wires, latched = self.strip_map.wires, dict[int, int]()
         if not (wires.plan.supplies or wires.removed):
             return wires
         for number, handles in acks:
@@ -110,7 +110,7 @@ class FramePlanner:
         if not latched:
             return wires
         self.is_outdated |= self._budget.confirm(np.array([wire.latched(latched) for wire in wires.all], np.intp))
-        self.outlook = self._outlook(self.strips, self.outlook.pictures)
+        self.outlook = self._outlook(self.strip_map, self.outlook.pictures)
         return wires.darkened(latched)
 
     def _remap(self, wires: Wires, views: Views, listens: bool) -> None:
@@ -118,7 +118,7 @@ class FramePlanner:
         wires = with_gen2_found(wires, views)
         # The wirings decide what can be reached, which decides which removed wires stay, which changes the wirings.
         while True:
-            wanted = wirings(wires, before.strips.wirings, listens=listens)
+            wanted = wirings(wires, before.strip_map.wirings, listens=listens)
             reached = with_reach(wires, views, wanted)
             wires = without_finished(reached, [key for key, view in views.items() if view.inventory])
             if len(wires.all) == len(reached.all):
@@ -126,15 +126,15 @@ class FramePlanner:
         self._budget.track(wires.plan.supplies, wires.power_facts(), before.pictures)
         self.pipeline.weigh(self._budget.limiter.weights)
 
-        strips = StripMap(wires, views, listens, wanted, assignments(wires, current_inventories(views, wanted)))
+        strip_map = StripMap(wires, views, listens, wanted, assignments(wires, current_inventories(views, wanted)))
         pictures = dict(zip(before.ledger.wires, before.pictures, strict=True))
-        self.outlook = self._outlook(strips, [pictures.get(wire.key, b"") for wire in wires.all])
+        self.outlook = self._outlook(strip_map, [pictures.get(wire.key, b"") for wire in wires.all])
         self.is_outdated = True
 
-    def _outlook(self, strips: StripMap, pictures: Sequence[bytes]) -> Outlook:
+    def _outlook(self, strip_map: StripMap, pictures: Sequence[bytes]) -> Outlook:
         budget = self._budget
         return Outlook(
-            strips=strips,
+            strip_map=strip_map,
             limiter=budget.limiter,
             ledger=budget.ledger,
             pictures=pictures,

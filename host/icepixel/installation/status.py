@@ -106,19 +106,19 @@ class SiteStatus:
 
 
 def take_status(outlook: Outlook, boards: Boards, requests: RequestQueue, tally: Tally) -> SiteStatus:
-    wires, colour = outlook.strips.wires, requests.latest.colour
+    wires, colour = outlook.strip_map.wires, requests.latest.colour
     draws, loads = outlook.limiter.loads(outlook.ledger, exact_currents(outlook.limiter, outlook.pictures))
     setups = {handle: setup for board in boards.values() for handle, setup in board.readings.setups.items()}
-    online = {key for key, view in outlook.strips.views.items() if view.inventory}
+    online = {key for key, view in outlook.strip_map.views.items() if view.inventory}
     online &= {key for key, board in boards.items() if board.state.is_online}
-    names = {key: wiring.table.name for key, wiring in outlook.strips.wirings.items()}
+    names = {key: wiring.table.name for key, wiring in outlook.strip_map.wirings.items()}
 
     strips = [
         _planned_strip(wire, names[wire.board], wire.board in online, setups, _rounded_up(draw))
         for wire, draw in zip(wires.planned, draws, strict=False)
     ]
-    unnamed = unnamed_strips(outlook.strips)
-    offers = replacements({w.output: (names[w.board], w.port) for w in missing_wires(outlook.strips)}, unnamed)
+    unnamed = unnamed_strips(outlook.strip_map)
+    offers = replacements({w.output: (names[w.board], w.port) for w in missing_wires(outlook.strip_map)}, unnamed)
     strips += [_unnamed_strip(s, setups.get(s.handle), offers[s].name if s in offers else None) for s in unnamed]
 
     has_strips = any(board.readings.frame_steps for board in boards.values())
@@ -201,7 +201,7 @@ def _supply(supply: SupplyTable, load: Load, outlook: Outlook) -> SupplyStatus:
     scale = float(outlook.scales[is_on_it].min(initial=1))
     problem = None
     if load.is_used_up or scale < 1:
-        wires = zip(outlook.strips.wires.all, is_on_it, outlook.ledger.has_latched, strict=True)
+        wires = zip(outlook.strip_map.wires.all, is_on_it, outlook.ledger.has_latched, strict=True)
         lost = {wire: has_latched for wire, is_fed, has_latched in wires if is_fed and wire.reach is Reach.LOST}
         problem = " ".join([_USED_UP] * load.is_used_up + _causes_of_dimming(supply, lost)) or None
     return SupplyStatus(

@@ -84,7 +84,7 @@ def add_strip(text: str, plan: Plan | None, strip: DetectedStrip, values: Mappin
     supply = values.get("supply")
     if supply is None and plan is not None and len(plan.supplies) > 1:
         # Its neighbours' supply is the likeliest. Without a supply the file would not load.
-        nearby = plan.wiring.get(strip.board, {})
+        nearby = plan.outputs_by_port.get(strip.board, {})
         neighbours = nearby.get(strip.port) or next(iter(nearby.values()), None)
         supply = neighbours[0].supply if neighbours else plan.supplies[0].name
     found = {

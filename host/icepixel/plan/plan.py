@@ -99,16 +99,16 @@ class Plan:
         return {output.name for output in self.outputs} | {area.name for area in self.areas}
 
     @cached_property
-    def wiring(self) -> dict[str, dict[int, list[PlannedStrip]]]:
+    def outputs_by_port(self) -> dict[str, dict[int, list[PlannedStrip]]]:
         """The outputs by board and port, with chains in the order of their wire."""
-        wiring: dict[str, dict[int, list[PlannedStrip]]] = {board.name: {} for board in self.boards}
+        by_board: dict[str, dict[int, list[PlannedStrip]]] = {board.name: {} for board in self.boards}
         after = {output.table.after: output for output in self.outputs}
         for first in self.outputs:
             output = first if first.table.after is None else None
             while output is not None:
-                wiring[output.board].setdefault(output.table.port, []).append(output)
+                by_board[output.board].setdefault(output.table.port, []).append(output)
                 output = after.get(output.name)
-        return wiring
+        return by_board
 
     @cached_property
     def bounds(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
@@ -140,12 +140,12 @@ class Plan:
                 for port, outputs in ports.items()
                 if outputs[0].table.fixed_id is None
             }
-            for board, ports in self.wiring.items()
+            for board, ports in self.outputs_by_port.items()
         }
 
     def shares_its_port(self, output: PlannedStrip) -> bool:
         """Whether it is on a Y-cable."""
-        return output.table.fixed_id is not None and len(self.wiring[output.board][output.table.port]) > 1
+        return output.table.fixed_id is not None and len(self.outputs_by_port[output.board][output.table.port]) > 1
 
     @cached_property
     def overloadable_supplies(self) -> set[str]:
@@ -158,7 +158,7 @@ class Plan:
 
     def frame_rate(self, board: str) -> float | None:
         """What that board's wires can carry, or None if it has no strips."""
-        ports = {number: _as_port(outputs).picture() for number, outputs in self.wiring[board].items()}
+        ports = {number: _as_port(outputs).picture() for number, outputs in self.outputs_by_port[board].items()}
         steps = sum(job.least_steps for job in frame_jobs(ports))
         return 1e9 / (steps * STEP_NS) if steps else None
 

@@ -16,7 +16,12 @@ def _channels(output: PlannedStrip) -> list[int] | None:
 
 
 def describe_file(plan: Plan) -> dict[str, Any]:
-    places = {output: n for ports in plan.wiring.values() for chain in ports.values() for n, output in enumerate(chain)}
+    places = {
+        output: n
+        for ports in plan.outputs_by_port.values()
+        for chain in ports.values()
+        for n, output in enumerate(chain)
+    }
     strips = [
         output.table.model_dump(include={*StripKeys.model_fields, "fixed_id"})
         | {"board": output.board, "supply": output.supply, "order": output.chip.order, "place_on_port": places[output]}
