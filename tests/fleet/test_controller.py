@@ -38,7 +38,7 @@ def test_frames_and_tasks_keep_their_order_and_closing_comes_last():
 def test_a_new_wiring_comes_before_the_frames_that_wait():
     controller = opened()
     controller.post(frame(1), 0)
-    controller.wiring = controller.wiring._replace(listens=True)
+    controller.set_wiring(controller.snapshot().wiring._replace(listens=True))
     assert isinstance(controller.next_action(0), TakeInventory) and controller.state is State.BUSY
 
 

@@ -57,6 +57,15 @@ class StripState:
     def byte_count(self) -> int:
         return max(self.leds, self.expected_leds) * self.chip.led_bytes
 
+    def change_setup(self, setup: Setup) -> None:
+        """It goes out with the lowest gain until `release_gain`."""
+        self.setup, self.setup_due, self.is_gain_held = setup, True, True
+
+    def release_gain(self) -> None:
+        """The picture that it shows is known to fit under its setup's own gain."""
+        if self.is_gain_held:
+            self.is_gain_held, self.setup_due = False, True
+
     def payload(self) -> bytes | None:
         """The picture as bytes, with the sleepers dark."""
         if self.sleepers is None:

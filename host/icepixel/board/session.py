@@ -52,7 +52,7 @@ class BoardSession:
         self.queue.after_listens = self.refresh.after_listens
         self.closed = False
         self.frames = self.restarts = 0
-        #: Goes up whenever what was known of the strips is out of date: after a reset, or a scan with news.
+        #: Goes up with each `outdate_inventory`.
         self.epoch = 0
         #: Whether strips are looked for on every port that has none declared.
         self.listens = False
@@ -236,11 +236,15 @@ class BoardSession:
         self._half_scanned.update(numbers)
         self.wake(numbers)
         if self.roster.update(numbers, scan(self.queue, numbers, setups, known if partial else None), partial=partial):
-            self.epoch += 1
+            self.outdate_inventory()
         self._half_scanned.difference_update(numbers)
         if not partial:
             self.unscanned.difference_update(numbers)
         self.update_blackout()
+
+    def outdate_inventory(self) -> None:
+        """After a reset, a reconnection, a new wiring, a scan with news, or a changed count of LEDs."""
+        self.epoch += 1
 
     def survey(self, numbers: Collection[int]) -> Survey:
         """Find out how the strips behave. Their ports then need `scan`, since IDs, setups and pictures have changed."""
@@ -284,7 +288,7 @@ class BoardSession:
             if self.queue.start():
                 _log.warning("%s was reset; restoring its LEDs", self.connection.url)
                 self.restarts += 1
-            self.epoch += 1
+            self.outdate_inventory()
             self.unscanned = set(self.watched)
             self.dialogues += 1
             self._watchdog_trips = self.queue.status.watchdog_trips

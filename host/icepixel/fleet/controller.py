@@ -83,23 +83,27 @@ class BoardController:
 
     def __init__(self, wiring: Wiring) -> None:
         self.state = State.OPENING
-        self.wiring = wiring
+        self._wiring = wiring
         self._inbox = Inbox()
         self._readings = Readings()
         self._inventory: Inventory | None = None
         self._link = LinkHealth.PUNCTUAL
         self._failure: Error | None = None
-        #: When the board's queue runs empty, and when it has room for the next frame.
-        self._idle_at, self._room_at = 0.0, math.inf
-        #: When the next attempt or upkeep is due, once it is being waited for.
-        self._due: float | None = None
+        #: When the board's queue runs empty.
+        self._idle_at = 0.0
+        #: When it has room for the next frame: -inf for at once, and inf while that depends on the present action.
+        self._room_at = math.inf
+        #: While it is lost, when to open it again.
+        self._retry_at = -math.inf
+        #: While it has nothing to do, when the next upkeep is due.
+        self._upkeep_at: float | None = None
         self._last_frame: Frame | None = None
         self._is_stopping = False
 
     def snapshot(self) -> BoardSnapshot:
         return BoardSnapshot(
             state=self.state,
-            wiring=self.wiring,
+            wiring=self._wiring,
             inventory=self._inventory,
             readings=self._readings,
             link=self._link,
@@ -121,6 +125,13 @@ class BoardController:
     def has_work(self) -> bool:
         return bool(self._inbox) or self._is_stopping
 
+    def set_wiring(self, wiring: Wiring) -> bool:
+        """Returns whether it is new. An equal one is not kept, so that `is` can compare them at every frame."""
+        is_new = wiring != self._wiring
+        if is_new:
+            self._wiring = wiring
+        return is_new
+
     def post(self, item: Frame | Task, now: float) -> None:
         if not self.state.is_online:
             self._inbox.give_up(item)
@@ -138,12 +149,12 @@ class BoardController:
         self._link = health
         if health is LinkHealth.HUNG:
             self._lose(Event.HUNG, LinkError(_HANGS))
-            self._due = now
+            self._retry_at = now
         self._check_lag(now)
 
     def opened(self, readings: Readings, now: float) -> None:
         if self.state is not State.HUNG:
-            self._failure = self._due = None
+            self._failure = self._upkeep_at = None
             self.report(readings, now)
             self._enter(Event.OPENED)
 
@@ -157,7 +168,7 @@ class BoardController:
 
     def failed(self, error: Error, now: float) -> None:
         self._lose(Event.FAILED, error)
-        self._due = now + _RECONNECT_S
+        self._retry_at = now + _RECONNECT_S
 
     def next_action(self, now: float) -> Action:
         self._enter(Event.FINISHED)
@@ -165,11 +176,11 @@ class BoardController:
         if self._is_stopping and not self._inbox:
             return Close()
         if not self.state.is_online:
-            return Wait(self._due) if self._due is not None and now < self._due else Open(self.wiring)
+            return Wait(self._retry_at) if now < self._retry_at else Open(self._wiring)
 
         inventory = self._readings.inventory
-        if inventory is None or inventory.wiring is not self.wiring:
-            return self._begin_work(TakeInventory(self.wiring))
+        if inventory is None or inventory.wiring is not self._wiring:
+            return self._begin_work(TakeInventory(self._wiring))
         # Queues stay short, so that the boards stay together and a new picture does not wait.
         if self._last_frame is not None and self._readings.is_real_time:
             self._room_at = self._idle_at - self._last_frame.lead_ns / 1e9
@@ -179,11 +190,11 @@ class BoardController:
             came, item = self._inbox.take()
             return self._begin_work(item) if isinstance(item, Task) else self._draw(item, now - came, now)
 
-        if self._due is None:
-            self._due = now + self._patience_s()
-        if now < self._due:
-            return Wait(min(self._due, self._room_at) if self._inbox else self._due)
-        self._due = None
+        if self._upkeep_at is None:
+            self._upkeep_at = now + self._patience_s()
+        if now < self._upkeep_at:
+            return Wait(min(self._upkeep_at, self._room_at) if self._inbox else self._upkeep_at)
+        self._upkeep_at = None
         return Upkeep()
 
     def _draw(self, frame: Frame, waited_s: float, now: float) -> Frame:
@@ -194,13 +205,14 @@ class BoardController:
         # If the next frame will be due before this one has been sent, it must not wait for this transfer.
         spare_ns = max(0, self._idle_at - now) * 1e9 + frame.steps * STEP_NS - readings.transfer_ns
         wants_next = readings.is_real_time and frame.rendezvous is None and spare_ns <= frame.lead_ns
-        self._room_at, self._last_frame, self._due = now if wants_next else math.inf, frame, None
+        self._room_at = now if wants_next else math.inf
+        self._last_frame, self._upkeep_at = frame, None
         self._check_lag(now)
         return frame
 
     def _begin_work(self, work: TakeInventory | Task) -> Action:
         self._enter(Event.BEGAN_WORK)
-        self._room_at, self._due = math.inf, None
+        self._room_at, self._upkeep_at = math.inf, None
         return work
 
     def _patience_s(self) -> float:
@@ -210,7 +222,7 @@ class BoardController:
         if readings.owes_repeats or (self.is_awaited and readings.owes_acks and readings.is_real_time):
             return _AWAITED_S
         if readings.is_real_time and not (readings.is_polled or readings.is_refreshed_by_us):
-            return min(_IDLE_S, max(UPKEEP_S, (self.wiring.table.watchdog_s or math.inf) / 4))
+            return min(_IDLE_S, max(UPKEEP_S, (self._wiring.table.watchdog_s or math.inf) / 4))
         return UPKEEP_S
 
     def _check_lag(self, now: float) -> None:

@@ -76,12 +76,12 @@ def with_reach(wires: Wires, views: Views, wirings: Mapping[BoardKey, Wiring]) -
         if views.get(wire.board, BoardView()).is_lost:
             return Reach.LOST
         if inventory is None:
-            # Frames that were booked for a missing strip meanwhile would stay in its share until it is found.
+            # A missing strip stays lost meanwhile. If expected, it would be booked frames that it never acknowledges.
             is_missing = wire.port_strip is None and wire.reach is Reach.LOST and not wire.answers
             return Reach.LOST if is_missing else Reach.EXPECTED
         if wire.port_strip is not None:
             if wire.port not in inventory.wiring.plain:
-                return Reach.EXPECTED  # removed wires come first
+                return Reach.EXPECTED  # there is no room for this port until the removed wires are dark
             return Reach.DRIVEN if wire.port in inventory.plain else Reach.LOST
         if wire.answers:
             return Reach.DRIVEN

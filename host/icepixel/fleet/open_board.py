@@ -72,12 +72,12 @@ class OpenBoard:
             self._pulses_missed = None
         if rendezvous is not None and rendezvous.role == Sync.LEAD:
             self._await(rendezvous.meeting.followers_ready, rendezvous.meeting.timeout_s)
-        busy_steps = session.attempt(lambda: self.sender.draw(frame))
-        if busy_steps is None:
+        drawn = session.attempt(lambda: self.sender.draw(frame))
+        if drawn is None:
             return False
         self._sending_s = time.monotonic() - began
         if rendezvous is not None:
-            rendezvous.arrive(busy_steps)
+            rendezvous.arrive(drawn.steps_before)
             if rendezvous.role == Sync.FOLLOW and not session.connection.real_time:
                 # Simulated boards on one wire share their time. Ours must stand still until the leader has its frame.
                 self._await(rendezvous.meeting.leader_done, rendezvous.meeting.timeout_s)

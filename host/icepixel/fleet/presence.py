@@ -1,4 +1,13 @@
-"""Asks between frames whether the Gen2 strips are still there, and whether missing ones are back."""
+"""Asks between frames whether the Gen2 strips are still there, and whether missing ones are back.
+
+A poll asks each known strip for its dynamic ID. There are three things that it may also do:
+
+    routine   It is the one that is due by the clock. While a strip is missing, it knocks: it offers a free ID, which
+              only a strip without one answers.
+    deep      It cleans and sets the IDs, to find a strip that hides behind another with the same. This is done when a
+              search begins, and every 10 s after.
+    strict    Nothing is drawn until its answers are in, as after a setup or a deep poll.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -31,9 +40,7 @@ class _Prepared(NamedTuple):
     #: The ports on which strips that are not known are looked for.
     open_ports: Collection[int]
     routine: bool
-    #: Whether it also cleans and sets the IDs.
     deep: bool
-    #: Whether nothing may be drawn before its answers are in.
     strict: bool
 
 
@@ -63,7 +70,7 @@ class PresenceMonitor:
         self._prepared: _Prepared | None = None
         self._poll: _Poll | None = None
         self._due_ns, self._retry_ns = self._now_ns() + _SHORTEST_INTERVAL_NS, self._now_ns() + _RETRY_NS
-        self._thorough = False
+        self._wants_deep_poll = False
         #: The ports that need a scan.
         self.suspects: set[int] = set()
         #: Those of them whose dynamic IDs can no longer be trusted.
@@ -91,11 +98,11 @@ class PresenceMonitor:
     def is_overdue(self) -> bool:
         return self._now_ns() >= self._due_ns + _SHORTEST_INTERVAL_NS
 
-    def search_thoroughly(self) -> None:
-        self._thorough = True
+    def begin_search(self) -> None:
+        self._wants_deep_poll = True
 
     def prepare(self, numbers: Collection[int], searching: bool, *, routine: bool, strict: bool) -> list[int]:
-        """Plan a poll, and return the ports that must be drawn on first. A `routine` one looks for more strips."""
+        """Plan a poll, and return the ports that must be drawn on first."""
         ports, roster = self._session.ports, self._session.roster
         faults = [fault for fault in roster.faults if fault.kind != "duplicate_fixed_id"]
         if retrying := routine and self._now_ns() >= self._retry_ns:
@@ -106,8 +113,9 @@ class PresenceMonitor:
             numbers = [number for number in numbers if not ports[number].all_asleep]
         troubled = {fault.port for fault in faults if fault.kind != "unsure_fixed_id"}
         open_ports = [number for number in numbers if routine and searching and number not in troubled]
-        deep = routine and searching and (retrying or self._thorough)
-        self._thorough &= not routine
+        deep = routine and searching and (retrying or self._wants_deep_poll)
+        if routine:
+            self._wants_deep_poll = False
         asked = [n for n in numbers if n in open_ports or any(map(can_be_polled, ports[n].strips))]
         self._prepared = _Prepared(asked, open_ports, routine, deep, strict or deep)
         for number in asked:
@@ -161,7 +169,8 @@ class PresenceMonitor:
         self._poll, latched = None, []
         for slot, port, strip in poll.expectations:
             answer = heard.answer(slot, port)
-            if answer.silent == (strip is not None):
+            is_surprise = answer.silent if strip is not None else not answer.silent
+            if is_surprise:
                 self.suspects.add(port)
                 if poll.deep:
                     self.shuffled.add(port)
@@ -170,8 +179,8 @@ class PresenceMonitor:
             elif strip in poll.drawn and answer.answered and not answer.faults:
                 latched.append(strip)
         for strip in latched:
-            if strip.is_gain_held and not strip.setup_due:
-                strip.is_gain_held, strip.setup_due = False, True
+            if not strip.setup_due:
+                strip.release_gain()
         return LatchAck(poll.number, [strip.handle for strip in latched])
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:

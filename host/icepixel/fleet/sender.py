@@ -29,6 +29,11 @@ class _InFlight(NamedTuple):
     ack: LatchAck
 
 
+class Drawn(NamedTuple):
+    #: The most steps that other jobs take before the frame.
+    steps_before: int = 0
+
+
 class FrameSender:
     """Only the board's thread calls it, and from within `session.attempt`, which may repeat a call after a reset."""
 
@@ -64,15 +69,15 @@ class FrameSender:
             return None
         return min((port.refresh_ms for port in self._session.ports if port.refresh_ms), default=None)
 
-    def draw(self, frame: Frame) -> int | None:
-        """Queue a frame, unless it is for an older inventory. Returns the most steps that other jobs take before it."""
+    def draw(self, frame: Frame) -> Drawn | None:
+        """Queue a frame. Returns None if it was made for an older inventory."""
         session, strips = self._session, self._strips
         if frame.assignment.epoch != session.epoch:
             return None
         if frame.assignment is not strips.assignment:
             strips.adopt(frame.assignment)
         if not self._hand_out(frame):
-            return 0
+            return Drawn()
         was_in_lockstep = session.refresh.is_in_lockstep
         session.refresh.dithering = Pace(frame.repeats_sync, frame.steps, frame.dither_bits)
         self._number, self._owes_poll = frame.number, self._owes_poll or frame.is_awaited
@@ -85,9 +90,8 @@ class FrameSender:
             # The followers must be waiting when the pulse comes. In lockstep they are, at the end of every repeat.
             followers_steps = frame.rendezvous.meeting.followers_steps
             if followers_steps or not was_in_lockstep:
-                own = [*jobs, *filter(session.queue.holds, side_jobs)]
-                wait_steps = max(0, followers_steps - sum(job.least_steps for job in own))
-                jobs.append(make_job({0: low(wait_steps + drift_steps(frame.steps + followers_steps))}))
+                queued = [*jobs, *filter(session.queue.holds, side_jobs)]
+                jobs.append(_pause_for_followers(followers_steps, queued, frame.steps))
         jobs += session.picture_jobs(active, role, frame.steps)
         session.submit(active, jobs, batch=role == Sync.NONE and not polled)
 
@@ -96,7 +100,8 @@ class FrameSender:
         self.frames += 1
         session.frames += 1
         self._drawn_ns = self._resent_ns = session.connection.now_ns()
-        return sum(job.most_steps for job in side_jobs) + (0 if was_in_lockstep else session.queue.repeating_steps())
+        repeat_steps = 0 if was_in_lockstep else session.queue.repeating_steps()
+        return Drawn(steps_before=repeat_steps + sum(job.most_steps for job in side_jobs))
 
     def follow_up(self) -> None:
         """Poll, if the jobs just queued were prepared for that, and take in what has been played."""
@@ -197,3 +202,9 @@ class FrameSender:
     @property
     def _is_still(self) -> bool:
         return self._session.connection.now_ns() - self._drawn_ns >= _STILL_AFTER_NS
+
+
+def _pause_for_followers(followers_steps: int, queued: list[Job], frame_steps: int) -> Job:
+    """With it, a leader's `queued` jobs take as long as its followers may still be busy."""
+    wait_steps = max(0, followers_steps - sum(job.least_steps for job in queued))
+    return make_job({0: low(wait_steps + drift_steps(frame_steps + followers_steps))})

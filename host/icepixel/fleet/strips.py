@@ -89,7 +89,8 @@ class BoardStrips:
                 self.presence.suspects.add(strip.port)
                 self.presence.shuffled.add(strip.port)
         answering = {strip: count for strip, count in counted.items() if 0 < count < strip.leds}
-        self._session.epoch += answering != self._answering
+        if answering != self._answering:
+            self._session.outdate_inventory()
         self._answering = answering
 
     def feed(self) -> None:
@@ -113,7 +114,7 @@ class BoardStrips:
         if has_grown:
             self._session.update_blackout()
         if assignment.is_searching and not (self.assignment and self.assignment.is_searching):
-            self.presence.search_thoroughly()
+            self.presence.begin_search()
         self.assignment, self.assigned = assignment, assigned
         self._measure()
 
@@ -145,7 +146,7 @@ class BoardStrips:
         elif changed:
             session.update_blackout()
         self.wiring = wiring
-        session.epoch += 1
+        session.outdate_inventory()
 
     def _inventory_now(self) -> Inventory:
         session = self._session
@@ -197,7 +198,7 @@ def _set_up(strip: StripState, output: PlannedStrip, *, gain_needs_budget: bool)
     if keys or strip.has_file_setup:
         setup = Setup.default(strip.leds, output.chip.order).changed(**keys)
         if strip.setup is None or not np.array_equal(strip.setup.words, setup.words):
-            strip.setup, strip.setup_due, strip.is_gain_held = setup, True, True
+            strip.change_setup(setup)
     strip.has_file_setup = bool(keys)
-    if strip.is_gain_held and not gain_needs_budget:
-        strip.is_gain_held, strip.setup_due = False, True
+    if not gain_needs_budget:
+        strip.release_gain()

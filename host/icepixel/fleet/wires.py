@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import NamedTuple
 
 from ..driver.chips import Chip
 from ..gen2.symbols import RESET_STEPS
@@ -22,6 +23,29 @@ class Reach(Enum):
     EXPECTED = "expected"
     #: It does not answer, or its board does not. It may still be lit.
     LOST = "lost"
+
+
+class _Gen2Key(NamedTuple):
+    board: BoardKey
+    port: int
+    fixed_id: str
+    #: How many others with that fixed ID the file has on the port before it.
+    twins_before: int
+
+
+class _PlainKey(NamedTuple):
+    board: BoardKey
+    port: int
+    first_byte: int
+    leds: int
+    chip: Chip
+
+
+class _LeftBehindKey(NamedTuple):
+    """Of a Gen2 strip on a board that has left the plan, while the plan looks for its fixed ID elsewhere."""
+
+    key: Hashable
+    frame: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +93,7 @@ class Wire:
 
     @property
     def address(self) -> tuple[BoardKey, int] | str:
-        """What a user changes in the file to say that a strip is now other LEDs."""
+        """Its fixed ID, or its board and port. If a name's address changes, the name means other LEDs."""
         return self.output.table.fixed_id or (self.board, self.port)
 
 
@@ -96,7 +120,8 @@ class Wires:
             # One that was found on a board which has left the plan is turned off there, and looked for anew.
             if old is not None and old.board not in plan.board_keys.values():
                 del before[new.key]
-                before[new.key, next_frame] = replace(old, key=(new.key, next_frame))
+                key = _LeftBehindKey(new.key, next_frame)
+                before[key] = replace(old, key=key)
             elif old is not None:
                 del before[new.key]
                 renamed_supplies[old.supply] = new.supply
@@ -188,12 +213,12 @@ def _planned_wires(plan: Plan) -> list[Wire]:
             for output in outputs:
                 key: Hashable
                 if (fixed_id := output.table.fixed_id) is not None:
-                    key = board, port, fixed_id, twins[fixed_id]
+                    key = _Gen2Key(board, port, fixed_id, twins[fixed_id])
                     twins[fixed_id] += 1
                 else:
                     # In another colour order, they are the same LEDs and draw the same.
                     chip = replace(output.chip, order="".join(sorted(output.chip.order)))
-                    key = board, port, first_byte, output.table.leds, chip
+                    key = _PlainKey(board, port, first_byte, output.table.leds, chip)
                     first_byte += output.table.leds * chip.led_bytes
                 wires[output] = Wire(
                     key=key,

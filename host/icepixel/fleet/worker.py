@@ -48,8 +48,7 @@ class BoardWorker:
 
     def set_wiring(self, wiring: Wiring) -> None:
         with self._lock:
-            if wiring != self._controller.wiring:
-                self._controller.wiring = wiring
+            if self._controller.set_wiring(wiring):
                 self._bell.ring()
 
     def post(self, item: Frame | Task) -> None:

@@ -44,7 +44,8 @@ class PowerBudget:
         self.ledger = ledger.tracking(list(wires)).doubted(np.array(doubtful, bool))
         self.limiter, self._is_limited = PowerLimiter(supplies, list(wires.values())), bool(supplies and wires)
         self.scales, self.is_held_back = np.ones(len(wires)), False
-        self.start_frame()  # the last one was weighed by other facts, so it must not count as exactly known
+        # A number is skipped, so that the ledger is not settled until a frame with the new weights has latched.
+        self.start_frame()
 
     def start_frame(self) -> int:
         """The number of the frame that is made next. Frames count from 1."""
@@ -52,7 +53,7 @@ class PowerBudget:
         return self.ledger.last_frame
 
     def grant(self, wanted: Floats, *, dithered: bool) -> tuple[Floats, Flags]:
-        """Book the frame, in which the plan's wires want those currents. Returns `Allocation`'s first two."""
+        """Book a frame with those currents of the plan's wires. Returns their scales, and which round down."""
         if not self._is_limited:
             return self.scales, np.zeros(len(wanted), bool)
         everything = np.zeros(len(self.scales))  # removed wires want black

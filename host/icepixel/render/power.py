@@ -28,7 +28,7 @@ class PowerFacts(NamedTuple):
     gets_frames: bool = True
     #: Wires that have the same, other than None, change their pictures at the same moment.
     latches_with: Hashable = None
-    #: Only a strip that takes no data after a reboot cannot be lit at full gain.
+    #: Whether its gain may lower its budget. Only if it is addressed: after a reboot it has full gain, but no data.
     gain_counts: bool = False
     #: The nominal current that it reports.
     current_ma: int | None = None
