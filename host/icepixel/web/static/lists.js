@@ -30,7 +30,7 @@ function describeOverload({ host, inputs }) {
 
 export function showAttention(status, strips, find) {
   const items = [
-    ...[status.file_problem].filter(Boolean).map((text) => ({ text: `The show goes on, but the file has a mistake:\n${text}` })),
+    ...[status.file_problem].filter(Boolean).map((text) => ({ text: `The show goes on, but the file has a mistake:\n${text}\nMend it, and save the file again.` })),
     ...(status.host.is_overloaded ? [{ text: describeOverload(status) }] : []),
     ...status.boards.flatMap((board) => [board.problem, ...board.faults].filter(Boolean).map((text) => ({ text: `Board ${board.name}: ${text}` }))),
     ...status.supplies.filter(({ problem }) => problem).map(({ name, problem }) => ({ text: `Supply ${name}: ${problem}` })),
