@@ -113,7 +113,8 @@ class Installation:
             colour = checker.validate(Colour, self.colour | changes)
             if colour is None or checker.mistakes:
                 raise BadValue(" ".join(f"{mistake.place[0]}: {mistake.message}" for mistake in checker.mistakes))
-            self._engine.set_colour(colour)
+            if self._engine.ended is None:
+                self._engine.set_colour(colour)
 
     def show(self, *, wait: bool = True) -> None:
         """Send the canvas to all boards. Without `wait` it returns at once, and may overtake the picture before."""
