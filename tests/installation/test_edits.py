@@ -51,6 +51,50 @@ def test_a_removed_strip_that_is_out_of_reach_keeps_its_share_until_it_is_back(t
     assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE + REMOVED_IDLE
 
 
+@pytest.mark.parametrize(("keys", "more_ma"), [({"leds": 11}, -1), ({"leds": 13}, 61), ({"chip": "ws2811"}, 0)])
+def test_a_strip_that_is_changed_while_it_is_out_of_reach_is_counted_once(tmp_path, stage, keys, more_ma):
+    strips = [strip("sign", "a"), strip("tree", "b")]
+    with running(tmp_path, {"a": [plain(0)], "b": [plain(0)]}, strips, supply=supply(ONE_WHITE + 61)) as site:
+        site.show(sign=102, tree=153)
+        stage.boards["b"].unplug()
+        wait_until(lambda: site.status().boards[1].problem)
+        latches = seen(stage, "a").record()
+        site.edit(strip=[strips[0], strips[1] | keys])
+        assert greys(latches) == {102}
+        assert site.status().supplies[0].draw_ma == pytest.approx(2 * 12 + 720 + more_ma, abs=0.2)
+
+
+def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):
+    eaves, roof = plain(0, chip="ucs8903"), gen2(1, fixed_id=IDS[0])
+    with running(tmp_path, {"a": [eaves, roof]}, [eaves | {"name": "eaves"}, roof | {"name": "roof"}]) as site:
+        site.show(eaves=9, roof=9)
+        site.edit(strip=[roof | {"name": "roof"}])
+        site.engine.scan()
+        assert not seen(stage, "a").shown.any()
+
+
+def test_a_scan_leaves_the_gain_of_the_strips_on_a_y_cable(tmp_path, stage):
+    rig = [gen2(0, fixed_id=each) for each in IDS[:2]]
+    strips = [each | {"name": name, "gain": 20} for each, name in zip(rig, "xy", strict=True)]
+    with running(tmp_path, {"a": rig}, strips, supply=supply(500)) as site:
+        site.show(x=9, y=9)
+        before = len(stage.timeline([seen(stage, "a")]))
+        site.engine.scan()
+        currents = [current for _, current in stage.timeline([seen(stage, "a")])[before - 1 :]]
+        assert len(currents) > 1 and len(set(currents)) == 1
+
+
+@pytest.mark.parametrize("in_between", ["removed", "kept"])
+def test_a_gain_that_leaves_the_file_goes_back_to_the_default(tmp_path, stage, in_between):
+    rig, other = [gen2(0, fixed_id=IDS[0])], strip("other", "a", 1)
+    with running(tmp_path, {"a": rig}, [rig[0] | {"name": "roof", "gain": 3}, other]) as site:
+        site.show(roof=9)
+        if in_between == "removed":
+            site.edit(strip=[other])
+        site.edit(strip=[rig[0] | {"name": "roof"}, other])
+        assert set(seen(stage, "a").setup_words) == {0xDF1F1F}
+
+
 def test_a_strip_that_is_moved_off_a_dead_board_takes_its_share_along(tmp_path, stage):
     with running(tmp_path, {"a": [plain(0)], "b": [plain(0)]}, [strip("tree", "b")], supply=supply(ONE_WHITE)) as site:
         site.show(tree=255)

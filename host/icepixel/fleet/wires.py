@@ -4,7 +4,7 @@ A plan only changes what is wanted. A wire that leaves the plan wants black, and
 """
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
@@ -39,6 +39,10 @@ class _PlainKey(NamedTuple):
     first_byte: int
     leds: int
     chip: Chip
+
+    @property
+    def end_byte(self) -> int:
+        return self.first_byte + self.leds * self.chip.led_bytes
 
 
 class _LeftBehindKey(NamedTuple):
@@ -181,10 +185,12 @@ class Wires:
         """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
         return wire.is_on_y_cable and wire.supply in self.plan.overloadable_supplies
 
-    def power_facts(self) -> dict[Hashable, PowerFacts]:
-        return {wire.key: self._power_facts(wire) for wire in self.all}
+    def power_facts(self, have_latched: Collection[Hashable]) -> dict[Hashable, PowerFacts]:
+        """`have_latched` has the keys of the wires on which a frame of ours has latched."""
+        counted = [old for old in self.removed if old.key in have_latched and not self.is_written_off(old)]
+        return {wire.key: self._power_facts(wire, counted) for wire in self.all}
 
-    def _power_facts(self, wire: Wire) -> PowerFacts:
+    def _power_facts(self, wire: Wire, counted: Sequence[Wire]) -> PowerFacts:
         found = wire.detected
         beyond_break = max(0, wire.output.real_leds - found.answering) if found and not wire.is_removed else 0
         can_be_polled = found is not None and bool(found.id)
@@ -197,10 +203,25 @@ class Wires:
             gain_counts=found is not None and found.is_addressed and wire.is_on_y_cable and not beyond_break,
             current_ma=found.current_ma if found else None,
             leds_beyond_break=beyond_break,
+            leds_counted_elsewhere=max((_leds_in_common(old, wire) for old in counted), default=0),
             may_starve=wire.may_starve,
             is_removed=wire.is_removed,
             handle=found.handle if found else None,
         )
+
+
+def _leds_in_common(removed: Wire, wire: Wire) -> int:
+    """Of two plain wires, if both say the same of what those LEDs draw."""
+    old, new = removed.key, wire.key
+    if wire.is_removed or not (isinstance(old, _PlainKey) and isinstance(new, _PlainKey)):
+        return 0
+    if (old.board, old.port, removed.supply, _draw(old.chip)) != (new.board, new.port, wire.supply, _draw(new.chip)):
+        return 0
+    return max(0, min(old.end_byte, new.end_byte) - max(old.first_byte, new.first_byte)) // new.chip.led_bytes
+
+
+def _draw(chip: Chip) -> Hashable:
+    return chip.order, chip.bits, chip.channel_ma, chip.white_ma, chip.shared_current
 
 
 def _planned_wires(plan: Plan) -> list[Wire]:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -212,6 +213,9 @@ def _supply(supply: SupplyTable, load: Load, outlook: Outlook) -> SupplyStatus:
 def _causes_of_dimming(supply: SupplyTable, lost: dict[Wire, bool]) -> list[str]:
     """Those that the user can do something about. `lost` says of each such wire whether it has had a picture."""
     causes = []
+    # One that was only changed is both removed and new, and its board's problem says all.
+    names = Counter(wire.output.name for wire in lost)
+    lost = {wire: has_latched for wire, has_latched in lost.items() if names[wire.output.name] == 1}
     if removed := [wire for wire in lost if wire.is_removed]:
         causes.append(f"Removed from the file, but out of reach and perhaps still lit: {_listed(removed)}.")
         causes.append("If they are dark or gone, restart icepixel.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -39,6 +40,10 @@ class Ledger:
     @property
     def unknown(self) -> Flags:
         return np.asarray(self.unknown_until != _KNOWN)
+
+    @property
+    def wires_that_have_latched(self) -> set[Hashable]:
+        return set(compress(self.wires, self.has_latched))
 
     @property
     def settled(self) -> Flags:

@@ -34,6 +34,8 @@ class PowerFacts(NamedTuple):
     current_ma: int | None = None
     #: These keep whatever they showed.
     leds_beyond_break: int = 0
+    #: Until its first picture, these are in the share of a removed wire: the same LEDs as the file had them before.
+    leds_counted_elsewhere: int = 0
     #: Whether its chip may be going without frames, and so playing patterns of its own.
     may_starve: bool = False
     #: Whether it has left the plan.
@@ -90,7 +92,8 @@ class PowerLimiter:
         self._room = self._limits - self._groups.totals(self._idle + self._uncontrolled)
         self._unscaled = Allocation(np.ones(len(facts)), np.zeros(len(facts), bool), self._white, is_held_back=False)
         dark_supplies = {supply.name for supply in supplies if supply.unknown == "dark"}
-        self._starts_dark = np.array([_starts_dark(wire, dark_supplies) for wire in facts], bool)
+        #: What it counts as until a frame of ours has latched on it.
+        self._at_first = led_ma * [_leds_lit_at_first(wire, dark_supplies) for wire in facts]
 
     def allocate(self, ledger: Ledger, wanted: Floats, *, dithered: bool) -> Allocation:
         """How much of the `wanted` currents the next frame may draw.
@@ -135,7 +138,7 @@ class PowerLimiter:
         return self._idle + np.minimum(most + self._uncontrolled, self._white), loads[:-1]
 
     def _unknown_ma(self, ledger: Ledger) -> Floats:
-        return np.where(self._starts_dark & ~ledger.has_latched, 0, self._white)
+        return np.where(ledger.has_latched, self._white, self._at_first)
 
     def _scale_to_fit(self, wanted: Floats, budget: Floats, *, dithered: bool) -> tuple[Floats, Floats]:
         """For each wire, its supply's one factor, and the room that is kept for dithering up after scaling."""
@@ -199,11 +202,12 @@ def _one_step_ma(output: PlannedStrip, weights: Floats) -> float:
     return 0 if output.chip.bits == 16 else 256 * output.table.leds * output.chip.led_ma(weights)
 
 
-def _starts_dark(wire: PowerFacts, dark_supplies: set[str]) -> bool:
-    """Whether it counts as nothing, rather than as full white, until a frame of ours has latched on it."""
+def _leds_lit_at_first(wire: PowerFacts, dark_supplies: set[str]) -> int:
     if wire.output.chip.refresh_ms:
-        return False
-    return wire.supply in dark_supplies or (wire.is_removed and not wire.gets_frames)
+        return wire.output.table.leds
+    if wire.supply in dark_supplies or (wire.is_removed and not wire.gets_frames):
+        return 0
+    return wire.output.table.leds - wire.leds_counted_elsewhere
 
 
 def _ratio(part: Floats, whole: Floats, *, where: Flags) -> Floats:
