@@ -1,5 +1,7 @@
 """What a listen writes into the enumeration registers."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from icepixel_gateware.protocol import (
@@ -25,14 +27,21 @@ from ..leds.symbols import Times
 
 def _filtered_edges(edges: Times, sample_zero_ns: int, stop: int) -> list[int]:
     """The samples, before `stop`, at which the filtered level changes."""
-    first_seen = np.clip(-((sample_zero_ns - edges) // STEP_NS), 1, stop)
-    # Edges that fall between the same two samples cancel in pairs.
-    samples, counts = np.unique(first_seen[first_seen < stop], return_counts=True)
-    changes = samples[counts % 2 == 1]
-    lasting = np.flatnonzero(np.diff(changes, append=stop) >= FILTER_SAMPLES)
+    changes: list[int] = []
+    for edge in edges.tolist():
+        sample = max(1, -((sample_zero_ns - edge) // STEP_NS))
+        if sample >= stop:
+            break
+        if changes and changes[-1] == sample:
+            changes.pop()  # edges that fall between the same two samples cancel in pairs
+        else:
+            changes.append(sample)
     # A lasting level is an edge if it differs from the last lasting one. The line starts low.
-    differs = np.diff(lasting % 2, prepend=1) != 0
-    return list((changes[lasting[differs]] + FILTER_SAMPLES - 1).tolist())
+    filtered: list[int] = []
+    for index, (sample, following) in enumerate(pairwise([*changes, stop])):
+        if following - sample >= FILTER_SAMPLES and index % 2 == len(filtered) % 2:
+            filtered.append(sample + FILTER_SAMPLES - 1)
+    return filtered
 
 
 class CaptureMemories:

@@ -22,7 +22,7 @@ from icepixel_gateware.protocol import (
     bit_steps,
 )
 
-from ..leds.symbols import RegularBits, Symbol, Times, decode
+from ..leds.symbols import LONGEST_BIT, Pulse, RegularBits, Symbol, Times, decode
 
 _OPS = tuple(Op)
 # Port n plays a step n + 5 ticks into it.
@@ -140,7 +140,8 @@ class PortScript:
                 end = origin + part.ends_ns[sent[-1] & 1]
                 symbols.append(RegularBits(origin + part.start_ns, end, sent, *part.timing_ns))
             else:
-                symbols += decode(origin + np.array([self._ns(step * STEP_TICKS) for step in part]))
+                rise, fall = origin + self._ns(part.start * STEP_TICKS), origin + self._ns(part.stop * STEP_TICKS)
+                symbols += [Pulse(rise, fall)] if fall - rise > LONGEST_BIT else decode(np.array([rise, fall]))
         return symbols
 
     def edges(self, first_step: int, data: JobData, frame: int) -> Times:
