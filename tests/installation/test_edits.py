@@ -64,6 +64,17 @@ def test_a_strip_that_is_changed_while_it_is_out_of_reach_is_counted_once(tmp_pa
         assert site.status().supplies[0].draw_ma == pytest.approx(2 * 12 + 720 + more_ma, abs=0.2)
 
 
+def test_a_strip_that_moves_while_out_of_reach_keeps_its_share_if_unknown_ones_count_as_dark(tmp_path, stage):
+    strips, limit = [strip("sign", "a"), strip("tree", "b")], supply(ONE_WHITE, unknown="dark")
+    with running(tmp_path, {"a": [plain(0)], "b": [plain(0)]}, strips, supply=limit) as site:
+        site.show(tree=255)
+        stage.boards["b"].unplug()
+        wait_until(lambda: site.status().boards[1].problem)
+        site.edit(strip=[strips[0], strip("tree", "b", port=1)])
+        site.show(sign=255)
+        assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE
+
+
 def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):
     eaves, roof = plain(0, chip="ucs8903"), gen2(1, fixed_id=IDS[0])
     with running(tmp_path, {"a": [eaves, roof]}, [eaves | {"name": "eaves"}, roof | {"name": "roof"}]) as site:

@@ -110,6 +110,7 @@ class Wires:
         self.all = wires
         self.planned, self.removed = wires[: len(plan.outputs)], wires[len(plan.outputs) :]
         self._by_name = {wire.output.name: wire for wire in self.planned}
+        self._dark_supplies = {supply.name for supply in plan.supplies if supply.unknown == "dark"}
 
     @classmethod
     def of(cls, plan: Plan) -> "Wires":
@@ -162,10 +163,13 @@ class Wires:
     def is_written_off(self, wire: Wire) -> bool:
         """Whether a removed wire is out of reach, and no share is kept for it either.
 
-        So it is if it was never found, or if its name now stands for other LEDs, as after a repair.
+        So it is if it was never found, or if its name now stands for other LEDs, as after a repair. Where unknown
+        strips count as dark, those others have no share of their own, so they must have been found first.
         """
         successor = self._by_name.get(wire.output.name)
         is_replaced = successor is not None and successor.address != wire.address
+        if successor is not None and successor.handle is None and successor.supply in self._dark_supplies:
+            is_replaced = False
         return wire.is_removed and wire.reach is Reach.LOST and (wire.handle is None or is_replaced)
 
     def keeps_its_port(self, wire: Wire) -> bool:
