@@ -70,13 +70,27 @@ def test_a_frame_reaches_the_engine_at_once_and_without_a_copy(engine, mixer):
 
 def test_without_a_picture_only_dimming_sends_one(tmp_path, engine, mixer):
     mixer.tick(0)
-    mixer.apply_plan(plan_of(tmp_path, STRIPS, colour={"brightness": 0.5}), None, {}, 0)
-    mixer.set_brightness(0.7, 0)
+    mixer.apply_plan(plan_of(tmp_path, STRIPS, colour={"gamma": 2}), None, {}, 0)
+    mixer.set_brightness(1, 0)
     mixer.set_blackout(False, 0)
     mixer.set_pattern(None, 0)
-    assert engine.taken() == [("plan", None), ("colour", 0.7)]
+    assert engine.taken() == [("plan", None)]
     mixer.set_brightness(0.6, 0)
     assert engine.taken() == [("show", bytes(6))] and engine.colour.brightness == 0.6
+
+
+@pytest.mark.parametrize(
+    ("tables", "picture"),
+    [
+        ({"colour": {"brightness": 0.5}}, bytes(6)),
+        ({"supply": [{"name": "psu", "limit_ma": 100}]}, bytes(6)),
+        # Two WS2812B draw 122 mA in white.
+        ({"supply": [{"name": "psu", "limit_ma": 122}]}, None),
+    ],
+)
+def test_without_a_picture_an_edit_that_asks_for_less_sends_black(tmp_path, engine, mixer, tables, picture):
+    mixer.apply_plan(plan_of(tmp_path, STRIPS, **tables), None, {}, 0)
+    assert engine.taken() == [("plan", picture)]
 
 
 def test_an_input_s_correction_ends_in_the_same_call_as_its_picture(engine, mixer):

@@ -7,7 +7,7 @@ from typing import Any
 from ..installation.engine import Engine
 from ..plan.plan import Plan
 from .scene import Blink, Scene, compose, is_lit_at, light_unnamed_strip
-from .settings import Settings
+from .settings import Settings, asks_for_less
 from .source import OnAir, Step
 from .switcher import Switcher
 from .trial import Trial
@@ -72,9 +72,7 @@ class Mixer:
 
     def set_brightness(self, brightness: float, now: float) -> None:
         with self.lock:
-            # An earlier run's picture is not known, so the only way to dim it is black.
-            is_dimming = brightness < self.settings.in_force.colour.brightness or brightness == 0
-            self._mix(self.settings.with_page(brightness=brightness), now, must_draw=is_dimming)
+            self._mix(self.settings.with_page(brightness=brightness), now)
 
     def blink(self, blink: Blink, now: float) -> None:
         """In place of the strip that blinks, if one does."""
@@ -82,7 +80,7 @@ class Mixer:
             self._blink = blink
             self._mix(self.settings, now)
 
-    def _mix(self, settings: Settings, now: float, steps: Mapping[str, Step] = {}, *, must_draw: bool = False) -> None:
+    def _mix(self, settings: Settings, now: float, steps: Mapping[str, Step] = {}) -> None:
         switcher, before, winner_before = self.switcher, self.settings, self.switcher.winner
         switcher.take(steps, now, settings.file.inputs.timeout_s)
         if self._blink is not None and now >= self._blink.ends:
@@ -93,7 +91,8 @@ class Mixer:
         scene = self._scene_at(settings, now)
         settings = settings.with_input_showing(scene.picture.input if scene.picture else None)
         if self._scene is None:
-            needs_drawing = must_draw or settings.in_force.blackout or scene != Scene(scene.plan)
+            # An earlier run's picture is not known, so the only way to dim it is black.
+            needs_drawing = asks_for_less(before, settings) or scene != Scene(scene.plan)
         else:
             needs_drawing = scene != self._scene
         self._update_engine(settings, scene if needs_drawing else None)

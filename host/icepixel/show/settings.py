@@ -8,6 +8,7 @@
 | `trial` | Finding a length, an order | The plan, and what it shows   | It is ended, or its lease is out |
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -97,3 +98,20 @@ def merge(settings: Settings) -> InForce:
         pattern=values["pattern"],
         layers={key: name for name, layer in layers.items() for key in layer},
     )
+
+
+def asks_for_less(before: Settings, after: Settings) -> bool:
+    """Whether a picture that was right before may be too bright now."""
+    old, new = before.in_force, after.in_force
+    if new.blackout or new.colour.brightness == 0 or new.colour.brightness < old.colour.brightness:
+        return True
+    if after.file is before.file:
+        return False
+    old_limits = _binding_limits(before.file)
+    return any(limit < old_limits.get(name, limit) for name, limit in _binding_limits(after.file).items())
+
+
+def _binding_limits(plan: Plan) -> dict[str, float]:
+    """By strip, the limit of its supply. It is infinite where even full white fits."""
+    limits = {supply.name: supply.limit_ma for supply in plan.supplies if supply.name in plan.overloadable_supplies}
+    return {output.name: limits.get(output.supply or "", math.inf) for output in plan.outputs}
