@@ -74,6 +74,16 @@ def test_one_that_is_removed_goes_on_getting_black(tmp_path, stage, names):
         assert outwait_its_patience(stage.boards["a"]) == 0
 
 
+def test_a_removed_board_that_cannot_repeat_is_kept_for_it(tmp_path, stage):
+    rigs = {"a": {"strip": [plain(0, chip="gs8208")], "gateware_version": 1}, "b": [plain(0)]}
+    sign = plain(0, name="sign", board="b")
+    with running(tmp_path, rigs, [plain(0, chip="gs8208", name="eaves", board="a"), sign]) as site:
+        site.show(eaves=5)
+        site.edit(strip=[sign], board=boards("b"))
+        site.show(sign=3)
+        assert outwait_its_patience(stage.boards["a"]) == 0
+
+
 @pytest.mark.parametrize("unknown", ["white", "dark"])
 def test_one_that_is_out_of_reach_counts_as_full_white(tmp_path, stage, unknown):
     rigs = {"a": [plain(0, 100)], "b": [plain(0, 50, "gs8208")]}

@@ -39,6 +39,8 @@ class Inventory(NamedTuple):
     detected: Sequence[DetectedStrip]
     #: What a scan found wrong.
     faults: Sequence[str]
+    #: Whether its gateware goes on refreshing chips without us.
+    can_repeat: bool = True
 
 
 class Assignment(NamedTuple):

@@ -167,9 +167,8 @@ class BoardStrips:
             if not strip.declared
         ]
         handles = {n: strip.handle for n, strip in plain.items() if session.refresh.can_drive(session.ports[n])}
-        return Inventory(
-            session.epoch, self.wiring, handles, detected, [fault.message for fault in session.roster.faults]
-        )
+        faults = [fault.message for fault in session.roster.faults]
+        return Inventory(session.epoch, self.wiring, handles, detected, faults, session.refresh.is_supported)
 
     def _measure(self) -> None:
         strips = self.all()

@@ -2,20 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from icepixel_gateware.protocol import MAX_DATA_BYTES, PORTS
 
 from ..board.session import MAX_FRAME_BYTES
 from ..driver.chips import Chip
 from ..plan.plan import BoardKey
-from .messages import Wiring
+from .messages import Inventory, Wiring
 from .wires import Reach, Wire, Wires
 
 _Plain = dict[int, tuple[Chip, int]]
 
 
-def without_finished(wires: Wires, online: Sequence[BoardKey]) -> Wires:
+def without_finished(wires: Wires, online: Mapping[BoardKey, Inventory]) -> Wires:
     """Without the removed wires that need nothing more from us, or that we can do nothing for."""
 
     planned_boards = wires.plan.board_keys.values()
@@ -24,7 +24,8 @@ def without_finished(wires: Wires, online: Sequence[BoardKey]) -> Wires:
         if wire.port_strip is not None and wire.reach is Reach.LOST and wire.board in online:
             return True  # its gateware cannot drive it
         if wire.board not in planned_boards:
-            return wire.is_dark or wires.is_written_off(wire)
+            needs_us = wire.output.chip.refresh_ms and wire.board in online and not online[wire.board].can_repeat
+            return (wire.is_dark and not needs_us) or wires.is_written_off(wire)
         return wire.is_dark and not (wires.keeps_its_port(wire) and _fits(wires, wire.board))
 
     unfinished = [wire for wire in wires.removed if not is_finished(wire)]

@@ -120,7 +120,7 @@ class FramePlanner:
         while True:
             wanted = wirings(wires, before.strip_map.wirings, listens=listens)
             reached = with_reach(wires, views, wanted)
-            wires = without_finished(reached, [key for key, view in views.items() if view.inventory])
+            wires = without_finished(reached, {key: view.inventory for key, view in views.items() if view.inventory})
             if len(wires.all) == len(reached.all):
                 break
         facts = wires.power_facts(self._budget.ledger.wires_that_have_latched)
