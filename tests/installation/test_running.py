@@ -335,3 +335,19 @@ def test_the_watchdog_is_armed_and_fed_and_closing_disarms_it(tmp_path):
             assert not all_shown(site).any()
         wait_until(lambda: shows_canvas(site))
     assert board._session.queue.status.watchdog_ms == 0
+
+
+def test_a_follower_falls_back_in_under_a_still_picture_once_its_wire_is_mended(tmp_path):
+    strips = [plain(0, board=board) for board in "ab"]
+    with load_site(tmp_path, strips, "model", SYNCED, {"sync_wire": str(tmp_path)}) as site:
+        fpgas = [board.virtual.fpga for board in site.boards.values()]
+        wire = fpgas[0].peers
+        for fpga in fpgas:
+            fpga.peers = [fpga]
+        paint_canvas(site)
+        site.show()
+        site.flush()
+        wait_until(lambda: site.status().boards[1].sync == "alone")
+        for fpga in fpgas:
+            fpga.peers = wire
+        wait_until(lambda: site.status().boards[1].sync == "follower", 10)

@@ -1,5 +1,6 @@
 """The engine's thread: it takes requests and the boards' news, and sends frames at the pace of the wires."""
 
+import math
 import time
 from collections import Counter, deque
 
@@ -19,6 +20,8 @@ from .requests import Request, RequestQueue
 _SHORTEST_FRAME_STEPS = 1_000_000_000 // MAX_RATE_HZ // STEP_NS
 #: How often it looks for a board that is stuck, and so cannot wake it.
 _IDLE_S = 0.05
+#: A pulse may be missed, or the wire be mended later.
+_NEXT_PULSE_S = 1.0
 _LONGEST_CPU_NS = 50_000_000
 #: The host is short of time if making and sending a frame takes longer than playing it, unless that is quick anyway.
 _NO_STRAIN_S, _STRAIN_S = 0.02, 0.1
@@ -54,7 +57,8 @@ class FrameLoop:
         #: The boards dither a picture at the pace and in the roles that it came with.
         self._dithering: object = None
         self._cpu_ns = 0
-        self._was_synced = True
+        #: From then on, a follower that is alone is offered a frame that starts with a pulse.
+        self._pulse_due = math.inf
 
     def run(self) -> None:
         try:
@@ -76,7 +80,8 @@ class FrameLoop:
         self.frame_ns = frame_steps(self._boards, colour) * STEP_NS
         dithering = (self.frame_ns, pacing.repeat_roles(self._boards)) if colour.dither else None
         # A follower that has lost its leader only finds it again by a pulse, which a still picture never sends.
-        owes_pulse = not self._was_synced and pacing.can_rejoin(self._boards, time.monotonic())
+        now = time.monotonic()
+        owes_pulse = now >= self._pulse_due and pacing.can_rejoin(self._boards, now)
         is_correction = planner.is_outdated or dithering != self._dithering or owes_pulse
         self._dithering = dithering
         self.tally.corrections += is_correction
@@ -119,7 +124,7 @@ class FrameLoop:
         polls = all(each.poll_is_due or not each.is_polled for each in readings)
         dither_bits, is_awaited = planner.pipeline.dither_bits(self.frame_ns), planner.awaits_acks
         rendezvous, repeat_roles = pacing.rendezvous(in_step), pacing.repeat_roles(boards) if dither_bits else {}
-        self._was_synced = bool(rendezvous)
+        self._pulse_due = began + (_NEXT_PULSE_S if rendezvous else 0)
         for key, assignment in assignments.items():
             frame = Frame(
                 assignment=assignment,
