@@ -32,8 +32,17 @@ def is_idle_counted(chapter, want):
 
 def forget_what_was_never_reached(story, state):
     """LEDs that leave the file before the server has got to them are nothing to it."""
-    for strip in story.chapters[-1].shares.never_reached.intersection(state.known):
-        _forget_removed_leds(state, strip)
+    shares = story.chapters[-1].shares
+    for strip in shares.doubtful.intersection(state.known):
+        _forget_removed_leds(state, strip, shares.reached.get(strip, 0))
+
+
+def forget_what_a_removed_board_repeated(state, board):
+    """The server has let go of it, and cannot know that it has been unplugged or reset."""
+    if board not in state.boards:
+        for strip in state.known.keys() & state.world.on_board(board):
+            if state.world.strips[strip].chip.needs_refreshing:
+                _forget_removed_leds(state, strip)
 
 
 def forget_what_a_cut_has_hidden(state, strip):
@@ -42,8 +51,8 @@ def forget_what_a_cut_has_hidden(state, strip):
         _forget_removed_leds(state, strip)
 
 
-def _forget_removed_leds(state, strip):
-    del state.known[strip][LEDS - state.spare_leds(strip) :]
+def _forget_removed_leds(state, strip, but_the_first=0):
+    del state.known[strip][max(but_the_first, LEDS - state.spare_leds(strip)) :]
     if not state.known[strip]:
         del state.known[strip]
 

@@ -18,8 +18,10 @@ class Shares:
         self._unknown = np.ones((len(world.strips), LEDS), bool)
         #: Strips that the server may not be sure of; and of those, the ones that it has reported as out of reach.
         self.doubtful, self._given_up = frozenset(), frozenset()
-        #: Strips that the server has been seen to reach, and those whose name the file has given to other LEDs.
-        self._reached, self.disowned = frozenset(), frozenset()
+        #: By strip, how many of its LEDs the server has been seen to reach.
+        self.reached = {}
+        #: Strips whose name the file has given to other LEDs.
+        self.disowned = frozenset()
         #: Strips that cannot be asked, and may have missed a frame through a cut data line.
         self.cut_unnoticed = frozenset()
 
@@ -27,25 +29,25 @@ class Shares:
         new = Shares(self._world)
         new.cut_unnoticed = self.cut_unnoticed
         new.doubtful = frozenset(range(len(self._world.strips)))
-        new._reached = frozenset(strip for strip in state.known if state.is_reachable(strip))
+        new.reached = _reachable_leds(state)
         return new
 
     def after_edit(self, before, after):
         new, names = copy(self), {entry.name: entry.strip for entry in after.entries}
         new.disowned = self.disowned | {e.strip for e in before.entries if names.get(e.name, e.strip) != e.strip}
+        new._unknown = self._unknown.copy()
+        for strip in self._world.indexes:
+            # Those that come back into the file may have been forgotten.
+            new._unknown[strip, LEDS - before.spare_leds(strip) : LEDS - after.spare_leds(strip)] = True
         if not before.supplies:  # without one, the server keeps no account of what has latched
-            new._unknown = self._unknown | [[strip in self.doubtful] for strip in self._world.indexes]
+            new._unknown[list(self.doubtful)] = True
         return new
-
-    @property
-    def never_reached(self):
-        return self.doubtful - self._reached
 
     def after_wanting(self, state, wants, shaken):
         new, strips = copy(self), range(len(self._world.strips))
         new._given_up = frozenset(strip for strip in self._given_up if not state.is_reachable(strip))
         new.doubtful = self.doubtful.union(shaken, (strip for strip in strips if not state.is_reachable(strip)))
-        new.cut_unnoticed = self.cut_unnoticed | {strip for strip in state.cut if not self._is_asked(state, strip)}
+        new.cut_unnoticed = self.cut_unnoticed | {strip for strip in state.cut if strip not in self._world.asked}
         new._sent = self._sent.copy()
         for want in wants:
             if want.strip not in new._given_up:
@@ -55,7 +57,7 @@ class Shares:
     def after_rest(self, state, wants):
         new, strips = copy(self), range(len(self._world.strips))
         reachable = {strip for strip in strips if state.is_reachable(strip)}
-        new.doubtful, new._reached = frozenset(strips) - reachable, self._reached | (reachable & state.known.keys())
+        new.doubtful, new.reached = frozenset(strips) - reachable, self.reached | _reachable_leds(state)
         new.disowned = self.disowned - reachable
         new.cut_unnoticed = self.cut_unnoticed - reachable if state.canvas else self.cut_unnoticed
         new._given_up = frozenset(entry.strip for entry in state.entries if self._is_reported(state, entry.strip))
@@ -87,11 +89,12 @@ class Shares:
         """None if the LEDs count as what they are wanted to show."""
         strip, is_doubtful = self._world.strips[want.strip], want.strip in self.doubtful
         white = np.full(want.leds.stop - want.leds.start, strip.white_ma)
-        plays_patterns = strip.chip.needs_refreshing and is_doubtful
-        if plays_patterns or (want.levels is None and not is_doubtful):
-            return white.sum()
         if not is_doubtful:
-            return None
+            return white.sum() if want.levels is None else None
+        if strip.chip.needs_refreshing:
+            # While its board is slow but still gets frames, room is kept for its picture as well as its patterns.
+            may_get_frames = want.strip not in self._given_up and self._world.can_drive(want.strip)
+            return white.sum() + may_get_frames * self._sent[want.strip, want.leds].sum()
         is_unknown = self._unknown[want.strip, want.leds] & (not supply.unknown_is_dark)
         return np.where(is_unknown, white, self._sent[want.strip, want.leds]).sum()
 
@@ -111,5 +114,6 @@ class Shares:
             not trouble and strip in state.cut and self._world.strips[strip].fixed_id
         )
 
-    def _is_asked(self, state, strip):
-        return self._world.strips[strip].fixed_id is not None
+
+def _reachable_leds(state):
+    return {strip: len(leds) for strip, leds in state.known.items() if state.is_reachable(strip)}

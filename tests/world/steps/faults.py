@@ -13,6 +13,8 @@ def _healthy_boards(state):
 @STEPS.item(4, lambda state: each(board=_healthy_boards(state), kind=["unplugged", "hangs"] * 3 + ["crawls"]))
 def trouble(scene, board, kind):
     scene.state.troubles[board] = kind
+    if kind == "unplugged":
+        excuses.forget_what_a_removed_board_repeated(scene.state, board)
     scene.expect()
     with scene.story.upset(board, kind):
         scene.hardware.start_trouble(board, kind)
@@ -28,6 +30,7 @@ def bring_back(scene, board):
 
 @STEPS.item(2, lambda state: each(board=_healthy_boards(state)))
 def reset_fpga(scene, board):
+    excuses.forget_what_a_removed_board_repeated(scene.state, board)
     scene.expect(shaken=scene.state.world.on_board(board))
     with scene.story.upset(board, "reset"):
         scene.hardware.board(board).reset_fpga()

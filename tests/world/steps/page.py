@@ -5,6 +5,7 @@ import time
 from tests.support.stage import in_time
 from tests.world import server
 from tests.world.choices import STEPS, each
+from tests.world.oracle import excuses
 from tests.world.site_file import strip_keys
 from tests.world.state import Entry, Trial
 from tests.world.world import LEDS
@@ -48,9 +49,9 @@ def _trials(state):
         if strip.board in state.boards and not strip.fixed_id and len(set(known)) <= 1:
             if chain:
                 room = chain[-1].leds + state.spare_leds(index)
-                lengths = (
-                    [None, room] if strip.chip.needs_refreshing or not strip.chip.can_be_cut_short else [None, 1, room]
-                )
+                # The server believes a trial's length, and would leave the rest of these to their patterns.
+                is_fixed = strip.chip.needs_refreshing or not strip.chip.can_be_cut_short
+                lengths = [None, chain[-1].leds] if is_fixed else [None, 1, room]
                 options += each(strip=[index], led=lengths, supply=[chain[-1].supply])
             else:
                 supplies = [supply for supply in state.supplies or [None] if not known or supply == known[0]]
@@ -79,6 +80,7 @@ def try_out(scene, strip, led, supply):
 @STEPS.item(20, lambda state: each(how=["button", "button", "button", "closing the page"]) if state.trial else [])
 def end_trial(scene, how):
     trial, scene.state.trial = scene.state.trial, None
+    excuses.forget_what_was_never_reached(scene.story, scene.state)
     scene.expect()
     if how == "button":
         scene.request("/api/end-try", {})
