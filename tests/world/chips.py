@@ -5,6 +5,7 @@ from typing import NamedTuple
 from icepixel_boards.virtual.leds.sheets import SHEETS
 from tests.support.currents import CURRENTS, Currents
 
+_SCANS_REST_NS = 300_000
 _TIMES = ("t0h_ns", "t1h_ns", "period_ns", "reset_us")
 #: Each [[chip]] table, with the part that it describes.
 OWN_CHIPS = {
@@ -33,6 +34,11 @@ class Chip(NamedTuple):
     @property
     def needs_refreshing(self):
         return self.sheet.patience is not None
+
+    @property
+    def lights_when_left(self):
+        """By itself, or in a scan of its port."""
+        return self.needs_refreshing or self.sheet.inverted or self.sheet.reset > _SCANS_REST_NS
 
     @property
     def colours(self):

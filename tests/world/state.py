@@ -44,6 +44,8 @@ class Trial:
     entry: Entry
     #: The body of /api/try.
     request: dict
+    #: Whether the server has known nothing else of that strip.
+    is_a_guess: bool
 
 
 @dataclass
@@ -76,6 +78,8 @@ class State:
     moved: set[int] = field(default_factory=set)
     #: By strip, the supply of each LED that the file has had since the start. The server knows of no others.
     known: dict[int, list] = field(default_factory=dict)
+    #: By strip and LED, the supplies of those that the server is excused from knowing of, though it may.
+    forgotten: dict[tuple[int, int], int | None] = field(default_factory=dict)
 
     def copy(self):
         return deepcopy(self, {id(self.world): self.world})

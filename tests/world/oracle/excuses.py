@@ -45,14 +45,24 @@ def forget_what_a_removed_board_repeated(state, board):
                 _forget_removed_leds(state, strip)
 
 
+def forget_a_guess(state):
+    """A chip that was only tried is not believed to be there, so its port is neither refreshed nor kept from scans."""
+    if state.trial and state.trial.is_a_guess and state.chip_of(state.trial.entry).lights_when_left:
+        _forget_removed_leds(state, state.trial.entry.strip)
+
+
 def forget_what_a_cut_has_hidden(state, strip):
     """The server takes removed LEDs for dark once it has sent them black, if it cannot ask their strip."""
-    if strip in state.known and not state.world.strips[strip].fixed_id:
+    if not state.world.strips[strip].fixed_id:
         _forget_removed_leds(state, strip)
 
 
 def _forget_removed_leds(state, strip, but_the_first=0):
-    del state.known[strip][max(but_the_first, LEDS - state.spare_leds(strip)) :]
+    if strip not in state.known:
+        return
+    first = max(but_the_first, LEDS - state.spare_leds(strip))
+    state.forgotten |= {(strip, led): supply for led, supply in enumerate(state.known[strip]) if led >= first}
+    del state.known[strip][first:]
     if not state.known[strip]:
         del state.known[strip]
 

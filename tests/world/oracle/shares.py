@@ -70,7 +70,10 @@ class Shares:
     def least_scales(self, state, wants):
         scales = {}
         for number, supply in state.supplies.items():
-            kept_ma = wanted_ma = 0
+            forgotten = (
+                strip for (strip, _), own in state.forgotten.items() if own == number and strip in self.doubtful
+            )
+            kept_ma, wanted_ma = sum(self._world.strips[strip].white_ma for strip in forgotten), 0
             for want in (want for want in wants if want.supply == number):
                 strip, leds = self._world.strips[want.strip], want.leds.stop - want.leds.start
                 # Room is kept for every LED's step up at once, and as much again is lost in rounding down.

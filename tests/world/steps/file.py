@@ -52,6 +52,7 @@ def edit(scene, by, change):
     request = _apply(state, change)
     if text_of(state) == text_of(before):
         return
+    excuses.forget_a_guess(state)
     state.trial = None
     for entry, first, _ in state.places():
         scene.join_leds(entry.strip, first + entry.leds, entry.supply)
@@ -93,7 +94,7 @@ def start(scene, changes=()):
     for change in changes:
         _apply(state, change)
     state.held, state.page_brightness, state.blackout, state.trial, state.asleep = None, None, False, None, set()
-    state.known = {}
+    state.known, state.forgotten = {}, {}
     state.learn_leds()
     if any(supply.unknown_is_dark for supply in state.supplies.values()):
         _switch_all_off_and_on(scene)

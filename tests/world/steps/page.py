@@ -70,7 +70,8 @@ def try_out(scene, strip, led, supply):
     else:
         entry = Entry("tried", strip, LEDS, supply)
         request = {"keys": strip_keys(state, entry)}
-    state.trial = Trial(entry, request | ({"led": led} if led else {"colour": 1}))
+    is_a_guess = state.trial.is_a_guess if state.trial else strip not in state.known
+    state.trial = Trial(entry, request | ({"led": led} if led else {"colour": 1}), is_a_guess)
     state.turn_off_unknown_strips()
     scene.join_leds(strip, sum(other.leds for other in chain[:-1]) + (led or entry.leds), supply)
     scene.expect()
@@ -79,6 +80,7 @@ def try_out(scene, strip, led, supply):
 
 @STEPS.item(20, lambda state: each(how=["button", "button", "button", "closing the page"]) if state.trial else [])
 def end_trial(scene, how):
+    excuses.forget_a_guess(scene.state)
     trial, scene.state.trial = scene.state.trial, None
     excuses.forget_what_was_never_reached(scene.story, scene.state)
     scene.expect()
