@@ -1,5 +1,7 @@
 """All that the oracle lets pass, each with its reason."""
 
+from itertools import takewhile
+
 import numpy as np
 
 from tests.support.rigs import MS
@@ -105,10 +107,19 @@ def change(story, stalls, change):
     """Whether a steady strip may change."""
     if any(host_was_stalled(stalls, change.at - span * MS, change.at) for span in (1000, 3000)):
         return True
+    # A new start cannot read the gains back, and its scan overwrites them.
+    if change.cause == "setup" and change.strip in story.chapters[story.index_at(change.at)].shares.doubtful:
+        return True
     # A strip that was moved with its power on may share its ID with this one, which must then be read anew.
     rested = max(chapter.began for chapter in story.chapters if chapter.is_rest and chapter.began <= change.at)
     board = story.world.strips[change.strip].board
     return change.cause == "setup" and story.was_upset(board, ["moved with its ID"], change.at, change.at - rested)
+
+
+def may_have_anothers_id(story, strip):
+    """After its board has handed out new IDs during the cut, it is like a strip moved with its power on."""
+    while_cut = takewhile(lambda chapter: strip in chapter.state.cut, reversed(story.chapters))
+    return any(strip in chapter.shaken or not chapter.is_running for chapter in while_cut)
 
 
 def is_unknown(story, strip, at):

@@ -54,6 +54,8 @@ def cut_data_line(scene, strip):
 @STEPS.item(5, lambda state: [] if state.trial else each(strip=sorted(state.cut)))
 def mend_data_line(scene, strip):
     scene.settle()  # a cut that is over before it is noticed is a loose contact
+    if scene.state.world.strips[strip].fixed_id and excuses.may_have_anothers_id(scene.story, strip):
+        power_cycle(scene, strip)
     scene.state.cut.remove(strip)
     excuses.forget_what_a_cut_has_hidden(scene.state, strip)
     scene.expect()
