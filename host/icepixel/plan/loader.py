@@ -191,7 +191,7 @@ def _check_supply(file: TomlFile, place: Place, supply: SupplyTable, strips: Seq
         file.warn(
             (*place, "limit_ma"),
             f"{chip.name} counts as {chip.channel_ma:g} mA a channel, but some strips draw more. "
-            "Measure yours, and give its current as `channel_ma` in a [[chip]].",
+            "Measure yours, and give its current as `channel_ma` in a [[chip]] without `current_varies`.",
         )
 
 
