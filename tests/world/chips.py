@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from icepixel_boards.virtual.leds.sheets import SHEETS
 from tests.support.currents import CURRENTS, Currents
 
@@ -39,6 +41,11 @@ class Chip(NamedTuple):
     def lights_when_left(self):
         """By itself, or in a scan of its port."""
         return self.needs_refreshing or self.sheet.inverted or self.sheet.reset > _SCANS_REST_NS
+
+    @property
+    def white_ma(self):
+        """Of one LED, beyond its idle current."""
+        return self.currents.lit_ma(self.sheet.order, np.full((1, len(self.sheet.order)), 255), 31)[0]
 
     @property
     def colours(self):

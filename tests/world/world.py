@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tests.support.rigs import GEN2
 from tests.world.chips import CHIPS
 
@@ -31,8 +29,7 @@ class Strip:
 
     @property
     def white_ma(self):
-        """Of one LED, beyond its idle current."""
-        return self.lit_ma(np.full((1, len(self.chip.sheet.order)), 255))[0]
+        return self.chip.white_ma
 
 
 @dataclass(frozen=True)

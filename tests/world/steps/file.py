@@ -1,5 +1,7 @@
 """Edits of the running file, and restarts."""
 
+import math
+from collections import Counter
 from contextlib import nullcontext
 
 from tests.world import server
@@ -32,6 +34,21 @@ def _has_regrown(before, after):
     return any(any(picture[before.channels : after.channels]) for picture in pictures)
 
 
+def _binding_limits(state):
+    white_ma = Counter()
+    for entry in state.entries:
+        chip = state.chip_of(entry)
+        white_ma[entry.supply] += entry.leds * (chip.white_ma + chip.currents.idle)
+    limits = {number: each.limit_ma for number, each in state.supplies.items() if white_ma[number] > each.limit_ma}
+    return {entry.name: limits.get(entry.supply, math.inf) for entry in state.entries}
+
+
+def _asks_for_less(before, after):
+    old_limits = _binding_limits(before)
+    has_lower_limit = any(limit < old_limits.get(name, limit) for name, limit in _binding_limits(after).items())
+    return has_lower_limit or after.brightness < before.brightness
+
+
 def _unsure_strips(before, after, moves_inputs):
     """Those whose picture the docs leave open while the edit is made."""
     if before.trial or (moves_inputs and (after.streams or before.canvas != after.canvas)):
@@ -54,6 +71,8 @@ def edit(scene, by, change):
         return
     excuses.forget_a_guess(state)
     state.trial = None
+    if _asks_for_less(before, state):
+        state.turn_off_unknown_strips()
     for entry, first, _ in state.places():
         scene.join_leds(entry.strip, first + entry.leds, entry.supply)
     state.learn_leds()
