@@ -114,10 +114,12 @@ class Scene:
                 self._sent[name] += 1
                 number, data = self._sent[name] % 255 + 1, picture[: self._channels]
                 if name == "ddp":
-                    packet = senders.ddp(0, data, sequence=number % 15 + 1)
+                    # In enough pieces for the fast path.
+                    packets = senders.ddp_frame(data, max(1, len(data) // 8)) if data else [senders.ddp(0, b"")]
                 else:
-                    packet = senders.artdmx(0, data, number) if name == "artnet" else senders.sacn(1, data, number)
-                self._udp.sendto(packet, ("127.0.0.1", self._ports[name]))
+                    packets = [senders.artdmx(0, data, number) if name == "artnet" else senders.sacn(1, data, number)]
+                for packet in packets:
+                    self._udp.sendto(packet, ("127.0.0.1", self._ports[name]))
 
     def show(self, name, picture):
         """Once if that will do, since a stream's repeats would mend what a single picture leaves wrong."""
