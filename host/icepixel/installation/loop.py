@@ -84,11 +84,12 @@ class FrameLoop:
         owes_pulse = now >= self._pulse_due and pacing.can_rejoin(self._boards, now)
         is_correction = planner.is_outdated or dithering != self._dithering or owes_pulse
         self._dithering = dithering
-        self.tally.corrections += is_correction
 
         is_new_picture = request is not None and request.picture is not None
         if is_new_picture or is_correction or planner.pipeline.is_blending:
             self._send_frame(is_new_picture)
+        # Only now, so that a flush which sees it counted asks the boards after they have got it.
+        self.tally.corrections += is_correction
 
     def _take_news(self, request: Request | None) -> None:
         planner, fleet = self._planner, self._fleet
