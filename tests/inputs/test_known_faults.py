@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from icepixel.render.pipeline import Pipeline
+from tests.support.rendering import Renderer
 from tests.support.rigs import MS, assert_shows, gen2, open_rig, paint, plain
 from tests.support.senders import ARTPOLL, artdmx, ddp, ddp_frame, in_universes, ramp, sacn
 from tests.support.serving import ANY_PORT, Bench, serving
@@ -159,9 +159,9 @@ def test_white_alone_is_limited_at_its_own_current(tmp_path):
 
 
 def test_half_a_step_does_not_blink_on_a_long_slow_strip(tmp_path):
-    pipeline = Pipeline(plan_of(tmp_path, [gen2(0, 1024)], colour={"brightness": 0.5, "dither": True}))
+    pipeline = Renderer(plan_of(tmp_path, [gen2(0, 1024)], colour={"brightness": 0.5, "dither": True}))
     pipeline.push(np.ones(3072, np.uint8), 0)
-    assert len({pipeline.render(0, 29_750_000).pictures[0] for _ in range(40)}) == 1
+    assert len({pipeline.render(0, 29_750_000)[1][0] for _ in range(40)}) == 1
 
 
 def test_ports_of_no_one_and_the_most_pixels_are_each_right():

@@ -16,18 +16,18 @@ from PIL import Image
 
 import icepixel
 from icepixel.plan.loader import load_plan
-from icepixel.render.pipeline import Pipeline
 from icepixel.show.players.player import open_show
 from tests.support.cli import run
+from tests.support.rendering import Renderer
 from tests.support.rigs import gen2, plain, write_toml
 from tests.support.sites import all_shown, load_site, paint_canvas, plan_of
 
 
 def wire(plan):
     """Each strip's wire bytes for a canvas of 1, 2, 3 and so on."""
-    pipeline = Pipeline(plan)
+    pipeline = Renderer(plan)
     pipeline.push(np.arange(1, plan.channels + 1).astype(np.uint8), 0)
-    return [list(picture) for picture in pipeline.render(0, 1).pictures]
+    return [list(picture) for picture in pipeline.render(0, 1)[1]]
 
 
 def white(port, leds, **keys):

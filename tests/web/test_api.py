@@ -162,7 +162,7 @@ def test_with_a_token_looking_is_free_and_changing_is_not(tmp_path):
 
 
 def test_pictures_for_pages_wait_while_the_show_is_short_of_time(served):
-    served.site._engine.strained_until = until = time.monotonic() + 0.2
+    served.service.engine._loop.tally.strained_until = until = time.monotonic() + 0.2
     assert served.request("/api/canvas")[0] == 200 and time.monotonic() >= until - 0.01
 
 
