@@ -3,6 +3,7 @@
 Each is first run on an earlier release, unless --alone is given.
 """
 
+import logging
 import os
 import platform
 import sys
@@ -33,6 +34,7 @@ if __name__ == "__main__":
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
+    logging.getLogger("icepixel").setLevel(logging.ERROR)
     compares = "--alone" not in sys.argv and released.unpack()
     for name in names or BENCHMARKS:
         module, function = BENCHMARKS[name].split(".")
