@@ -1,6 +1,7 @@
 """From canvas bytes to 16-bit levels in wire order. A byte of 255 is the level 0xFF00, so 256 is one step."""
 
 from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from ..plan.plan import PlannedStrip
 from ..plan.schema import Colour
 
 Levels = NDArray[np.uint16]
+_Index = slice | NDArray[np.intp]
+_T = TypeVar("_T", bound=np.generic)
 
 FULL = 0xFF00
 _LOOK_SIZE = 256 * len(COLOURS)
@@ -24,6 +27,32 @@ def curves(colour: Colour) -> Levels:
     curved = cutoff + (np.maximum(0, value - slope * cutoff) / (1 - cutoff)) ** colour.gamma * (1 - cutoff)
     level = np.where((value * slope <= cutoff) & (cutoff > 0), value * slope, curved)
     return np.rint(np.clip(level, 0, 1) * colour.brightness * FULL).astype(np.uint16).ravel()
+
+
+class _Lane(NamedTuple):
+    """The bytes of a block that share a curve."""
+
+    places: _Index
+    #: Where they come from in the canvas, and where their curve is in the table.
+    sources: _Index
+    curve: slice
+
+    def read(self, canvas: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return canvas[self.sources] if isinstance(self.sources, slice) else canvas.take(self.sources, mode="clip")
+
+
+def _index(positions: NDArray[np.intp]) -> _Index:
+    """A slice where that says the same, as for most strips. It is quicker, and takes no memory."""
+    first, steps = int(positions[0]), np.diff(positions)
+    if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
+        return slice(first, int(positions[-1]) + 1, int(steps[0]))
+    return positions
+
+
+def _lanes(sources: NDArray[np.intp], curve_starts: NDArray[np.intp]) -> list[_Lane]:
+    """Both have an entry for each byte."""
+    places = {start: np.flatnonzero(curve_starts == start) for start in set(curve_starts.tolist())}
+    return [_Lane(_index(own), _index(sources[own]), slice(start, start + 256)) for start, own in places.items()]
 
 
 class Block:
@@ -59,9 +88,9 @@ class Block:
             elif output.table.white_from_rgb:
                 mixed.append(places.ravel())
                 mixed_from.append([*(source[c].repeat(len(order)) for c in "RGB"), np.full(places.size, look)])
-        self._sources = np.concatenate(sources)
-        self._curve_starts = np.concatenate(curve_starts).astype(np.min_scalar_type(_LOOK_SIZE * len(self._looks)))
-        self._extracted = np.ascontiguousarray(np.concatenate(extracted, axis=1)) if extracted else None
+        self._size = int(self.sizes.sum())
+        self._lanes = _lanes(np.concatenate(sources), np.concatenate(curve_starts))
+        self._extracted = [_index(places) for places in np.concatenate(extracted, axis=1)] if extracted else None
         self._mixed: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
         if mixed:
             self._mixed = np.concatenate(mixed), np.concatenate(mixed_from, axis=1)
@@ -78,16 +107,21 @@ class Block:
 
     def gather(self, canvas: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The canvas's bytes in wire order."""
-        return canvas.take(self._sources, mode="clip")  # which spares a check of every index
+        wire = np.empty(self._size, np.uint8)
+        for lane in self._lanes:
+            wire[lane.places] = lane.read(canvas)
+        return wire
 
     def levels(self, canvas: NDArray[np.uint8], table: Levels) -> Levels:
-        levels: Levels = table.take(self.gather(canvas) + self._curve_starts, mode="clip")
+        levels = np.empty(self._size, np.uint16)
+        for lane in self._lanes:
+            # Clipping spares a check of every index.
+            levels[lane.places] = table[lane.curve].take(lane.read(canvas), mode="clip")
         if self._extracted is not None:
-            *colours, white = self._extracted
-            values = [levels.take(places) for places in colours]
-            common = levels[white] = np.minimum(np.minimum(values[0], values[1]), values[2])
-            for places, value in zip(colours, values, strict=True):
-                levels[places] = value - common
+            red, green, blue, white = self._extracted
+            common = levels[white] = np.minimum(np.minimum(levels[red], levels[green]), levels[blue])
+            for places in (red, green, blue):
+                levels[places] -= common
         if self._mixed is not None:
             places, (*sources, looks) = self._mixed
             parts = (table.take(canvas.take(source) + looks + 256 * index) for index, source in enumerate(sources))
@@ -98,6 +132,10 @@ class Block:
         """Each output's part of the block."""
         data = wire.data
         return [kind(data[start:stop]) for start, stop in self._spans]
+
+    def spread(self, values: NDArray[_T]) -> NDArray[_T]:
+        """Each output's value for all its bytes. Mostly they are equal, and then one stands for all."""
+        return values[:1] if (values == values[0]).all() else values.repeat(self.sizes)
 
     def per_byte(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
         """One LED's values for each output, repeated for all its LEDs."""

@@ -60,10 +60,9 @@ class _Stage:
         return np.asarray(np.add.reduceat(peaks, starts, dtype=np.uint32) * self.weights)
 
     def pictures(self, levels: Levels, scales: Floats, round_down: Flags, *, dithered: bool) -> list[bytes]:
-        sizes = self.block.sizes
         if scales.min() < 1:
-            wide = (scales * 0x10000).astype(np.uint32).repeat(sizes)
-            wide *= levels
+            wide = levels.astype(np.uint32)
+            wide *= self.block.spread((scales * 0x10000).astype(np.uint32))
             wide >>= 16
             levels = wide.astype(np.uint16)
         if self.block.is_wide:  # stretched, so that a whole step is 257
@@ -71,7 +70,7 @@ class _Stage:
         if not dithered:
             return self.block.split((levels >> 8).astype(np.uint8))
         if round_down.any():  # dithering never lifts a whole step
-            levels = levels & np.where(round_down, FULL, 0xFFFF).astype(np.uint16).repeat(sizes)
+            levels = levels & self.block.spread(np.where(round_down, FULL, 0xFFFF).astype(np.uint16))
         return self.block.split(levels.astype("<u2", copy=False), LevelPicture)
 
 
@@ -168,7 +167,13 @@ def fitted(picture: NDArray[np.uint8], channels: int) -> NDArray[np.uint8]:
 
 def _blend(origin: Levels, target: Levels, progress: float) -> Levels:
     weight = np.uint32(progress * 0x10000)
-    return ((origin * (np.uint32(0x10000) - weight) + target * weight) >> 16).astype(np.uint16)
+    mixed, towards = origin.astype(np.uint32), target.astype(np.uint32)
+    # In place, so that it all stays in the CPU's cache.
+    mixed *= np.uint32(0x10000) - weight
+    towards *= weight
+    mixed += towards
+    mixed >>= 16
+    return mixed.astype(np.uint16)
 
 
 def _split(outputs: Sequence[PlannedStrip]) -> list[slice]:
