@@ -75,6 +75,18 @@ def test_a_strip_that_moves_while_out_of_reach_keeps_its_share_if_unknown_ones_c
         assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE
 
 
+def test_a_strip_that_an_earlier_run_left_lit_keeps_its_share_if_removed_out_of_reach(tmp_path, stage):
+    rigs, strips = {"a": [plain(0)], "b": [plain(0)]}, [strip("sign", "a"), strip("tree", "b")]
+    with running(tmp_path, rigs, strips, supply=supply(ONE_WHITE)) as site:
+        site.show(tree=255)
+    with running(tmp_path, rigs, strips, supply=supply(ONE_WHITE)) as site:
+        stage.boards["b"].unplug()
+        wait_until(lambda: site.status().boards[1].problem)
+        site.edit(strip=strips[:1])
+        site.show(sign=255)
+        assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE + REMOVED_IDLE
+
+
 def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):
     eaves, roof = plain(0, chip="ucs8903"), gen2(1, fixed_id=IDS[0])
     with running(tmp_path, {"a": [eaves, roof]}, [eaves | {"name": "eaves"}, roof | {"name": "roof"}]) as site:

@@ -4,7 +4,7 @@ A plan only changes what is wanted. A wire that leaves the plan wants black, and
 """
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
@@ -189,9 +189,8 @@ class Wires:
         """Whether a higher gain, under a picture that was budgeted for a lower one, could overload its supply."""
         return wire.is_on_y_cable and wire.supply in self.plan.overloadable_supplies
 
-    def power_facts(self, have_latched: Collection[Hashable]) -> dict[Hashable, PowerFacts]:
-        """`have_latched` has the keys of the wires on which a frame of ours has latched."""
-        counted = [old for old in self.removed if old.key in have_latched and not self.is_written_off(old)]
+    def power_facts(self) -> dict[Hashable, PowerFacts]:
+        counted = [old for old in self.removed if not self.is_written_off(old)]
         return {wire.key: self._power_facts(wire, counted) for wire in self.all}
 
     def _power_facts(self, wire: Wire, counted: Sequence[Wire]) -> PowerFacts:

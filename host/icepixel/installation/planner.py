@@ -123,8 +123,7 @@ class FramePlanner:
             wires = without_finished(reached, {key: view.inventory for key, view in views.items() if view.inventory})
             if len(wires.all) == len(reached.all):
                 break
-        facts = wires.power_facts(self._budget.ledger.wires_that_have_latched)
-        self._budget.track(wires.plan.supplies, facts, before.pictures)
+        self._budget.track(wires.plan.supplies, wires.power_facts(), before.pictures)
         self.pipeline.weigh(self._budget.limiter.weights)
 
         strip_map = StripMap(wires, views, listens, wanted, assignments(wires, current_inventories(views, wanted)))

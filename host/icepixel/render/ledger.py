@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -40,10 +39,6 @@ class Ledger:
     @property
     def unknown(self) -> Flags:
         return np.asarray(self.unknown_until != _KNOWN)
-
-    @property
-    def wires_that_have_latched(self) -> set[Hashable]:
-        return set(compress(self.wires, self.has_latched))
 
     @property
     def settled(self) -> Flags:

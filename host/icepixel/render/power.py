@@ -205,7 +205,7 @@ def _one_step_ma(output: PlannedStrip, weights: Floats) -> float:
 def _leds_lit_at_first(wire: PowerFacts, dark_supplies: set[str]) -> int:
     if wire.output.chip.refresh_ms:
         return wire.output.table.leds
-    if wire.supply in dark_supplies or (wire.is_removed and not wire.gets_frames):
+    if wire.supply in dark_supplies:
         return 0
     return wire.output.table.leds - wire.leds_counted_elsewhere
 
