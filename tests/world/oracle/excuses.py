@@ -119,7 +119,16 @@ def change(story, stalls, change):
 def may_have_anothers_id(story, strip):
     """After its board has handed out new IDs during the cut, it is like a strip moved with its power on."""
     while_cut = takewhile(lambda chapter: strip in chapter.state.cut, reversed(story.chapters))
-    return any(strip in chapter.shaken or not chapter.is_running for chapter in while_cut)
+    strips = story.world.strips
+    on_its_port = {
+        n for n, other in enumerate(strips) if (other.board, other.port) == (strips[strip].board, strips[strip].port)
+    }
+    return any(on_its_port.intersection(chapter.shaken) or not chapter.is_running for chapter in while_cut)
+
+
+def has_missed_a_setup_mark(change, previous):
+    """A strip that gets power between the mark and the setup words takes those for a picture."""
+    return previous is not None and previous.cause == "power" and change.at - previous.at < MS
 
 
 def is_unknown(story, strip, at):

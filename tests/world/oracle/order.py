@@ -44,11 +44,12 @@ def _is_blend(chapters, change):
 
 def failures(story, history, stalls):
     reached = {}
-    for change, _ in story.changes_by_strip(history):
+    for change, previous in story.changes_by_strip(history):
         if (
             change.cause != "frame"
             or not change.levels[: change.reach].any()
             or excuses.is_unknown(story, change.strip, change.at)
+            or excuses.has_missed_a_setup_mark(change, previous)
         ):
             continue
         board = story.world.strips[change.strip].board
