@@ -87,6 +87,27 @@ def test_a_strip_that_an_earlier_run_left_lit_keeps_its_share_if_removed_out_of_
         assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE + REMOVED_IDLE
 
 
+def test_an_edit_that_a_board_fails_to_follow_can_be_undone(tmp_path, stage):
+    strips = [strip("tree", "a", leds=8)]
+    with running(tmp_path, {"a": [plain(0)]}, strips, board=boards("a", watchdog_s=60)) as site:
+        session = site.engine._fleet.workers[site.engine.plan.board_keys["a"]].board.session
+        update = session.update_blackout
+
+        def unplug_first():
+            del session.update_blackout
+            stage.boards["a"].unplug()
+            update()
+
+        session.update_blackout = unplug_first
+        site.edit(strip=[*strips, strip("sign", "a", 1)])
+        wait_until(lambda: site.status().boards[0].problem)
+        site.edit(strip=strips)
+        stage.boards["a"].replug()
+        wait_until(lambda: site.status().boards[0].connected)
+        site.show(tree=9)
+        wait_until(lambda: [len(port.strips) for port in session.ports[:2]] == [1, 0])
+
+
 def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):
     eaves, roof = plain(0, chip="ucs8903"), gen2(1, fixed_id=IDS[0])
     with running(tmp_path, {"a": [eaves, roof]}, [eaves | {"name": "eaves"}, roof | {"name": "roof"}]) as site:

@@ -134,19 +134,21 @@ class BoardStrips:
         for number in changed:
             if number in wiring.plain:
                 _take_over(session.declare(number, *wiring.plain[number]), replaced[number])
-        if self._inventory is not None and any(session.ports[number].refresh_ms for number in changed):
-            session.feed()  # what the board may be repeating is not for a strip that has just been added
 
         self._new_ports.update(changed if wiring.fixed_ids <= before.fixed_ids else range(PORTS))
         if (wiring.listens or wiring.fixed_ids) and not session.listens:  # once it has, it goes on doing so
             session.listens = True
             session.unscanned = set(session.watched)
+        self.wiring = wiring
+        session.outdate_inventory()
+
+        # Only now is the board talked to, which may fail. The session then restores these by itself.
         if wiring.table.watchdog_s != before.table.watchdog_s:
             session.set_watchdog(round(1000 * (wiring.table.watchdog_s or 0)))
         elif changed:
             session.update_blackout()
-        self.wiring = wiring
-        session.outdate_inventory()
+        if self._inventory is not None and any(session.ports[number].refresh_ms for number in changed):
+            session.feed()  # what the board may be repeating is not for a strip that has just been added
 
     def _inventory_now(self) -> Inventory:
         session = self._session
