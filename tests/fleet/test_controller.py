@@ -18,7 +18,7 @@ from icepixel_gateware.protocol import Sync
 def opened(sync=None, **readings):
     controller = BoardController(wiring := Wiring(BoardTable(name="a", sync=sync), {}))
     assert controller.next_action(0) == Open(wiring)
-    controller.opened(Readings(Inventory(1, wiring, {}, [], []), **readings), 0)
+    controller.opened(Readings(Inventory(1, wiring, {}, [], []), frame_steps=60_000, **readings), 0)
     assert isinstance(controller.next_action(0), Wait) and controller.snapshot().wants_frame_at <= 0
     return controller
 

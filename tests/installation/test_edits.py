@@ -2,10 +2,11 @@
 
 import time
 
+import numpy as np
 import pytest
 
 from tests.support.editing import boards, greys, running, supply
-from tests.support.rigs import gen2, plain
+from tests.support.rigs import MS, gen2, plain
 from tests.support.sites import wait_until
 
 IDS = "101100111000", "011011000101", "110011110000"
@@ -99,13 +100,22 @@ def test_an_edit_that_a_board_fails_to_follow_can_be_undone(tmp_path, stage):
             update()
 
         session.update_blackout = unplug_first
-        site.edit(strip=[*strips, strip("sign", "a", 1)])
+        site.edit(strip=[strip("tree", "a", leds=7)])
         wait_until(lambda: site.status().boards[0].problem)
         site.edit(strip=strips)
         stage.boards["a"].replug()
         wait_until(lambda: site.status().boards[0].connected)
         site.show(tree=9)
-        wait_until(lambda: [len(port.strips) for port in session.ports[:2]] == [1, 0])
+        assert (seen(stage, "a").shown[:8] == 9).all()
+
+
+def test_a_missing_strip_is_found_while_frames_come_that_have_nothing_to_draw_on(tmp_path, stage):
+    rig = [gen2(0, fixed_id=IDS[0], dead_after=0)]
+    with running(tmp_path, {"a": rig}, [gen2(0, fixed_id=IDS[0], name="roof")]) as site:
+        white, polled_by = np.full(36, 255, np.uint8), stage.boards["a"].rig.time_ns + 600 * MS
+        wait_until(lambda: site.engine.show(white, overtake=False) or stage.boards["a"].rig.time_ns > polled_by)
+        seen(stage, "a").dead_after = None
+        wait_until(lambda: site.engine.show(white, overtake=False) or seen(stage, "a").shown.all())
 
 
 def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):

@@ -28,8 +28,8 @@ class Turn:
     def due(self, boards: Collection[BoardSnapshot], now: float) -> float:
         """When the frame goes out, unless the boards change before."""
         online = [board for board in boards if board.state.is_online]
-        if not online:
-            return self._began + self._frame_s  # so that a program which draws in a loop keeps its pace
+        if not any(board.readings.frame_steps for board in online):
+            return self._began + self._frame_s  # no wire sets the pace of a blend, or of a program's loop
         first = min(board.wants_frame_at for board in online)
         self._deadline = min(self._deadline, max(first, now) + max(self._frame_s, _PATIENCE_S))
         in_step = [board for board in online if board.is_in_step]

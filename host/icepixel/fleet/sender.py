@@ -94,6 +94,8 @@ class FrameSender:
                 jobs.append(_pause_for_followers(followers_steps, queued, frame.steps))
         jobs += session.picture_jobs(active, role, frame.steps)
         session.submit(active, jobs, batch=role == Sync.NONE and not polled)
+        if not jobs:
+            session.queue.poll()  # frames keep upkeep away, so this feeds the watchdog and shows what has been played
 
         unasked = [strip.handle for strip in strips.assigned if strip.picture is not None and not can_be_polled(strip)]
         self._in_flight.append(_InFlight(jobs[-1] if jobs else None, session.epoch, LatchAck(frame.number, unasked)))
