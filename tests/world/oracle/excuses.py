@@ -126,8 +126,8 @@ def may_have_anothers_id(story, strip):
     return any(on_its_port.intersection(chapter.shaken) or not chapter.is_running for chapter in while_cut)
 
 
-def has_missed_a_setup_mark(change, previous):
-    """A strip that gets power between the mark and the setup words takes those for a picture."""
+def got_power_in_mid_message(change, previous):
+    """A strip that has missed the setup mark or the selection before some data takes that for its picture."""
     return previous is not None and previous.cause == "power" and change.at - previous.at < MS
 
 
