@@ -30,6 +30,7 @@ def black_out(scene):
 
 @STEPS.item(12, lambda state: [{}] if state.blackout else [])
 def end_blackout(scene):
+    scene.await_winner()  # which the LEDs could not tell meanwhile
     scene.state.blackout = False
     scene.expect()
     scene.request("/api/blackout", {"on": False})
