@@ -126,9 +126,13 @@ def may_have_anothers_id(story, strip):
     return any(on_its_port.intersection(chapter.shaken) or not chapter.is_running for chapter in while_cut)
 
 
-def got_power_in_mid_message(change, previous):
-    """A strip that has missed the setup mark or the selection before some data takes that for its picture."""
-    return previous is not None and previous.cause == "power" and change.at - previous.at < MS
+def wrong_picture(story, stalls, change, previous):
+    """Whether a strip may latch what was never wanted of it."""
+    # Coming in between a setup mark or a selection and its data, a Gen2 strip takes that data for its picture.
+    got_power = previous is not None and previous.cause == "power" and change.at - previous.at < MS
+    was_mended = story.was_upset(story.world.strips[change.strip].board, [f"mended {change.strip}"], change.at, MS)
+    # The senders stall with the server, and their streams then time out.
+    return got_power or was_mended or host_was_stalled(stalls, change.at - 1000 * MS, change.at)
 
 
 def is_unknown(story, strip, at):

@@ -49,7 +49,7 @@ def failures(story, history, stalls):
             change.cause != "frame"
             or not change.levels[: change.reach].any()
             or excuses.is_unknown(story, change.strip, change.at)
-            or excuses.got_power_in_mid_message(change, previous)
+            or excuses.wrong_picture(story, stalls, change, previous)
         ):
             continue
         board = story.world.strips[change.strip].board

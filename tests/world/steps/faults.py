@@ -59,7 +59,8 @@ def mend_data_line(scene, strip):
     scene.state.cut.remove(strip)
     excuses.forget_what_a_cut_has_hidden(scene.state, strip)
     scene.expect()
-    scene.hardware.strips[strip].dead_after = None
+    with scene.story.upset(scene.state.world.strips[strip].board, f"mended {strip}"):
+        scene.hardware.strips[strip].dead_after = None
 
 
 def _moves(state):
