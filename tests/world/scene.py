@@ -3,6 +3,8 @@
 import http.client
 import json
 import socket
+import struct
+import sys
 import threading
 import time
 from collections import Counter
@@ -22,6 +24,17 @@ from tests.world.state import IDLE_PICTURE
 #: These only guard against waiting for ever.
 _PATIENCE_S, _ANSWER_S = 10, 25
 _REPEAT_S = 0.06
+#: Has Linux cut one message into datagrams of a size.
+_UDP_SEGMENT = 103
+
+
+def _send_at_once(udp, packets, address):
+    """The server shares our interpreter, so packets that were sent one by one would trickle in."""
+    if len(packets) > 1 and sys.platform == "linux":
+        udp.sendmsg(packets, [(socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", len(packets[0])))], 0, address)
+    else:
+        for packet in packets:
+            udp.sendto(packet, address)
 
 
 class Scene:
@@ -118,8 +131,7 @@ class Scene:
                     packets = senders.ddp_frame(data, max(1, len(data) // 8)) if data else [senders.ddp(0, b"")]
                 else:
                     packets = [senders.artdmx(0, data, number) if name == "artnet" else senders.sacn(1, data, number)]
-                for packet in packets:
-                    self._udp.sendto(packet, ("127.0.0.1", self._ports[name]))
+                _send_at_once(self._udp, packets, ("127.0.0.1", self._ports[name]))
 
     def show(self, name, picture):
         """Once if that will do, since a stream's repeats would mend what a single picture leaves wrong."""
