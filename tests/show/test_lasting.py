@@ -119,7 +119,9 @@ def test_moving_a_strip_never_shows_the_lights_old_layout(tmp_path):
         served.wait_for_leds(range(1, 7))
         given, engine = [], served.service.engine
         apply_plan = engine.apply_plan
-        engine.apply_plan = lambda plan, picture: given.append(list(picture)) or apply_plan(plan, picture)
+        engine.apply_plan = lambda plan, picture, colour: (
+            given.append(list(picture)) or apply_plan(plan, picture, colour)
+        )
         served.request("/api/move", {"strip": "s1", "by": -1})
         assert given == [[4, 5, 6, 1, 2, 3]] and shown(served) == [1, 2, 3, 4, 5, 6]
 
