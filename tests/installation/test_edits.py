@@ -118,6 +118,20 @@ def test_a_missing_strip_is_found_while_frames_come_that_have_nothing_to_draw_on
         wait_until(lambda: site.engine.show(white, overtake=False) or seen(stage, "a").shown.all())
 
 
+def test_a_sleeping_strip_stays_dark_if_it_is_found_at_a_new_port_before_it_is_missed(tmp_path, stage):
+    rig = [gen2(0, fixed_id=IDS[0])]
+    strips = [rig[0] | {"name": "roof"}, gen2(1, fixed_id=IDS[1], name="missing")]
+    with running(tmp_path, {"a": rig}, strips) as site:
+        site.show(roof=9)
+        site.engine.with_strip("a", 0, 1, lambda strip: strip.sleep())
+        site.engine.flush()
+        stage.boards["a"].rig.move(seen(stage, "a"), 5, keep_power=True)
+        wait_until(lambda: site.engine.unnamed_strips() or site.status().strips[0].port == 5)
+        site.engine.scan()
+        site.show(roof=20)
+        assert site.status().strips[0].port == 5 and not seen(stage, "a").shown.any()
+
+
 def test_a_removed_ucs8903_keeps_its_port_so_that_no_scan_lights_it(tmp_path, stage):
     eaves, roof = plain(0, chip="ucs8903"), gen2(1, fixed_id=IDS[0])
     with running(tmp_path, {"a": [eaves, roof]}, [eaves | {"name": "eaves"}, roof | {"name": "roof"}]) as site:

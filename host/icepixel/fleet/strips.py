@@ -103,6 +103,10 @@ class BoardStrips:
         assigned = {known[handle]: role for handle, role in assignment.by_handle.items() if handle in known}
         for strip in self.assigned.keys() - assigned.keys():
             strip.on_canvas, strip.expected_leds, strip.picture = False, 0, None
+            # One that was moved may have been found at its new port before it was missed at the old.
+            for new in assigned.keys() - self.assigned.keys():
+                if strip.sleepers is not None and (new.fixed_id, new.leds) == (strip.fixed_id, strip.leds):
+                    new.sleepers = strip.sleepers
         has_grown = False
         for strip, role in assigned.items():
             strip.on_canvas = True
