@@ -107,6 +107,11 @@ def change(story, stalls, change):
     """Whether a steady strip may change."""
     if any(host_was_stalled(stalls, change.at - span * MS, change.at) for span in (1000, 3000)):
         return True
+    # Only the picture that a blend ends on is known to fit beside a board that has just gone.
+    if story.chapters[story.index_at(change.at)].state.colour.get("interpolate"):
+        boards = range(len(story.world.gateware))
+        if any(story.was_upset(board, ["unplugged"], change.at, _PATIENCE_NS) for board in boards):
+            return True
     # A new start cannot read the gains back, and its scan overwrites them.
     if change.cause == "setup" and change.strip in story.chapters[story.index_at(change.at)].shares.doubtful:
         return True
