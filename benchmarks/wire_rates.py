@@ -52,7 +52,7 @@ def gen2_figures(lengths):
         victim, *_, witness = site.boards["a"].rig.strips
         paint_canvas(site)
         latches = witness.record()
-        show_for(site, 1100 * MS)
+        show_for(site, 1300 * MS)
         gaps = np.diff([latch.start_ns for latch in latches])
         first, second = np.flatnonzero(gaps > np.median(gaps) + 400_000)[:2]
         cost = 100 * (1 - np.median(gaps) / gaps[first:second].mean())
