@@ -101,12 +101,11 @@ class BoardStrips:
     def adopt(self, assignment: BoardAssignment) -> None:
         known = {strip.handle: strip for strip in self._session.roster.known}
         assigned = {known[handle]: role for handle, role in assignment.by_handle.items() if handle in known}
+        arrived = assigned.keys() - self.assigned.keys()
         for strip in self.assigned.keys() - assigned.keys():
             strip.on_canvas, strip.expected_leds, strip.picture = False, 0, None
-            # One that was moved may have been found at its new port before it was missed at the old.
-            for new in assigned.keys() - self.assigned.keys():
-                if strip.sleepers is not None and (new.fixed_id, new.leds) == (strip.fixed_id, strip.leds):
-                    new.sleepers = strip.sleepers
+            if strip.sleepers is not None:
+                _pass_on_sleepers(strip, arrived)
         has_grown = False
         for strip, role in assigned.items():
             strip.on_canvas = True
@@ -195,6 +194,13 @@ def _take_over(strip: StripState, replaced: list[StripState]) -> None:
         if is_alike and old.picture is not None:
             strip.picture = joined([old.picture], strip.byte_count)
         strip.has_file_setup |= old.has_file_setup and strip.chip.gen2
+
+
+def _pass_on_sleepers(gone: StripState, arrived: set[StripState]) -> None:
+    """A moved strip that is found at its new port before it is missed at the old has a second state."""
+    for strip in arrived:
+        if (strip.fixed_id, strip.leds) == (gone.fixed_id, gone.leds):
+            strip.sleepers = gone.sleepers
 
 
 def _set_up(strip: StripState, output: PlannedStrip, *, gain_needs_budget: bool) -> None:

@@ -121,14 +121,12 @@ class Wires:
         before = {wire.key: wire for wire in self.all}
         planned, renamed_supplies = [], {}
         for new in _planned_wires(plan):
-            old = before.get(new.key)
+            old = before.pop(new.key, None)
             # One that was found on a board which has left the plan is turned off there, and looked for anew.
             if old is not None and old.board not in plan.board_keys.values():
-                del before[new.key]
                 key = _LeftBehindKey(new.key, next_frame)
                 before[key] = replace(old, key=key)
             elif old is not None:
-                del before[new.key]
                 renamed_supplies[old.supply] = new.supply
                 new = replace(
                     new,
