@@ -55,6 +55,7 @@ class VirtualGen2Strip(VirtualStrip):
         self._traits = traits
         self.fixed_id, self.current_ma = traits.fixed_id, traits.current_ma
         self._first_feedback_us = traits.random.uniform(10, 22)
+        self._ns_per_us, self._late_fall_ns = (1 + traits.clock_error) * US, round(traits.late_fall_us * US)
         self._id_readings = 0
         super().__init__(around, port, sheet, leds, order, dead_after)
 
@@ -121,10 +122,10 @@ class VirtualGen2Strip(VirtualStrip):
 
     def answer(self, message: Message) -> Times | None:
         """The rise and fall times with which it would answer. Ask once, before `receive`."""
-        traits = self._traits
-        pace, lag = (1 + traits.clock_error) * US, round(traits.late_fall_us * US)
-        if isinstance(message, Command) and traits.multi_strip and message.id:
-            if (message.code, self._id) in ((SET_ID, 0), (CHECK_ID, message.id)):
+        traits, pace, lag = self._traits, self._ns_per_us, self._late_fall_ns
+        if isinstance(message, Command):
+            is_asked = self._id == 0 if message.code == SET_ID else message.code == CHECK_ID and self._id == message.id
+            if is_asked and traits.multi_strip and message.id:
                 rise = message.end + round(traits.random.uniform(*traits.reply_delay_us) * US)
                 return np.array([rise, rise + round(77 * pace) + lag])
         elif isinstance(message, FeedbackRequest) and self._selected and self._understands(message):

@@ -90,7 +90,7 @@ class VirtualStrip:
             self.power_on()
 
     def hears(self, message: Message) -> bool:
-        return message.start >= self._powered_since and self._alive > 0
+        return message.start >= self._powered_since and self.dead_after != 0
 
     def receive(self, message: Message) -> None:
         if isinstance(message, Frame):

@@ -1,7 +1,7 @@
 """What a job's scripts put on the wire."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -27,14 +27,14 @@ from ..leds.symbols import LONGEST_BIT, Pulse, RegularBits, Symbol, Times, decod
 _OPS = tuple(Op)
 # Port n plays a step n + 5 ticks into it.
 _OUTPUT_TICKS = 5
+_LONGEST_COMMAND_BYTES = 512
 
 
 def ticks_to_ns(ticks: int) -> int:
     return ticks * 100 // 3
 
 
-@dataclass(slots=True)
-class _Settings:
+class _Settings(NamedTuple):
     """What outlives a job."""
 
     zero_high: int = 0
@@ -118,12 +118,12 @@ class PortScript:
                     at += count if led_levels else (count + 1) // 2
                 step += 2 + bit_steps(count, settings.period)
             else:
-                setattr(settings, op.name.lower(), argument & 0xFF)
+                settings = settings._replace(**{op.name.lower(): argument & 0xFF})
                 if op is Op.ZERO_HIGH and version > 1 and bool(argument & INVERTED) != settings.inverted:
-                    settings.inverted = not settings.inverted
+                    settings = settings._replace(inverted=not settings.inverted)
                     self.flips.append(step)
                 step += 1
-        self.steps = step
+        self.steps, self.settings_after = step, settings
         #: When the line changes level, data aside.
         self.toggles = sorted([*self.flips, *(end for part in self._parts if isinstance(part, _High) for end in part)])
 
@@ -179,18 +179,30 @@ class Scripts(NamedTuple):
     ports: list[PortScript]
     steps: int
     has_levels: bool
+    settings_after: tuple[_Settings, ...]
     #: Whether they leave the ports' settings as they found them, and so would play the same again.
     steady: bool
 
 
+def _read(payload: bytes, settings: tuple[_Settings, ...], version: int) -> Scripts:
+    ports = [PortScript(payload, port, each, version) for port, each in enumerate(settings)]
+    steps, has_levels = max(script.steps for script in ports), any(script.has_levels for script in ports)
+    after = tuple(script.settings_after for script in ports)
+    return Scripts(ports, steps, has_levels, after, steady=after == settings)
+
+
+#: Scans and polls send the same few commands over and over.
+_read_command = lru_cache(maxsize=512)(_read)
+
+
 class ScriptReader:
-    """Keeps the ports' settings. A job that differs from the last only in its data is not read again."""
+    """Keeps the ports' settings. A frame that differs from the last only in its data is not read again."""
 
     def __init__(self, version: int) -> None:
         self._version = version
-        self._settings = [_Settings() for _ in range(PORTS)]
-        self._last = Scripts([], 0, has_levels=False, steady=False)
-        #: The last job's length, what picks its words other than data, and those words.
+        self._settings = (_Settings(),) * PORTS
+        self._last = Scripts([], 0, False, self._settings, steady=False)
+        #: The last frame's length, what picks its words other than data, and those words.
         self._size, self._pick, self._skeleton = 0, itemgetter(0), object()
 
     @property
@@ -198,15 +210,21 @@ class ScriptReader:
         return [port for port, settings in enumerate(self._settings) if settings.inverted]
 
     def read(self, payload: bytes) -> Scripts:
-        if not (self._last.steady and len(payload) == self._size and self._skeleton_of(payload) == self._skeleton):
-            before = [replace(each) for each in self._settings]
-            ports = [PortScript(payload, port, each, self._version) for port, each in enumerate(self._settings)]
-            steps, has_levels = max(script.steps for script in ports), any(script.has_levels for script in ports)
-            self._last = Scripts(ports, steps, has_levels, steady=before == self._settings)
+        if self._is_like_last(payload):
+            return self._last
+        if len(payload) <= _LONGEST_COMMAND_BYTES:
+            scripts = _read_command(payload, self._settings, self._version)
+        else:
+            scripts = self._last = _read(payload, self._settings, self._version)
             entries = range(JOB_HEADER.words, JOB_HEAD_WORDS)
-            self._pick = itemgetter(*entries, *(place for script in ports for place in script.places))
+            self._pick = itemgetter(*entries, *(place for script in scripts.ports for place in script.places))
             self._size, self._skeleton = len(payload), self._skeleton_of(payload)
-        return self._last
+        self._settings = scripts.settings_after
+        return scripts
+
+    def _is_like_last(self, payload: bytes) -> bool:
+        starts_alike = self._last.steady and self._last.settings_after == self._settings
+        return starts_alike and len(payload) == self._size and self._skeleton_of(payload) == self._skeleton
 
     def _skeleton_of(self, payload: bytes) -> object:
         return self._pick(memoryview(payload).cast("H"))
