@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from icepixel_gateware.protocol import LineFault, PulseClass
 
@@ -108,8 +109,7 @@ class Identification:
     def _setup(self, address: Address, leds: int, report_fixed_id: bool) -> Setup:
         setup = self._setups.get(address)
         if setup is None or len(setup.words) != leds:
-            # The lowest gain: a strip that someone else set up must not get brighter than its supply allows.
-            setup = Setup.default(leds).changed(gain=0)
+            return _borrowed_setup(leds, report_fixed_id)
         return setup.changed(report_fixed_id=report_fixed_id)
 
     def _is_sound(self, address: Address, answer: Answer) -> bool:
@@ -125,6 +125,12 @@ class Identification:
 
     def _give_up(self, address: Address, kind: str) -> None:
         self.faults.append(Fault(address[0], kind, (address[1],)))
+
+
+@lru_cache(maxsize=64)
+def _borrowed_setup(leds: int, report_fixed_id: bool) -> Setup:
+    """With the lowest gain: a strip that someone else set up must not get brighter than its supply allows."""
+    return Setup.default(leds).changed(gain=0, report_fixed_id=report_fixed_id)
 
 
 def _shows_current(first: Answer, fixed_id: _Poll) -> bool:

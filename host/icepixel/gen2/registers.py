@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -53,6 +54,7 @@ class Answer:
         return _CURRENTS_MA[max(self.classes)] if self.classes else None
 
 
+@lru_cache(maxsize=1024)
 def _answer(raw: bytes) -> Answer:
     record = RECORD.unpack(raw)
     return Answer(
