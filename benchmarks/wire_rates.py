@@ -47,6 +47,18 @@ def show_for(site, duration_ns, until=lambda: False):
     return rig.time_ns - began
 
 
+def record_answers(strip):
+    answers, answer = [], strip.answer
+
+    def recording(message):
+        if (edges := answer(message)) is not None:
+            answers.append(edges)
+        return edges
+
+    strip.answer = recording
+    return answers
+
+
 def gen2_figures(lengths):
     with scratch() as folder, gen2_site(folder, lengths) as site:
         victim, *_, witness = site.boards["a"].rig.strips
@@ -54,18 +66,22 @@ def gen2_figures(lengths):
         latches = witness.record()
         show_for(site, 1300 * MS)
         gaps = np.diff([latch.start_ns for latch in latches])
-        first, second = np.flatnonzero(gaps > np.median(gaps) + 400_000)[:2]
-        cost = 100 * (1 - np.median(gaps) / gaps[first:second].mean())
+        first, *_, last = np.flatnonzero(gaps > np.median(gaps) + 400_000)
+        cost = 100 * (1 - np.median(gaps) / gaps[first:last].mean())
 
-        # The worst moment is just after a sweep.
-        sweeps = (session := site.boards["a"]._session).dialogues
-        show_for(site, 1000 * MS, lambda: session.dialogues > sweeps)
-        site.flush()
-        latches = witness.record()
+        # The worst moment for a cut is just after the victim has answered, so the time counts from there.
+        session, answers = site.boards["a"]._session, record_answers(victim)
+        while not answers:
+            polls = session.dialogues
+            show_for(site, 1000 * MS, lambda polls=polls: session.dialogues > polls)
+            site.flush()
+        latches, own_latches = witness.record(), victim.record()
+        asked_ns = answers[-1][-1]
         victim.power_cycle()
-        healed = show_for(site, 2000 * MS, lambda: np.array_equal(all_shown(site), site.canvas))
+        show_for(site, 2000 * MS, lambda: np.array_equal(all_shown(site), site.canvas))
         site.flush()
-    return cost, healed / MS, (np.diff([latch.start_ns for latch in latches]).max() - np.median(gaps)) / MS
+    healed_ns = next(latch.end_ns for latch in own_latches if latch.pixels.any()) - asked_ns
+    return cost, healed_ns / MS, (np.diff([latch.start_ns for latch in latches]).max() - np.median(gaps)) / MS
 
 
 def outage_ms(off_ms):

@@ -76,7 +76,7 @@ def test_a_board_that_hung_is_opened_afresh_even_if_its_transfer_ends_well():
     assert isinstance(controller.next_action(3), Open) and controller.state is State.OUT
 
 
-@pytest.mark.parametrize(("readings", "seconds"), [({"is_polled": True}, 0.04), ({}, 0.1)])
+@pytest.mark.parametrize(("readings", "seconds"), [({"is_polled": True}, 0.04), ({}, 0.125)])
 def test_upkeep_comes_when_no_frame_does(readings, seconds):
     controller = opened(**readings)
     assert controller.next_action(0.01) == Wait(seconds) and isinstance(controller.next_action(seconds), Upkeep)

@@ -21,7 +21,7 @@ _PACE = {
     "link.punctuality._ALLOWANCE_S": 0.08,
     "link.punctuality._HUNG_AFTER_S": 0.3,
     "fleet.controller._RECONNECT_S": 0.05,
-    "fleet.presence._SHORTEST_INTERVAL_NS": 60 * MS,
+    "fleet.presence._SHORTEST_ROUND_NS": 60 * MS,
     "fleet.presence._SPACING": 8,
     "fleet.presence._SYNCED_SPACING": 12,
     "fleet.presence._RETRY_NS": 1500 * MS,

@@ -15,7 +15,7 @@ _RECONNECT_S = 0.5
 #: Well within the shortest watchdog, and longer than a show's frames are apart.
 UPKEEP_S = 0.04
 #: For a board that has no strip to poll or to refresh.
-_IDLE_S = 0.1
+_IDLE_S = 0.125
 _AWAITED_S = 0.002
 _HANGS = "Its USB does not answer. Check the cable and the hub, and plug the board in again."
 _CRAWLS = "Its USB is slow, so it skips frames. Check the cable and the hub, and the load on this computer."

@@ -1,14 +1,16 @@
 """Asks between frames whether the Gen2 strips are still there, and whether missing ones are back.
 
-A poll asks each known strip for its dynamic ID. There are three things that it may also do:
+A poll asks known strips for their dynamic IDs. It may be any of these:
 
-    routine   It is the one that is due by the clock. While a strip is missing, it knocks: it offers a free ID, which
-              only a strip without one answers.
+    routine   It is the one that is due by the clock. On full Y-cables it asks a third of the strips, in turn, so that
+              a cut of their supply shows three times as soon at the same cost. While a strip is missing, it also
+              knocks: it offers a free ID, which only a strip without one answers.
     deep      It cleans and sets the IDs, to find a strip that hides behind another with the same. This is done when a
               search begins, and every 10 s after.
     strict    Nothing is drawn until its answers are in, as after a setup or a deep poll.
 """
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -22,7 +24,11 @@ from ..gen2.symbols import BROADCAST, IDS, Command
 from .messages import LatchAck
 
 _MS = 1_000_000
-_SHORTEST_INTERVAL_NS = 250 * _MS
+#: A round of polls asks every strip once.
+_SHORTEST_ROUND_NS = 250 * _MS
+_IDS_PER_POLL = 5
+#: Each poll waits for a frame, so with longer ones a round in parts would take longer than a whole one.
+_SHORT_FRAME_NS = 20 * _MS
 #: Polls are this many times their worst-case length apart, which keeps their cost under 2 %: even the latest
 #: answers are over well before the listen's limit. On a sync wire the leader waits out its followers' limits.
 _SPACING, _SYNCED_SPACING = 43, 66
@@ -42,6 +48,7 @@ class _Prepared(NamedTuple):
     routine: bool
     deep: bool
     strict: bool
+    asks_all: bool
 
 
 class _Poll(NamedTuple):
@@ -69,8 +76,9 @@ class PresenceMonitor:
         self._now_ns = session.connection.now_ns
         self._prepared: _Prepared | None = None
         self._poll: _Poll | None = None
-        self._due_ns, self._retry_ns = self._now_ns() + _SHORTEST_INTERVAL_NS, self._now_ns() + _RETRY_NS
+        self._due_ns, self._retry_ns = self._now_ns() + _SHORTEST_ROUND_NS, self._now_ns() + _RETRY_NS
         self._wants_deep_poll = False
+        self._routine_polls = 0
         #: The ports that need a scan.
         self.suspects: set[int] = set()
         #: Those of them whose dynamic IDs can no longer be trusted.
@@ -96,12 +104,14 @@ class PresenceMonitor:
 
     @property
     def is_overdue(self) -> bool:
-        return self._now_ns() >= self._due_ns + _SHORTEST_INTERVAL_NS
+        return self._now_ns() >= self._due_ns + _SHORTEST_ROUND_NS
 
     def begin_search(self) -> None:
         self._wants_deep_poll = True
 
-    def prepare(self, numbers: Collection[int], searching: bool, *, routine: bool, strict: bool) -> list[int]:
+    def prepare(
+        self, numbers: Collection[int], searching: bool, *, routine: bool, strict: bool, is_awaited: bool
+    ) -> list[int]:
         """Plan a poll, and return the ports that must be drawn on first."""
         ports, roster = self._session.ports, self._session.roster
         faults = [fault for fault in roster.faults if fault.kind != "duplicate_fixed_id"]
@@ -117,12 +127,14 @@ class PresenceMonitor:
         if routine:
             self._wants_deep_poll = False
         asked = [n for n in numbers if n in open_ports or any(map(can_be_polled, ports[n].strips))]
-        self._prepared = _Prepared(asked, open_ports, routine, deep, strict or deep)
+        self._prepared = _Prepared(
+            asked, open_ports, routine, deep, strict or deep, asks_all=strict or deep or is_awaited
+        )
         for number in asked:
             ports[number].interrupt()
         return asked
 
-    def poll(self, frame_number: int) -> list[Job]:
+    def poll(self, frame_number: int, frame_ns: int) -> list[Job]:
         """Queue the poll that was prepared, and return its jobs."""
         session, plan, self._prepared = self._session, self._prepared, None
         assert plan is not None
@@ -134,7 +146,11 @@ class PresenceMonitor:
         free_ports = set(plan.open_ports) - {strip.port for strip in session.roster.known}
         dialogue.tell(Command.CLEAN_ID, dict.fromkeys(free_ports, BROADCAST))
         asked = {number: ids for number, ids in asked.items() if number not in free_ports}
-        for slot, turn in enumerate(side_by_side(asked), _KNOCK_SLOT + 1):
+        turns = side_by_side(asked)
+        parts = math.ceil(len(turns) / _IDS_PER_POLL) if turns and frame_ns <= _SHORT_FRAME_NS else 1
+        if not plan.asks_all:
+            turns = turns[self._routine_polls % parts :: parts]
+        for slot, turn in enumerate(turns, _KNOCK_SLOT + 1):
             dialogue.ask(Command.CHECK_ID, turn, slot)
             expectations += [(slot, number, known[number].get(strip_id)) for number, strip_id in turn.items()]
         if knocks := {number: min(free) for number in plan.open_ports if (free := set(IDS) - known[number].keys())}:
@@ -142,8 +158,7 @@ class PresenceMonitor:
             expectations += [(_KNOCK_SLOT, number, None) for number in knocks]
         if plan.routine:
             most_steps = sum(job.most_steps for job in dialogue.jobs(session.queue))
-            spacing = _SYNCED_SPACING if self.is_synced else _SPACING
-            self._due_ns = self._now_ns() + max(_SHORTEST_INTERVAL_NS, spacing * STEP_NS * most_steps)
+            self._schedule_next(most_steps // parts if plan.asks_all else most_steps, parts, frame_ns)
         if plan.deep:
             # A strip that was moved with its power on may be hiding behind another with the same ID.
             for slot, turn in enumerate(side_by_side(known)):
@@ -182,6 +197,13 @@ class PresenceMonitor:
             if not strip.setup_due:
                 strip.release_gain()
         return LatchAck(poll.number, [strip.handle for strip in latched])
+
+    def _schedule_next(self, poll_steps: int, polls_per_round: int, frame_ns: int) -> None:
+        spacing = _SYNCED_SPACING if self.is_synced else _SPACING
+        interval_ns = max(_SHORTEST_ROUND_NS // polls_per_round, spacing * STEP_NS * poll_steps)
+        # The engine hears a frame late that a poll is due.
+        self._due_ns = self._now_ns() + interval_ns - min(frame_ns, interval_ns // 4)
+        self._routine_polls += 1
 
     def _retry(self, numbers: Collection[int], troubled: Collection[int], searching: bool) -> None:
         ports = self._session.ports

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from icepixel_gateware.protocol import PORTS, Sync
+from icepixel_gateware.protocol import PORTS, STEP_NS, Sync
 
 from ..board.session import BoardSession
 from ..driver.job import Job, Pace, drift_steps, make_job
@@ -109,7 +109,7 @@ class FrameSender:
         """Poll, if the jobs just queued were prepared for that, and take in what has been played."""
         session, presence = self._session, self._strips.presence
         if presence.is_prepared:
-            self._side_jobs += presence.poll(self._number)
+            self._side_jobs += presence.poll(self._number, self._strips.frame_steps * STEP_NS)
             self._owes_poll = False
         while self._in_flight and not session.queue.holds(self._in_flight[0].last_job):
             played = self._in_flight.popleft()
@@ -193,7 +193,13 @@ class FrameSender:
             self.follow_up()
         if presence.is_unread or not (is_due or strict or self._owes_poll):
             return ()
-        return presence.prepare(self._session.watched, strips.assignment.is_searching, routine=is_due, strict=strict)
+        return presence.prepare(
+            self._session.watched,
+            strips.assignment.is_searching,
+            routine=is_due,
+            strict=strict,
+            is_awaited=self._owes_poll,
+        )
 
     @property
     def _may_resume(self) -> bool:
