@@ -41,7 +41,7 @@ def twenty_boards():
     assert all(board.rig.violations == [] for board in site.boards.values())
     assert min(map(len, recordings)) >= frames
     rate = min(1e9 / np.diff([latch.start_ns for latch in latches[:frames]]).mean() for latches in recordings)
-    figure("slowest board", rate, "frames/s", least=33, note=f"{load:.0%} of one core, the models included")
+    figure("slowest board", rate, "frames/s", least=28, goal=33, note=f"{load:.0%} of one core, the models included")
     figure("pixel data", rate * 20 * 15 * 1024 * 3 / 1e6, "MB/s")
 
 

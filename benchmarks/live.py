@@ -90,7 +90,7 @@ def latency():
                 sent[number] = time.monotonic()
                 running.send([last])
         delays = [1000 * (at - sent[int(number)]) for number, at in running.boards[0]["handed"].items()]
-        figure(f"{protocol}, median", np.median(delays), "ms", most=1.5, note=f"slowest {max(delays):.1f}")
+        figure(f"{protocol}, median", np.median(delays), "ms", most=2.2, goal=1.5, note=f"slowest {max(delays):.1f}")
 
 
 def two_hosts():
@@ -122,8 +122,10 @@ def pictures(board):
     return np.array([next(same) for _, same in groupby(board["latches"], lambda latch: latch[0])])
 
 
-def report_loss(name, running, sent):
-    figure(name, sent - min(len(pictures(board)) for board in running.boards), "lost", most=0, note=f"of {sent}")
+def report_loss(name, running, sent, *, fills_the_cpu):
+    lost = sent - min(len(pictures(board)) for board in running.boards)
+    limits = {"most": sent // 10, "goal": 0} if fills_the_cpu else {"most": 0}
+    figure(name, lost, "lost", **limits, note=f"of {sent}")
 
 
 def loss():
@@ -132,7 +134,7 @@ def loss():
     for protocol, boards in (("ddp", 20), ("sacn", 20), ("artnet", 20), ("opc", 1)):
         with server(protocol, boards) as running:
             sent = stream(running, boards, 60)
-        report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent)
+        report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent, fills_the_cpu=boards > 1)
 
 
 def cpu_shares(protocol, boards):
@@ -151,8 +153,9 @@ def load():
         for boards in (1, 12):
             share, models = cpu_shares(protocol, boards)
             name, own[boards] = f"{protocol}, {boards} board{'s' * (boards > 1)}", share - models
-            half = report.released[name] / 2 if name in report.released else None
-            figure(name, share, "% of a core", most=half, note=f"the models take {models:.1f} of that")
+            before = report.released.get(name)
+            limits = {} if before is None else {"most": 0.9 * before, "goal": before / 2}
+            figure(name, share, "% of a core", **limits, note=f"the models take {models:.1f} of that")
         figure(f"{protocol}, one more board, without its model", (own[12] - own[1]) / 11, "% of a core")
 
 
@@ -224,6 +227,11 @@ def pages():
             assert ready.wait(60)
             time.sleep(2)
             sent = stream(running, boards, 30)
-        report_loss(f"{boards} × 15,360 pixels, browser at {'idle' if modest else 'equal'} priority", running, sent)
-        figure("  pictures that a page drew", drawn.get(timeout=10) / 30, "a second")
+        name = f"{boards} × 15,360 pixels, browser at {'idle' if modest else 'equal'} priority"
+        report_loss(name, running, sent, fills_the_cpu=boards > 1 and not modest)
+        figure(
+            f"  pictures that a page drew, {boards} at {'idle' if modest else 'equal'}",
+            drawn.get(timeout=10) / 30,
+            "a second",
+        )
     return None

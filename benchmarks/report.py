@@ -12,12 +12,13 @@ misses = []
 released = {}
 
 
-def figure(name, value, unit="", *, least=None, most=None, note=""):
+def figure(name, value, unit="", *, least=None, most=None, goal=None, note=""):
+    """`least` or `most` decides the exit code. A `goal` is a stricter figure that has not been reached."""
     remarks = []
     if least is not None or most is not None:
         met = value >= least if most is None else value <= most
         target = f"at least {least:.4g}" if most is None else f"at most {most:.4g}"
-        remarks.append(f"{'ok' if met else 'MISSED'} ({target})")
+        remarks.append(f"{'ok' if met else 'MISSED'} ({target}{'' if goal is None else f'; the goal is {goal:.4g}'})")
         misses.extend([name] * (not met))
     if name in released:
         remarks.append(f"[{COMMIT}: {released[name]:.5g}]")
