@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from functools import lru_cache
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,8 @@ class PortScript:
                     at += count if led_levels else (count + 1) // 2
                 step += 2 + bit_steps(count, settings.period)
             else:
-                settings = settings._replace(**{op.name.lower(): argument & 0xFF})
+                timing: dict[str, Any] = {op.name.lower(): argument & 0xFF}
+                settings = settings._replace(**timing)
                 if op is Op.ZERO_HIGH and version > 1 and bool(argument & INVERTED) != settings.inverted:
                     settings = settings._replace(inverted=not settings.inverted)
                     self.flips.append(step)
