@@ -41,7 +41,7 @@ def cached(kind: str, made_from: str, make: Callable[[Path], None]) -> Path:
     """The folder that `make` fills, made only if it has not been made from that fingerprint before."""
     root = Path(os.environ.get("ICEPIXEL_CACHE") or platformdirs.user_cache_dir("icepixel")).absolute()
     folder = root / f"{kind}-{made_from}"
-    if folder.is_dir():
+    if os.path.isdir(folder):
         return folder
     try:
         root.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -15,9 +15,17 @@ from typing import Annotated, Any, TypeVar, get_args
 import pydantic
 
 from .errors import Error
+from .sandbox import cure
 
 MAX_FILE_BYTES = 16 * 2**20
 _MAX_LISTED = 100
+#: For a whole file. Looking for a similar name is slow, and one slip may stand in thousands of tables.
+_MAX_COMPARISONS = 10_000
+_LONGEST_WORD = 100
+#: tomllib's time and memory grow with the square of a key's parts.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}""")
+#: No message quotes this key's value, nor a line of its table.
+_SECRET_KEY, _SECRET_TABLE = "token", "web"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark starts the same
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,7 +71,7 @@ def _required_name(text: str) -> str:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that helps someone who wrote `word`."""
     choices = list(choices)
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    close = difflib.get_close_matches(word.lower()[:_LONGEST_WORD], choices, n=1)
     if close:
         return f"Did you mean {close[0]!r}?"
     return f"Choose from: {', '.join(choices[:40])}." if choices else "There are none to choose from."
@@ -92,7 +100,8 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, legacy_encoding: str 
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
     except (OSError, ValueError) as error:
-        raise Error(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from error
+        advice = cure(path, error, "Check the path.") if isinstance(error, OSError) else "Check the path."
+        raise Error(f"Cannot read {path}: {getattr(error, 'strerror', error)}. {advice}") from error
     if len(raw) > max_bytes:
         raise Error(f"{path} is larger than the limit of {max_bytes // 2**20} MiB. Is it the right file?")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
@@ -123,6 +132,14 @@ class Mistake:
     message: str
 
 
+class Mistakes(Error):
+    """All that is wrong with a file that is TOML."""
+
+    def __init__(self, text: str, mistakes: Sequence[Mistake], data: dict[str, Any]) -> None:
+        super().__init__(text)
+        self.mistakes, self.data = mistakes[:_MAX_LISTED], data
+
+
 class TomlFile:
     """A parsed file that collects its mistakes, to report them all at once."""
 
@@ -131,19 +148,26 @@ class TomlFile:
         self.text = read_text(path) if text is None else text
         self.mistakes: list[Mistake] = []
         self._warnings: list[Mistake] = []
+        self._comparisons = 0
+        if endless := _ENDLESS_KEY.search(self.text):
+            line = self.text.count("\n", 0, endless.start()) + 1
+            raise Error(f"{path}:{line}: this key has far too many dots. Is it the right file?")
         try:
             self.data = tomllib.loads(self.text)
         except (ValueError, RecursionError) as error:
-            # The line is quoted as Python would, which shows invisible characters such as no-break spaces.
             at = re.search(r"at line (\d+)", str(error))
-            line = self.text.split("\n")[int(at[1]) - 1] if at else ""
-            hints = f" The line is {line[:100]!r}." if at else ""
-            if "\\" in line:
-                hints += " Write a path with / in place of \\, or between single quotes."
-            raise Error(f"{path} is not valid TOML: {error}.{hints}") from error
+            hints = _hints_for_line(self.text, int(at[1])) if at else ""
+            raise Error(f"{path} is not valid TOML: {str(error)[-200:]}.{hints}") from error
+
+    def suggest(self, word: str, choices: Collection[str]) -> str:
+        """As the function of that name, for the first few mistakes."""
+        if self._comparisons > _MAX_COMPARISONS:
+            return ""
+        self._comparisons += len(choices)
+        return suggest(word, choices)
 
     def note(self, place: Place, message: str) -> None:
-        self.mistakes.append(Mistake(place, message))
+        self.mistakes.append(Mistake(place, message.strip()))
 
     def warn(self, place: Place, message: str) -> None:
         self._warnings.append(Mistake(place, message))
@@ -165,14 +189,16 @@ class TomlFile:
             for found in error.errors():
                 where = found["loc"]
                 if found["type"] == "extra_forbidden":
-                    message = f"unknown key. {suggest(str(where[-1]), _keys_at(model, where[:-1]))}"
+                    message = f"unknown key. {self.suggest(str(where[-1]), _keys_at(model, where[:-1]))}"
                 elif found["type"] == "missing":
                     message = "is missing. Add it."
                 elif found["type"] == "value_error":
                     message = str(found["ctx"]["error"])
+                elif _SECRET_TABLE in (place + where)[:1]:
+                    message = f"{found['msg'].removeprefix('Input ')}."
                 else:
                     wanted = re.sub(r"dictionary or instance of \w+", "table", found["msg"])
-                    message = f"{wanted.removeprefix('Input ')}, not {repr(found['input'])[:60]}."
+                    message = f"{wanted.removeprefix('Input ')}, not {_quoted(found['input'])}."
                 self.note(place + where, message)
             # What is left can still be checked against the rest of the file.
             wrong = {found["loc"][0] for found in error.errors() if found["loc"]}
@@ -183,7 +209,7 @@ class TomlFile:
 
     def raise_mistakes(self) -> None:
         if self.mistakes:
-            raise Error("\n".join(self._rows(self.mistakes)))
+            raise Mistakes("\n".join(self._rows(self.mistakes)), self.mistakes, self.data)
 
     def _rows(self, mistakes: Sequence[Mistake]) -> list[str]:
         lines = lines_of_places(self.text) if mistakes else {}
@@ -200,8 +226,30 @@ class TomlFile:
         return rows
 
 
+def _quoted(value: object) -> str:
+    """Tables and lists are not spelt out: they may be huge, or hold a secret."""
+    return "a table" if isinstance(value, dict) else "a list" if _is_large(value) else repr(value)[:60]
+
+
+def _is_large(value: object) -> bool:
+    return isinstance(value, list) and (len(value) > 10 or any(isinstance(each, dict | list) for each in value))
+
+
+def _hints_for_line(text: str, number: int) -> str:
+    *before, line = text.split("\n")[:number]
+    header = next((each for each in reversed(before) if each.lstrip().startswith("[")), "")
+    if any(word in line.lower() for word in (_SECRET_KEY, _SECRET_TABLE)) or _SECRET_TABLE in header.lower():
+        odd = next((character for character in line if not " " <= character <= "~"), None)
+        return f" The line has a {odd!r}." if odd else " Text goes between double quotes, and a comment after #."
+    # Quoted as Python would, which shows invisible characters such as no-break spaces.
+    hints = f" The line is {line[:100]!r}."
+    if "\\" in line:
+        hints += " Write a path with / in place of \\, or between single quotes."
+    return hints
+
+
 def _describe(place: Place) -> str:
-    words = (f"#{part + 1}" if isinstance(part, int) else part for part in place)
+    words = (f"#{part + 1}" if isinstance(part, int) else part[:_LONGEST_WORD] for part in place)
     return " ".join(word if word.isprintable() else repr(word) for word in words) or "file"
 
 

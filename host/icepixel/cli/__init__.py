@@ -2,15 +2,19 @@
 
 import io
 import logging
+import os
 import sys
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from icepixel_common.sandbox import cure
+
 from ..errors import Error
-from . import boards, check, demo, doctor, import_show, off, scan, serve, toolchain
+from . import boards, check, demo, doctor, import_show, install, off, scan, serve, systemd, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -31,6 +35,7 @@ for command in (
     check.check,
     serve.play,
     serve.serve,
+    install.install,
 ):
     app.command()(command)
 app.command("import")(import_show.import_show)
@@ -40,8 +45,12 @@ class _ToStderr(logging.Handler):
     """Unlike a `StreamHandler`, it follows `sys.stderr` when that is replaced."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError, AttributeError):
-            sys.stderr.write(f"{self.format(record)}\n")
+        _complain(self.format(record), record.levelno)
+
+
+def _complain(text: str, level: int = logging.ERROR) -> None:
+    with suppress(OSError, AttributeError):
+        sys.stderr.write(f"{systemd.with_level(text, level)}\n")
 
 
 def _print_version(wanted: bool) -> None:
@@ -68,5 +77,13 @@ def main() -> None:
     try:
         app(prog_name="icepixel")
     except Error as error:
-        print(f"icepixel: {error}", file=sys.stderr)
+        _complain(f"icepixel: {error}")
+        sys.exit(1)
+    except Exception as error:
+        if not isinstance(error, OSError) or error.filename is None:
+            if systemd.is_journal(sys.stderr):
+                _complain(f"icepixel has crashed: {error!r}")
+            raise
+        advice = cure(Path(os.fsdecode(error.filename)), error, "Check the path and its rights.")
+        _complain(f"icepixel: Cannot use {error.filename}: {error.strerror}. {advice}")
         sys.exit(1)
