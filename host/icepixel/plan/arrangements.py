@@ -1,17 +1,19 @@
 """Matrices, WLED ledmaps and Fadecandy point lists: which LED each pixel is, and where it lies."""
 
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_common.userfile import beside, read_json
-
 from ..errors import Error
 from .schema import MAX_PIXELS, Arrangement, Matrix
 
 KINDS = ("matrix", "ledmap", "points")
+#: A strip in a layout has none of these.
+PLACING_KEYS = {*KINDS, "at", "size", "view", "channel"}
+#: From a path as the file has it to that file's JSON.
+ShapeReader = Callable[[str], Any]
 #: From a point's x, y and z to the right and down. In Fadecandy's and OPC's layouts z is up.
 _VIEWS = {
     "front": [(1, 0, 0), (0, 0, -1)],
@@ -31,14 +33,14 @@ class Arranged(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def arrange(table: Arrangement, count: int, file: Path) -> Arranged:
-    """`file` is the one that has the table. Raises `Error` if the arrangement does not fit that many LEDs."""
+def arrange(table: Arrangement, count: int, read_shape: ShapeReader) -> Arranged:
+    """Raises `Error` if the arrangement does not fit that many LEDs."""
     if table.matrix is not None:
         return _matrix(table.matrix, count)
     if table.ledmap is not None:
-        return _ledmap(read_json(beside(file, table.ledmap)), count)
+        return _ledmap(read_shape(table.ledmap), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _points(read_json(beside(file, table.points)), count, table.view))
+        return Arranged(np.arange(count), _points(read_shape(table.points), count, table.view))
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 
@@ -100,7 +102,7 @@ def _points(data: Any, count: int, view: str | None) -> NDArray[np.float32]:
     if not isinstance(data, list):
         raise Error('a point layout is a list of {"point": [x, y, z]}.')
     if len(data) != count:
-        raise Error(f"it has {len(data)} points, for {count} LEDs. To spread it over strips, use a [[layout]].")
+        raise Error(f"it has {len(data)} points, for {count} LEDs. To spread it over strips, use a layout.")
     points = np.full((count, 3), np.nan)
     for index, entry in enumerate(data):
         if entry is None:

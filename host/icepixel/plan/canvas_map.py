@@ -1,16 +1,16 @@
 """Lays strips and layouts out on the canvas."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from icepixel_common.userfile import Place, TomlFile, suggest
+from icepixel_common.userfile import Place, TomlFile
 
 from ..driver.chips import Chip
 from ..errors import Error
-from .arrangements import KINDS, arrange
+from .arrangements import KINDS, PLACING_KEYS, ShapeReader, arrange
 from .plan import Area, PlannedStrip
 from .schema import MAX_PIXELS, Arrangement, LayoutTable, StripTable
 
@@ -31,7 +31,11 @@ class StripEntry:
 
 
 def map_canvas(
-    file: TomlFile, strips: Sequence[StripEntry], layouts: Sequence[tuple[Place, LayoutTable]], names: Sequence[str]
+    file: TomlFile,
+    strips: Sequence[StripEntry],
+    layouts: Sequence[tuple[Place, LayoutTable]],
+    names: Collection[str],
+    read_shape: ShapeReader,
 ) -> tuple[list[Area], list[PlannedStrip]]:
     """The areas in file order, and their outputs. `names` has every strip's name, even those with mistakes."""
     by_name = {strip.table.name: strip for strip in strips}
@@ -39,7 +43,7 @@ def map_canvas(
     for place, layout in layouts:
         for name in layout.strips:
             if name not in names:
-                file.note((*place, "strips"), f"there is no strip {name!r}. {suggest(name, names)}")
+                file.note((*place, "strips"), f"there is no strip {name!r}. {file.suggest(name, names)}")
             elif name in layout_of:
                 file.note((*place, "strips"), f"strip {name!r} is already in layout {layout_of[name][1].name!r}.")
             else:
@@ -52,16 +56,16 @@ def map_canvas(
     for strip in strips:
         table: Arrangement
         place, table = layout_of.get(strip.table.name, (strip.place, strip.table))
-        if table is not strip.table and (
-            keys := strip.table.model_fields_set & {*KINDS, "at", "size", "view", "channel"}
-        ):
-            file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Move the key there.")
-        members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
-        if place in done or None in members:
+        if table is not strip.table and (keys := strip.table.model_fields_set & PLACING_KEYS):
+            file.note((*strip.place, min(keys)), f"layout {table.name!r} arranges this strip. Set this there.")
+        if place in done:
             continue
         done.add(place)
+        members = [by_name.get(name) for name in table.strips] if isinstance(table, LayoutTable) else [strip]
+        if None in members:
+            continue
         start = table.channel - 1 if table.channel else areas[-1].stop if areas else 0
-        made = _make_area(file, place, table, [member for member in members if member], start)
+        made = _make_area(file, place, table, [member for member in members if member], start, read_shape)
         if made is None:
             continue
         area, its_outputs = made
@@ -79,7 +83,7 @@ def map_canvas(
 
 
 def _make_area(
-    file: TomlFile, place: Place, table: Arrangement, members: Sequence[StripEntry], start: int
+    file: TomlFile, place: Place, table: Arrangement, members: Sequence[StripEntry], start: int, read_shape: ShapeReader
 ) -> tuple[Area, list[PlannedStrip]] | None:
     kinds = [kind for kind in KINDS if getattr(table, kind) is not None]
     if len(kinds) > 1:
@@ -90,7 +94,7 @@ def _make_area(
     counts = [int(run.max(initial=-1)) + 1 for run in runs]
     count = sum(counts)
     try:
-        leds, positions, warnings = arrange(table, count, file.path)
+        leds, positions, warnings = arrange(table, count, read_shape)
     except Error as error:
         file.note((*place, kinds[0]), str(error))
         return None

@@ -1,10 +1,10 @@
 """Strips that follow one another on a port."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from icepixel_common.userfile import Place, TomlFile, normal_name, suggest
+from icepixel_common.userfile import Place, TomlFile, normal_name
 
 from ..driver.chips import Chip
 from .schema import StripTable
@@ -39,7 +39,7 @@ def with_inherited_ports(tables: Sequence[Any]) -> list[Any]:
     return filled
 
 
-def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], names: Sequence[str]) -> None:
+def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], names: Collection[str]) -> None:
     """`boards` has each link's board, and `names` every strip's name, even those with mistakes."""
     by_name = {link.table.name: (link, board) for link, board in zip(links, boards, strict=True)}
     next_of: dict[str, str] = {}
@@ -48,7 +48,7 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
         if table.after is None:
             continue
         if table.after not in names:
-            file.note(after, f"there is no strip {table.after!r}. {suggest(table.after, names)}")
+            file.note(after, f"there is no strip {table.after!r}. {file.suggest(table.after, names)}")
         elif next_of.setdefault(table.after, table.name) != table.name:
             file.note(after, f"strip {next_of[table.after]!r} is after that one already. A chain cannot fork.")
         elif table.after in by_name:
@@ -56,7 +56,7 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
             if (its_board, before.table.port) != (board, table.port):
                 file.note(after, f"{table.after!r} is on board {its_board!r}, port {before.table.port}. Use the same.")
             elif table.fixed_id is not None or before.table.fixed_id is not None:
-                file.note(after, "a chain answers with one fixed_id. Remove that key, or describe it as one strip.")
+                file.note(after, "a chain answers with one fixed_id. Leave that out, or describe it as one strip.")
             elif not _can_follow(before, link):
                 file.note(after, f"a chain has one timing, format and setup, and those of {table.after!r} differ.")
     reached = {name for name, (link, _) in by_name.items() if link.table.after not in by_name}
@@ -64,7 +64,9 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
         while (name := next_of.get(name, "")) and name not in reached:
             reached.add(name)
     for name in sorted(by_name.keys() & set(next_of.values()) - reached):
-        file.note((*by_name[name][0].place, "after"), "this chain has no start. Take `after` off its first strip.")
+        file.note(
+            (*by_name[name][0].place, "after"), "this chain has no start. Put one of its strips first on the port."
+        )
 
 
 def _can_follow(before: Link, link: Link) -> bool:

@@ -1,13 +1,16 @@
 """The [input] and [web] tables of an installation file."""
 
 import ipaddress
+import re
 from bisect import bisect_right
 from itertools import accumulate
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from icepixel_common.userfile import Lowercase, Table, repeated
+from icepixel_common.userfile import Lowercase, Name, Table, repeated
+
+from .keys import key
 
 DEFAULT_PORTS = {"ddp": 4048, "sacn": 5568, "artnet": 6454, "opc": 7890, "fpp": 32320, "wled": 21324, "web": 8080}
 INPUT_NAMES = tuple(name for name in DEFAULT_PORTS if name != "web")
@@ -35,7 +38,7 @@ def parse_address(text: str, default_port: int = 0) -> Address:
             return Address(str(ip), int(port))
     except ValueError:
         pass
-    raise ValueError(f'{text!r} is no address to listen on. Write an IP address and a port, as in "0.0.0.0:4048".')
+    raise ValueError('is no address to listen on. Write an IP address and a port, as in "0.0.0.0:4048".')
 
 
 def _network(text: str) -> str:
@@ -50,6 +53,24 @@ def _address(text: str) -> str:
     return text
 
 
+def _token(text: str) -> str:
+    if not re.fullmatch(r"[!-~]{12,}", text):
+        raise ValueError("must have at least 12 characters, and no spaces or accents.")
+    return text
+
+
+def _segments(value: object) -> object:
+    """One message for all that is wrong, where pydantic would give one for each form that it might have had."""
+    if isinstance(value, str) and value.strip().lower() == "one":
+        return "one"
+    lists = value.values() if isinstance(value, dict) and all(map(str.strip, value)) else [None]
+    if not all(
+        isinstance(names, list) and all(isinstance(name, str) and name.strip() for name in names) for names in lists
+    ):
+        raise ValueError('must be "one", or give each light a name and a list of its strips and layouts.')
+    return value
+
+
 def _ends_used(sizes: list[int]) -> list[int]:
     if not (sizes and sizes[0] and sizes[-1]):
         raise ValueError("must be 1 to 512. In a list, only a universe between others may have 0.")
@@ -57,19 +78,28 @@ def _ends_used(sizes: list[int]) -> list[int]:
 
 
 class Listener(Table):
-    listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1"
+    listen: Annotated[str, AfterValidator(_address)] = key(
+        "Listen on", "An IP address, and a port if it is not the usual one.", default="127.0.0.1", control="address"
+    )
 
 
 class Input(Listener):
-    #: How many of the sender's channels come before this canvas.
-    offset: int = Field(default=0, ge=0, lt=2**32)
-    priority: int = 0
+    offset: int = key(
+        "Channels to skip", "How many of the sender's come before ours.", default=0, ge=0, lt=2**32, group="More"
+    )
+    priority: int = key("Priority", "The highest input wins.", default=0, group="More")
+
+    @property
+    def has_offset(self) -> bool:
+        """Without one, the file's `start_channel` may count."""
+        return "offset" in self.model_fields_set
 
 
 class UniverseInput(Input):
     universe: int
-    #: Of each universe, or of each in turn. The last number then stands for the rest too.
-    channels: Annotated[list[Annotated[int, Field(ge=0, le=512)]], repeated(1), AfterValidator(_ends_used)] = [510]
+    channels: Annotated[list[Annotated[int, Field(ge=0, le=512)]], repeated(1), AfterValidator(_ends_used)] = key(
+        "Channels in each", "Or a number for each universe in turn. The last stands for the rest.", default=[510]
+    )
 
     def span(self, universe: int) -> tuple[int, int]:
         """Its first channel on the canvas, from 0, and how many it has."""
@@ -90,27 +120,40 @@ class UniverseInput(Input):
 
 class SacnInput(UniverseInput):
     last_universe: ClassVar[int] = 63999
-    universe: int = Field(default=1, ge=1, le=last_universe)
-    #: For data that names no sync address, as xLights sends it.
-    sync_universe: int | None = Field(default=None, ge=1, le=last_universe)
-    multicast: bool | None = None
-    interface: Annotated[str, AfterValidator(lambda text: str(ipaddress.IPv4Address(text)))] | None = None
+    universe: int = key("First universe", default=1, ge=1, le=last_universe)
+    sync_universe: int | None = key(
+        "Sync universe",
+        "For data that names none, as xLights sends it.",
+        default=None,
+        ge=1,
+        le=last_universe,
+        group="More",
+    )
+    multicast: bool | None = key(
+        "Multicast", "By default on, unless only this computer can send.", default=None, group="More"
+    )
+    interface: Annotated[str, AfterValidator(lambda text: str(ipaddress.IPv4Address(text)))] | None = key(
+        "Multicast network", "This computer's address on it.", default=None, group="More"
+    )
 
 
 class ArtnetInput(UniverseInput):
     last_universe: ClassVar[int] = 32767
-    universe: int = Field(default=0, ge=0, le=last_universe)
+    universe: int = key("First universe", default=0, ge=0, le=last_universe)
 
 
 Folder = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 
 
 class FppInput(Input):
-    folder: Folder = "sequences"
+    folder: Folder = key("Folder", "Where sequences are kept.", default="sequences")
 
 
 class WledInput(Input):
-    folder: Folder | None = None
+    folder: Folder | None = key("Folder", "Its files are the presets.", default=None)
+    segments: Annotated[Literal["one"] | dict[Name, list[Name]] | None, BeforeValidator(_segments)] = key(
+        "Lights", "Home Assistant makes six entities of each.", default=None, control="segments"
+    )
 
 
 class Inputs(Table):
@@ -120,14 +163,22 @@ class Inputs(Table):
     opc: Input | None = None
     fpp: FppInput | None = None
     wled: WledInput | None = None
-    allow: list[Annotated[str, AfterValidator(_network)]] | None = None
-    timeout_s: float = Field(default=2.5, ge=0.05, le=3600)
-    when_idle: Annotated[Literal["hold", "fade", "play"], Lowercase] = "hold"
-    fade_s: float = Field(default=2, ge=0, le=3600)
-    file: str | None = None
-    file_offset: int = Field(default=0, ge=0, lt=2**32)
+    allow: list[Annotated[str, AfterValidator(_network)]] | None = key(
+        "Who may send", "Addresses and networks, such as 192.168.1.0/24. If empty, anyone may.", default=None
+    )
+    timeout_s: float = key("Stopped after", "Seconds without a frame.", default=2.5, ge=0.05, le=3600)
+    when_idle: Annotated[Literal["hold", "fade", "play"], Lowercase] = key(
+        "Once all have stopped", "Hold the picture, fade it out, or play a file.", default="hold"
+    )
+    fade_s: float = key("Seconds of the fade", default=2, ge=0, le=3600)
+    file: str | None = key("File to play", "A sequence or an image.", default=None, control="file")
+    file_offset: int = key("Channels of it to skip", default=0, ge=0, lt=2**32, group="More")
 
 
 class Web(Listener):
-    token: str | None = Field(default=None, min_length=12, pattern=r"^[!-~]+$")
-    hosts: list[Annotated[str, Lowercase]] = []
+    token: Annotated[str, AfterValidator(_token)] | None = key(
+        "Token", "Changes need it. Write it down: the page never shows it.", default=None, control="secret"
+    )
+    hosts: list[Annotated[str, Lowercase]] = key(
+        "Other names", "By which this computer is reached, such as lights.lan.", default=[]
+    )

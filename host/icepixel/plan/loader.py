@@ -1,11 +1,14 @@
 """Reads an installation file, and finds all its mistakes before any board is touched."""
 
+import json
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name, suggest
+from icepixel_common.sandbox import cure
+from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name, read_json
 
 from ..board.session import check_frame_size
 from ..driver.chips import CHIPS, Chip, find_chip
@@ -28,8 +31,8 @@ from .schema import (
 )
 
 
-def load_plan(path: Path, text: str | None = None) -> Plan:
-    """The plan of the file at `path`, or of `text` if that were its content."""
+def load_plan(path: Path, text: str | None = None, new_files: Mapping[str, str] = {}) -> Plan:
+    """The plan of the file at `path`, or of `text` if that were its content and `new_files` were beside it."""
     file = TomlFile(path, text)
     file.check_version(FORMAT_VERSION)
     document = file.validate(Document, file.data) or Document()
@@ -49,12 +52,19 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
     strips = [strip for entry in tables if (strip := _strip(file, *entry, board_names, supply_names, chips))]
     check_links(file, [Link(s.place, s.table, s.chip) for s in strips], [s.board for s in strips], strip_names)
     _check_ports(file, strips)
+    by_supply = defaultdict(list)
+    for strip in strips:
+        by_supply[strip.supply].append(strip)
     for place, supply in supplies:
-        _check_supply(file, place, supply, [strip for strip in strips if strip.supply == supply.name])
+        _check_supply(file, place, supply, by_supply[supply.name])
     if document.input.when_idle == "play" and document.input.file is None:
-        file.note(("input", "when_idle"), 'to play something, add file = "show.fseq".')
+        file.note(("input", "when_idle"), "to play something, give a file too.")
 
-    areas, outputs = map_canvas(file, strips, _tables(file, document, "layout", LayoutTable), strip_names)
+    def read_shape(written: str) -> Any:
+        return json.loads(new_files[written]) if written in new_files else read_json(beside(path, written))
+
+    layouts = _tables(file, document, "layout", LayoutTable)
+    areas, outputs = map_canvas(file, strips, layouts, strip_names, read_shape)
     channels = max([document.channels, *(area.stop for area in areas)])
     for name, settings in (("sacn", document.input.sacn), ("artnet", document.input.artnet)):
         if settings and channels and (last := settings.universes(channels).stop - 1) > settings.last_universe:
@@ -62,10 +72,12 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
                 ("input", name, "universe"),
                 f"the canvas would run to {last}, and the last is {settings.last_universe}.",
             )
+    _check_segments(file, document, {*strip_names, *(layout.name for _, layout in layouts)})
     file.raise_mistakes()
     return Plan(
         path.absolute(),
         file.text,
+        file.data,
         boards,
         channels,
         {name: chip for name, chip in chips.items() if chip},
@@ -76,6 +88,7 @@ def load_plan(path: Path, text: str | None = None) -> Plan:
         document.input,
         document.web,
         file.warnings,
+        document.start_channel,
     )
 
 
@@ -86,7 +99,7 @@ def _tables(file: TomlFile, document: Document, key: str, model: type[TableT]) -
     return [(place, table) for place, table in tables if table is not None]
 
 
-def _names(file: TomlFile, document: Document, key: str, *sharing: str) -> list[str]:
+def _names(file: TomlFile, document: Document, key: str, *sharing: str) -> Collection[str]:
     """The names in the `key` tables, which must differ from each other and from those in `sharing`."""
     first: dict[str, tuple[str, int]] = {}
     for kind in (key, *sharing):
@@ -96,7 +109,7 @@ def _names(file: TomlFile, document: Document, key: str, *sharing: str) -> list[
                 other_kind, other = first.setdefault(name, (kind, index))
                 if (other_kind, other) != (kind, index):
                     file.note((kind, index, "name"), f"{name!r} is already the name of {other_kind} #{other + 1}.")
-    return [name for name, (kind, _) in first.items() if kind == key]
+    return dict.fromkeys(name for name, (kind, _) in first.items() if kind == key)
 
 
 def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[BoardTable]:
@@ -119,8 +132,9 @@ def _boards(file: TomlFile, tables: Sequence[tuple[Place, BoardTable]]) -> list[
         if scheme in VIRTUAL_SCHEMES and rest:
             rig = beside(file.path, rest)
             table = table.model_copy(update={"url": f"{scheme}://{rig}"})
-            if not rig.is_file():
-                file.note((*place, "url"), f"there is no rig file {rig}. Paths are relative to this file.")
+            if not os.path.isfile(rig):
+                advice = cure(rig, None, "Paths are relative to this file.")
+                file.note((*place, "url"), f"there is no rig file {rig}. {advice}")
         elif serial and real.setdefault(serial, table.name) != table.name:
             file.note((*place, "url"), f"board {real[serial]!r} is the same one.")
         boards.append(table)
@@ -138,27 +152,27 @@ def _chips(file: TomlFile, document: Document) -> dict[str, Chip | None]:
     return CHIPS | chips  # a file keeps its own, even once a later release has a chip of that name
 
 
-def _reference(file: TomlFile, place: Place, name: str | None, choices: Sequence[str]) -> str | None:
+def _reference(file: TomlFile, place: Place, name: str | None, choices: Collection[str]) -> str | None:
     """The board or supply that is meant. It may go unnamed if there is only one."""
     if name is None and len(choices) > 1:
-        file.note(place, f"is missing, and there are several. {suggest('', choices)}")
+        file.note(place, f"is missing, and there are several. {file.suggest('', choices)}")
     elif name is not None and name not in choices:
-        file.note(place, f"there is no {place[-1]} {name!r}. {suggest(name, choices)}")
-    return choices[0] if name is None and len(choices) == 1 else name
+        file.note(place, f"there is no {place[-1]} {name!r}. {file.suggest(name, choices)}")
+    return next(iter(choices)) if name is None and len(choices) == 1 else name
 
 
 def _strip(
     file: TomlFile,
     place: Place,
     table: StripTable,
-    boards: Sequence[str],
-    supplies: Sequence[str],
+    boards: Collection[str],
+    supplies: Collection[str],
     chips: Mapping[str, Chip | None],
 ) -> StripEntry | None:
     board = _reference(file, (*place, "board"), table.board, boards)
     supply = _reference(file, (*place, "supply"), table.supply, supplies)
     if table.chip not in chips:
-        file.note((*place, "chip"), f"unknown chip {table.chip!r}. {suggest(table.chip, chips)}")
+        file.note((*place, "chip"), f"unknown chip {table.chip!r}. {file.suggest(table.chip, chips)}")
     # With a stand-in for a bad chip, the strip's port and layout are still checked.
     known = chips.get(table.chip)
     chip = known or Chip()
@@ -169,11 +183,11 @@ def _strip(
 
     if known and not chip.gen2:
         for key in [*table.setup, *["fixed_id"] * (table.fixed_id is not None)]:
-            file.note((*place, key), f"{chip.name} is not a Gen2 chip. Remove this key.")
+            file.note((*place, key), f"{chip.name} is not a Gen2 chip. Leave this out.")
     if table.update_at_once and supply is not None:
         file.note((*place, "update_at_once"), "mixes two frames on the strip, which a power limit cannot allow for.")
     if known and table.white_from_rgb and "W" not in chip.order:
-        file.note((*place, "white_from_rgb"), f"{chip.name} has no white channel. Remove this key.")
+        file.note((*place, "white_from_rgb"), f"{chip.name} has no white channel. Leave this out.")
     if table.fixed_id is not None and (table.fixed_id.strip("01") or not 0 < len(table.fixed_id) <= table.leds):
         file.note((*place, "fixed_id"), f"needs a 0 or 1 for each of the {table.leds} LEDs, as `icepixel scan` prints.")
     if table.cut_off and (table.fixed_id is None or table.cut_off >= table.leds):
@@ -181,6 +195,17 @@ def _strip(
     if table.fixed_id is not None and table.leds > MAX_SCANNED_LEDS:
         file.note((*place, "leds"), f"a strip with a fixed_id may have {MAX_SCANNED_LEDS:,} at most.")
     return None if board is None else StripEntry(place, table, board, chip, supply)
+
+
+def _check_segments(file: TomlFile, document: Document, names: Collection[str]) -> None:
+    segments, place = document.input.wled and document.input.wled.segments, ("input", "wled", "segments")
+    segment_of: dict[str, str] = {}
+    for segment, members in segments.items() if isinstance(segments, dict) else ():
+        for name in members:
+            if name not in names:
+                file.note(place, f"there is no strip or layout {name!r}. {file.suggest(name, names)}")
+            elif segment_of.setdefault(name, segment) != segment:
+                file.note(place, f"{name!r} is in {segment_of[name]!r} already.")
 
 
 def _check_supply(file: TomlFile, place: Place, supply: SupplyTable, strips: Sequence[StripEntry]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,6 +78,8 @@ class PlannedStrip:
 class Plan:
     path: Path
     text: str
+    #: What TOML makes of that. Nobody changes it.
+    data: Mapping[str, Any]
     #: Their URLs have absolute rig paths.
     boards: list[BoardTable]
     channels: int
@@ -90,13 +93,21 @@ class Plan:
     web: Web | None
     #: What works, but perhaps not as the user expects.
     warnings: list[str]
+    #: Where the canvas begins in the whole show, from 1, if the file says.
+    start_channel: int | None = None
     #: Whether it has a strip that is only being tried, and may have the wrong chip.
     is_trial: bool = False
+    #: Whether it only keeps the page up, because no version of the file can be run.
+    is_stand_in: bool = False
 
     @property
     def names(self) -> set[str]:
         """Those of the strips and the layouts."""
         return {output.name for output in self.outputs} | {area.name for area in self.areas}
+
+    def offset_or_own(self, offset: int | None) -> int | None:
+        """For playing a file. None leaves it to `start_channel`, and to the file."""
+        return 0 if offset is None and self.start_channel is None else offset
 
     @cached_property
     def outputs_by_port(self) -> dict[str, dict[int, list[PlannedStrip]]]:
