@@ -253,7 +253,7 @@ lisen = "0.0.0.0"
         (SITE + "update_at_once = true\n[[supply]]\nname = 'a'\nlimit_ma = 900", "cannot allow for"),
         (SITE + "[colour]\ngamma = nan", "finite number"),
         (SITE + "[web]\nlisten = 'everywhere:80'", "no address to listen on"),
-        (SITE + "[input]\nwhen_idle = 'play'", "add file"),
+        (SITE + "[input]\nwhen_idle = 'play'", "give a file"),
     ],
 )
 def test_mistakes(tmp_path, text, complaint):
@@ -395,7 +395,7 @@ def test_a_failed_write_leaves_the_file_as_it_was(tmp_path, capsys, monkeypatch)
     monkeypatch.setattr(os, "fsync", full)
     result = run(capsys, "scan", "--board", f"model://{rig}", "--write", site)
     assert result.code == 1 and "No space left" in result.err
-    assert site.read_text(encoding="utf-8") == EXISTING and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]
+    assert site.read_text(encoding="utf-8") == EXISTING and not list(tmp_path.rglob(".*"))
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to another user")
@@ -412,4 +412,4 @@ def test_saving_keeps_the_owner_and_the_mode(tmp_path, capsys, monkeypatch, may_
         monkeypatch.setattr(os, "chown", refuse)
     assert run(capsys, "scan", "--board", f"model://{rig}", "--write", site).code == 0
     assert (site.stat().st_uid, site.stat().st_gid, site.stat().st_mode & 0o777) == (1234, 4321, 0o660)
-    assert len(load_plan(site).outputs) == 4 and sorted(os.listdir(tmp_path)) == ["rig.toml", "site.toml"]
+    assert len(load_plan(site).outputs) == 4 and not list(tmp_path.rglob(".*"))

@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from icepixel_common.userfile import TomlFile, normal_name, read_text
+from icepixel_common.userfile import TomlFile, normal_name
 
 from ..driver.chips import GEN2_CHIP
 from ..errors import Error
 from .binding import DetectedStrip
 from .chains import with_inherited_ports
+from .history import History
 from .loader import load_plan
 from .plan import Plan, PlannedStrip
-from .saving import save_text
 from .schema import FORMAT_VERSION
 from .toml_text import add_table, remove_table, set_keys
 
@@ -23,10 +23,10 @@ Edit = Callable[[str], str]
 
 def edit_file(path: Path, edit: Edit) -> Plan:
     """Apply `edit` to the file, or to a new one. If the result has a mistake, the file stays as it is."""
-    exists = path.exists()
-    plan = load_plan(path, edit(TomlFile(path).text if exists else f"version = {FORMAT_VERSION}\n"))
-    if not exists or plan.text != read_text(path):
-        save_text(path, plan.text)
+    before = TomlFile(path).text if path.exists() else None
+    plan = load_plan(path, edit(f"version = {FORMAT_VERSION}\n" if before is None else before))
+    if plan.text != before:
+        History(path).replace(plan.text)
     return plan
 
 
@@ -79,8 +79,13 @@ def replace_strip(text: str, output: PlannedStrip, strip: DetectedStrip) -> str:
     return change_strip(text, output.name, {key: value for key, value in new.items() if value != old[key]})
 
 
-def add_strip(text: str, plan: Plan | None, strip: DetectedStrip, values: Mapping[str, Any]) -> str:
-    """Add a scanned strip at the end, where it moves no other strip's channels. `values` has at least its name."""
+def add_strip(
+    text: str, plan: Plan | None, strip: DetectedStrip, values: Mapping[str, Any], *, follows: bool = False
+) -> str:
+    """Add a scanned strip at the end, where it moves no other strip's channels.
+
+    `values` has at least its name. It `follows` if another has been added since `plan` was loaded.
+    """
     supply = values.get("supply")
     if supply is None and plan is not None and len(plan.supplies) > 1:
         # Its neighbours' supply is the likeliest. Without a supply the file would not load.
@@ -94,4 +99,11 @@ def add_strip(text: str, plan: Plan | None, strip: DetectedStrip, values: Mappin
         "leds": strip.leds,
         "fixed_id": strip.fixed_id,
     }
-    return add_table(text, "strip", {"name": values["name"], **found, **values, "supply": supply})
+    keys = {"name": values["name"], **found, **values, "supply": supply}
+    return add_table(text, "strip", keys | {"channel": channel_for_new_strip(plan) if plan and not follows else None})
+
+
+def channel_for_new_strip(plan: Plan) -> int | None:
+    """The first one behind all strips. None if a strip at the end of the file gets that anyway."""
+    end = max((area.stop for area in plan.areas), default=0)
+    return end + 1 if plan.areas and plan.areas[-1].stop < end else None

@@ -12,7 +12,8 @@ from ..link.connection import identity
 from .binding import DetectedStrip, bind, replacements
 from .editing import add_strip, change_strip, edit_file, replace_strip
 from .loader import load_plan
-from .toml_text import add_table
+from .schema import FORMAT_VERSION
+from .toml_text import add_table, edit_tables
 
 
 def _unused(stem: str, taken: set[str]) -> str:
@@ -31,15 +32,14 @@ def url_in(file: Path, url: str) -> str:
     return f"{scheme}://{Path(rig).as_posix()}"
 
 
+def first_text(path: Path, urls: Sequence[str | None]) -> str:
+    """Of a file with those boards and no strips."""
+    boards = [("board", {"name": f"board{n}", "url": url and url_in(path, url)}) for n, url in enumerate(urls, 1)]
+    return edit_tables(f"version = {FORMAT_VERSION}\n", {}, boards)
+
+
 def start_file(path: Path, urls: Sequence[str | None]) -> None:
-    """Make a file with those boards and no strips."""
-
-    def add_boards(text: str) -> str:
-        for number, url in enumerate(urls, 1):
-            text = add_table(text, "board", {"name": f"board{number}", "url": url and url_in(path, url)})
-        return text
-
-    edit_file(path, add_boards)
+    edit_file(path, lambda text: first_text(path, urls))
 
 
 def record_scan(path: Path, url: str, strips: Sequence[DetectedStrip]) -> list[str]:
@@ -76,7 +76,7 @@ def record_scan(path: Path, url: str, strips: Sequence[DetectedStrip]) -> list[s
         taken = plan.names if plan else set()
         for strip in detected:
             new_name = _unused(f"{name}-port{strip.port}-", taken)
-            text = add_strip(text, plan, strip, {"name": new_name})
+            text = add_strip(text, plan, strip, {"name": new_name}, follows=strip is not detected[0])
             changes.append(f"added {new_name!r}")
         return text
 
