@@ -29,8 +29,10 @@ def put_strip(text: str, name: str | None, values: Mapping[str, Any]) -> str:
         return change_strip(text, name, values)
 
     after, board = values.get("after"), values.get("board") or strips_in(text)[-1]["board"]
-    for index, other in enumerate(strips):
-        is_first_there = (other["board"], other.get("port")) == (board, values.get("port"))
+    has_fixed_id = {**strips_in(text)[index_of(text, name)], **values}.get("fixed_id") is not None
+    # A Y-cable is no chain.
+    for index, other in () if has_fixed_id else enumerate(strips):
+        is_first_there = (other["board"], other.get("port")) == (board, values.get("port")) and "fixed_id" not in other
         if other["name"] != name and other["after"] == after and (after is not None or is_first_there):
             text = set_keys(text, ("strip", index), {"after": name, "board": None, "port": None})
     return change_strip(text, name, {**values, "board": None, "port": None} if after else values)
