@@ -54,7 +54,7 @@ def mixer(engine):
 
 @pytest.fixture
 def file(mixer):
-    return SiteFile(mixer, lambda plan, trial: mixer.apply_plan(plan, trial, {}, 0))
+    return SiteFile(mixer, lambda plan, trial: mixer.apply_plan(plan, trial, {}, 0), None)
 
 
 def frame(data):

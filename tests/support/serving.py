@@ -59,9 +59,17 @@ class Bench:
 class Served:
     def __init__(self, service, web):
         self.service, self.web, self._site = service, web, None
-        self.url = f"http://127.0.0.1:{web.address.port}"
+        self._url = None
         self.udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.udp.settimeout(20)
+
+    @property
+    def url(self):
+        return self._url or f"http://127.0.0.1:{self.web.address.port}"
+
+    @url.setter
+    def url(self, url):
+        self._url = url
 
     @property
     def site(self):

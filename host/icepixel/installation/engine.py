@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,6 +37,8 @@ class Engine:
 
     def __init__(self, plan: Plan, *, missing_ok: bool = False, progress: Progress = lambda step: None) -> None:
         """Opens the plan's boards. With `missing_ok`, absent ones are opened when they come."""
+        for warning in plan.warnings:
+            logging.getLogger("icepixel").warning("%s", warning)
         first = Request(plan, plan.colour)
         self._fleet = Fleet(progress)
         self._requests = RequestQueue(first, self._fleet.wakeup.news)
@@ -53,10 +56,7 @@ class Engine:
 
     @classmethod
     def open(cls, path: Path, *, missing_ok: bool = False, progress: Progress = lambda step: None) -> Self:
-        plan = load_plan(path)
-        for warning in plan.warnings:
-            logging.getLogger("icepixel").warning("%s", warning)
-        return cls(plan, missing_ok=missing_ok, progress=progress)
+        return cls(load_plan(path), missing_ok=missing_ok, progress=progress)
 
     @property
     def plan(self) -> Plan:
@@ -87,6 +87,11 @@ class Engine:
     def strained_until(self) -> float:
         """Until then, whatever can wait should leave the CPU to the show."""
         return self._loop.tally.strained_until
+
+    @property
+    def turned_at(self) -> float:
+        """When its thread last looked for work. With a simulated board, that may take any time."""
+        return self._loop.tally.turned_at if self.is_real_time else time.monotonic()
 
     @property
     def overloaded_at(self) -> float:

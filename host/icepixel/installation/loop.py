@@ -45,6 +45,7 @@ class Tally:
         self.missed: Counter[BoardKey] = Counter()
         #: Until then, whatever can wait should leave the CPU to the show.
         self.strained_until = 0.0
+        self.turned_at = time.monotonic()
 
 
 class FrameLoop:
@@ -80,7 +81,7 @@ class FrameLoop:
         self.frame_ns = frame_steps(self._boards, colour) * STEP_NS
         dithering = (self.frame_ns, pacing.repeat_roles(self._boards)) if colour.dither else None
         # A follower that has lost its leader only finds it again by a pulse, which a still picture never sends.
-        now = time.monotonic()
+        self.tally.turned_at = now = time.monotonic()
         owes_pulse = now >= self._pulse_due and pacing.can_rejoin(self._boards, now)
         is_correction = planner.is_outdated or dithering != self._dithering or owes_pulse
         self._dithering = dithering

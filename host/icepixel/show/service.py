@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import Error
 from ..inputs.fpp import FppReceiver
+from ..inputs.hints import Hints
 from ..inputs.server import InputServer, needs_reopening
 from ..inputs.wled import WledReceiver
 from ..installation.engine import Engine
 from ..plan.plan import Plan
 from .cpu_meter import CpuMeter
 from .fade import Fade
+from .fall_back import FallBack
 from .light.light import Light
 from .mixer import Mixer
 from .pattern_source import PatternSource
@@ -35,13 +37,15 @@ _OVERLOAD_SHOWN_S = 10
 class Service:
     """It starts and joins the parts. Any thread may call its methods."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, fall_back: FallBack | None = None) -> None:
         check_idle_file(engine.plan)
         self.engine, self.cpu = engine, CpuMeter()
+        #: For the owner, of clients that show no errors themselves.
+        self.notices = Hints("web")
         self._sources = SourceThreads()
         # The layout's version must differ from one start to the next, too.
         self.mixer = Mixer(engine, self._sources.wake, layout_version=time.time_ns() // 1_000_000)
-        self.file = SiteFile(self.mixer, self._apply_plan)
+        self.file = SiteFile(self.mixer, self._apply_plan, fall_back)
         with ExitStack() as stack:
             stack.callback(self._sources.close)
             self.inputs = InputServer(engine.plan, Streams(self.mixer))
@@ -76,6 +80,12 @@ class Service:
     def failure(self) -> BaseException | None:
         """What has stopped one of its threads, if anything has."""
         return self.inputs.failure or self._sources.failure or self._file_watcher.failure or self.engine.ended
+
+    @property
+    def stuck_for_s(self) -> float:
+        """For how long the slowest of its threads has been at one piece of work."""
+        since = [self.inputs.ticked_at, self.engine.turned_at, self._file_watcher.busy_since, self._sources.busy_since]
+        return time.monotonic() - min(since)
 
     @property
     def strained_for_s(self) -> float:

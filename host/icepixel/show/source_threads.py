@@ -46,6 +46,10 @@ class SourceThreads:
     def failure(self) -> BaseException | None:
         return next(filter(None, (thread.ticker.failure for thread in self._threads.values())), None)
 
+    @property
+    def busy_since(self) -> float:
+        return min((thread.ticker.busy_since for thread in self._threads.values()), default=math.inf)
+
     def get(self, name: str) -> Source | None:
         thread = self._threads.get(name)
         return thread.source if thread else None

@@ -45,6 +45,9 @@ def describe(service: "Service") -> dict[str, Any]:
             for name, receiver in inputs.receivers.items()
         ],
         "file_problem": service.file.problem,
+        "notices": service.notices.sentences,
+        "is_stand_in": service.file.plan.is_stand_in,
+        "last_change": service.file.report._asdict(),
         "brightness": settings.in_force.colour.brightness,
         "blackout": settings.page.blackout,
         "pattern": settings.page.pattern,

@@ -13,6 +13,8 @@ class Ticker:
         self._step, self._wakeup = step, wakeup or threading.Event()
         #: What ended the thread, if it was not `close`.
         self.failure: BaseException | None = None
+        #: When the present step began. Between steps, never.
+        self.busy_since = math.inf
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name=f"icepixel-{name}", daemon=True)
         self._thread.start()
@@ -25,7 +27,9 @@ class Ticker:
     def _run(self) -> None:
         try:
             while not self._stopping:
-                due = self._step(time.monotonic())
+                self.busy_since = now = time.monotonic()
+                due = self._step(now)
+                self.busy_since = math.inf
                 self._wakeup.wait(None if due == math.inf else max(0, due - time.monotonic()))
                 self._wakeup.clear()
         except BaseException as error:

@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from icepixel_common.userfile import normal_name
+
 from ..plan.plan import Plan
-from ..plan.rewiring import bare_strip, put_strip
+from ..plan.rewiring import bare_strip
+from ..plan.tables import put_table
 from .patterns import TEST_LEVEL
 from .players.player import Canvas
 
@@ -25,11 +28,11 @@ class TrialRequest(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.keys.get("name") or self.strip or ""
+        return normal_name(str(self.keys.get("name") or self.strip))
 
     def edit(self, text: str) -> str:
         length = {} if self.led is None else {"leds": self.led}
-        return bare_strip(put_strip(text, self.strip, self.keys), self.name, length)
+        return bare_strip(put_table(text, "strip", self.strip, self.keys), self.name, length)
 
 
 class Trial(NamedTuple):
