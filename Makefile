@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Name a board with `make program BOARD=SERIAL`.
 BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
 
-.PHONY: help demo test test-verilator test-arm64 test-multisync test-ledfx ship bitstream program lint formal bench lock
+.PHONY: help demo test test-verilator test-arm64 test-service test-multisync test-ledfx ship bitstream program lint formal bench lock
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -22,6 +22,9 @@ test-verilator: .venv/dev  ## Run the waveform and scan tests on the system's Ve
 
 test-arm64: .venv/dev  ## Install and use the package in Debian's arm64 Python, under qemu-user
 	tests/hosts/arm64/run $(BIN)/python
+
+test-service: .venv/dev  ## Install the service in a Debian container, and try to bring it down. Needs root
+	tests/hosts/service/run $(BIN)/python
 
 test-multisync: .venv/dev  ## Have three servers follow an FPP player for a minute, in real time
 	$(BIN)/python -m tests.show.three_remotes
