@@ -1,6 +1,5 @@
 """`icepixel import`. The channels expected here are worked out from xLights' and FPP's rules, not from ours."""
 
-import json
 import socket
 from contextlib import closing
 
@@ -11,27 +10,21 @@ import icepixel
 from icepixel.plan.importers import xml_file
 from icepixel.plan.loader import load_plan
 from icepixel.show.service import Service
-from tests.support.cli import run
+from tests.support.rigs import plain, write_toml
 from tests.support.senders import ddp_frame, sacn
-from tests.support.shows import board_with, ddp_controller, model, sacn_controller, write_show
+from tests.support.sequences import fseq
+from tests.support.serving import ANY_PORT, serving
+from tests.support.shows import (
+    YARD,
+    board_with,
+    ddp_controller,
+    fpp_file,
+    fpp_string,
+    model,
+    sacn_controller,
+    write_show,
+)
 from tests.support.sites import all_shown, wait_until
-
-YARD = [ddp_controller("Yard", 300)]
-
-
-@pytest.fixture
-def bring_in(tmp_path, capsys):
-    return lambda show, *options: run(capsys, "import", show, "--out", tmp_path / "site.toml", *options)
-
-
-@pytest.fixture
-def imported(tmp_path, bring_in):
-    def imported(models, controllers=YARD, *options):
-        result = bring_in(write_show(tmp_path, controllers, models), *options)
-        assert not result.code, result.err
-        return load_plan(tmp_path / "site.toml"), " ".join(result.out.split())
-
-    return imported
 
 
 def channels(plan):
@@ -110,6 +103,7 @@ def test_every_spelling_of_a_start_channel(imported):
     [
         ("Single Line", (), {"NumStrings": 2, "NodesPerString": 5}, [5, 5]),
         ("Horiz Matrix", (1, 11, 2), {}, [10]),
+        ("Sphere 360", (2, 4, 1), {}, [4, 4]),
         ("MultiPoint", (), {"NumPoints": 12}, [12]),
         ("Cube", (5, 5, 2), {"Strings": 4}, [12, 12, 12, 14]),
         ("Matrix", (), {"NumStrings": 1, "NodesPerString": 12, "StrandsPerString": 3}, [12]),
@@ -133,7 +127,7 @@ def test_what_cannot_be_driven_is_named_and_moves_no_channel(imported):
         model("panel", 1, 1, (2, 4, 1), "Horiz Matrix", {"Protocol": "LED Panel Matrix"}),
         model("far", ">panel:1", 2, (1, 2, 1), wire={"SmartRemote": 1}),
         model("clocked", ">far:1", 3, (1, 2, 1), wire={"Protocol": "APA102"}),
-        model("unplugged", ">clocked:1", 0),
+        model("unplugged", ">clocked:1", 0, StringType="3 Channel RGB"),
         model("lit", ">unplugged:1", 4),
         model("shadow", "@lit:1", 4),
         model("circular", ">circular:1", 5),
@@ -251,18 +245,6 @@ def test_xml_that_only_xlights_would_open(tmp_path, bring_in):
     assert not bring_in(layout).code and list(channels(load_plan(tmp_path / "site.toml"))) == ["R&D café"]
 
 
-def fpp_file(folder, *ports):
-    (path := folder / "co-pixelStrings.json").write_text(
-        json.dumps({"channelOutputs": [{"type": "RPIWS281X", "enabled": 1, "outputs": ports}]}), encoding="utf-8"
-    )
-    return path
-
-
-def fpp_string(name, start, count, **keys):
-    usual = {"groupCount": 0, "reverse": 0, "colorOrder": "RGB", "nullNodes": 0, "brightness": 100, "gamma": "1.0"}
-    return {"description": name, "startChannel": start, "pixelCount": count, **usual, **keys}
-
-
 def test_strings_of_fpp(tmp_path, bring_in):
     chain = [fpp_string("b", 1006, 2, colorOrder="BGR", nullNodes=1), fpp_string("a\x1b", 1000, 2, reverse=1)]
     far = {"portNumber": 1, "differentialType": 1, "virtualStrings": [fpp_string("far", 1012, 1)]}
@@ -279,3 +261,44 @@ def test_strings_of_fpp(tmp_path, bring_in):
 def test_a_mistake_in_the_file_of_fpp_is_named(tmp_path, bring_in, keys):
     result = bring_in(fpp_file(tmp_path, {"portNumber": 0, "virtualStrings": [fpp_string("a", 0, 1) | keys]}))
     assert result.code and next(iter(keys)).lower() in result.err
+
+
+def test_the_serial_block_that_fpp_adds_to_every_beaglebone_file(tmp_path, bring_in):
+    outputs = [{"outputNumber": n, "startChannel": 1, "outputType": "off", "channelCount": 4096} for n in range(8)]
+    serial = {"type": "BBBSerial", "subType": "off", "enabled": 0, "channelCount": 4096, "outputs": outputs}
+    ports = [{"portNumber": 0, "virtualStrings": [fpp_string("roof", 0, 2)]}, None, {"expansionType": 1}]
+    assert not bring_in(fpp_file(tmp_path, *ports, blocks=[serial]), *board_with(tmp_path, "a", {0: 2})).code
+    assert_shown(tmp_path / "site.toml", "ddp", ddp_frame(b"abcdef"), [b"abcdef"])
+
+
+def test_a_setting_that_is_not_carried_over_is_named(imported):
+    _, printed = imported([model("roof", 1, 1, wire={"Sparkle": 3}, ScaleX="inf")])
+    assert "Not carried over: Sparkle, of 'roof'" in printed and "ScaleX" not in printed
+
+
+def test_an_rgb_prop_on_an_rgbw_chip_shows_its_colours(tmp_path, imported):
+    rig = write_toml(tmp_path / "rig.toml", strip=[plain(0, 2, "sk6812-rgbw")])
+    eave = model("eave", 1, 1, (1, 2, 1), wire={"Protocol": "sk6812rgbw", "colorOrder": "GRB"})
+    imported([eave], [ddp_controller("Porch", 6, Vendor="WLED")], "--board", f"model://{rig}")
+    assert_shown(tmp_path / "site.toml", "ddp", ddp_frame(bytes([200, 0, 0, 9, 9, 9])), [[200, 0, 0, 0, 0, 0, 0, 9]])
+
+
+@pytest.mark.parametrize("vendor", ["HinksPix", "ESPixelStick", "SanDevices", "HolidayCoro"])
+def test_some_controllers_have_one_setting_for_a_whole_port(tmp_path, imported, vendor):
+    models = [model("first", 1, 1, wire={"colorOrder": "GRB", "brightness": 30}), model("second", 4, 1)]
+    imported(models, [ddp_controller("Yard", 6, Vendor=vendor)], *board_with(tmp_path, "a", {0: 2}))
+    assert_shown(tmp_path / "site.toml", "ddp", ddp_frame(bytes([200, 0, 100] * 2)), [[0, 60, 30] * 2])
+
+
+def test_the_start_channel_is_written_and_finds_our_share_of_a_sequence(tmp_path, imported):
+    controllers = [ddp_controller("House", 777), ddp_controller("Shed", 3)]
+    plan, printed = imported([model("door", "!Shed:1", 1)], controllers, "--controller", "Shed")
+    assert plan.start_channel == 778 and "channel 778" in printed
+    (tmp_path / "all.fseq").write_bytes(fseq("raw", [bytes(777) + b"abc"]))
+    inputs = {"ddp": ANY_PORT, "when_idle": "play", "file": "all.fseq"}
+    with serving(tmp_path, [plain(0, 1)], start_channel=778, input=inputs) as served:
+        served.wait_for_leds(b"abc")
+        served.send("ddp", *ddp_frame(b"def", offset=777))  # from a sender that keeps channel numbers
+        served.wait_for_leds(b"def")
+        served.send("ddp", *ddp_frame(b"ghi"))
+        served.wait_for_leds(b"ghi")

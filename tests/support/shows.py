@@ -1,5 +1,6 @@
 """Writes small show files, as xLights and FPP lay them out."""
 
+import json
 from xml.sax.saxutils import quoteattr
 
 from tests.support.rigs import write_toml
@@ -13,6 +14,9 @@ def tag(element, *children, **attributes):
 def ddp_controller(name, channels, keeps_numbers=0, **attributes):
     network = tag("network", NetworkType="DDP", MaxChannels=channels, KeepChannelNumbers=keeps_numbers, BaudRate=1)
     return tag("Controller", network, Name=name, Type="Ethernet", Protocol="DDP", **attributes)
+
+
+YARD = [ddp_controller("Yard", 300)]
 
 
 def sacn_controller(name, address, first, sizes):
@@ -45,3 +49,16 @@ def board_with(folder, name, leds_by_port):
     """The --board option for WS2811 strings, whose LEDs show the bytes of the wire as they come."""
     strips = [{"port": port, "chip": "ws2811", "leds": leds} for port, leds in leds_by_port.items()]
     return ["--board", f"model://{write_toml(folder / f'{name}.toml', strip=strips)}"]
+
+
+def fpp_file(folder, *ports, blocks=()):
+    (path := folder / "co-pixelStrings.json").write_text(
+        json.dumps({"channelOutputs": [{"type": "RPIWS281X", "enabled": 1, "outputs": ports}, *blocks]}),
+        encoding="utf-8",
+    )
+    return path
+
+
+def fpp_string(name, start, count, **keys):
+    usual = {"groupCount": 0, "reverse": 0, "colorOrder": "RGB", "nullNodes": 0, "brightness": 100, "gamma": "1.0"}
+    return {"description": name, "startChannel": start, "pixelCount": count, **usual, **keys}

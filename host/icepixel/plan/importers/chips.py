@@ -38,6 +38,13 @@ def chip_for(string: String) -> tuple[Chip, str] | None:
     protocol = string.options.protocol.removesuffix(" (16)").removesuffix(" 16 bit")
     chip = _CHIPS.get(_OTHER_NAMES.get(protocol, protocol))
     letters, order = _LETTERS.get(string.columns, ""), string.options.order
+    if chip is not None and string.columns == 3 and (len(chip.colours) > 3 or "W" in order):
+        # RGB pixels for LEDs that have white too.
+        chip = chip if len(chip.colours) > 3 else replace(chip, name=f"{chip.name}-as-rgbw", order="RGBW")
+        colours = iter(order)
+        if sorted(order) == sorted(letters):
+            order = "".join(next(colours) if letter in letters else letter for letter in chip.order.replace("X", ""))
+        return (chip, order + "X" * chip.order.count("X")) if sorted(order) == sorted(chip.colours) else None
     if string.columns == 1:
         order = letters
     order += "".join(letter for letter in letters[3:] if letter not in order)

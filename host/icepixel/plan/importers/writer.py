@@ -1,224 +1,266 @@
-"""From what an importer has found to an installation file, and the shapes beside it."""
+"""Takes a show's props into an installation file, and keeps all that the show does not know."""
 
-import json
 import re
-import shutil
-import tempfile
-from collections import Counter
-from collections.abc import Sequence
+import tomllib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import tomlkit
 
-from icepixel_common.userfile import normal_name
+from icepixel_common.userfile import Place, normal_name
 from icepixel_gateware.protocol import PORTS
 
-from ...board.session import check_frame_size
-from ...driver.chips import CHIPS, Chip
-from ...errors import BadValue, Error
+from ...errors import Error
+from ..arrangements import PLACING_KEYS
+from ..draft import Draft
+from ..listeners import INPUT_NAMES, parse_address
 from ..loader import load_plan
-from ..plan import Plan
+from ..plan import PlannedStrip
 from ..recording import url_in
-from ..saving import save_text
-from ..schema import FORMAT_VERSION, MAX_BOARDS, ChipTable
-from .chips import chip_for
-from .setup import ControllerSetup, Places, Prop, String
+from ..refitting import refitted
+from ..schema import FORMAT_VERSION, Arrangement, ChipTable, Imported
+from ..toml_text import Values, edit_tables
+from ..wording import listed
+from .earlier import HEADING, Earlier
+from .merging import Merger
+from .ports import Run
+from .setup import ControllerSetup
+from .show_tables import Keys, ShowTables
 
-#: The picture is this many LED pitches across at most, however far apart the props are.
-_WIDEST = 1000
+_OUR_COMMENTS = re.compile(rf"\A{HEADING}.*\n(# Left out, since .*\n)*")
+#: A file to begin with. Its board makes way for the show's.
+NO_FILE = f'version = {FORMAT_VERSION}\n\n[[board]]\nname = "board1"\n'
 
 
-class _Tables:
-    """The tables of the file, but for its boards."""
+class Wishes(NamedTuple):
+    #: Those of the first boards.
+    urls: Sequence[str] = ()
+    pack: bool = False
+    #: Of the file's only board, if the file does not say.
+    url_in_use: str | None = None
+    #: For an input that has to be added.
+    listen: str = "127.0.0.1"
 
-    def __init__(self, setup: ControllerSetup, shapes_folder: str) -> None:
-        self._setup, self._shapes_folder = setup, shapes_folder
-        self.strips: list[dict[str, Any]] = []
-        self.layouts: list[dict[str, Any]] = []
-        self.chips: dict[str, Chip] = {}
-        #: The names of the files, by their text.
-        self.shapes: dict[str, str] = {}
-        self._names: set[str] = set()
-        self._wires: dict[int, list[tuple[String, Chip, dict[str, Any]]]] = {}
-        self._board_bytes: Counter[int] = Counter()
-        #: Ports on which something was left out, so that the places of the LEDs behind it are not known.
-        self._cut_ports: set[int] = set()
-        props = [prop for prop in setup.props if self._fits(prop)]
-        self._unit = _unit([prop.places for prop in props if prop.places is not None])
-        for prop in props:
-            self._add(prop)
-        for wire in self._wires.values():
-            self._link(wire)
 
-    def _fits(self, prop: Prop) -> bool:
-        reason, sizes = None, Counter[int]()
-        for string in prop.strings:
-            options = string.options
-            if (found := chip_for(string)) is None:
-                reason = f"is for {options.protocol[:40]!r} in the order {options.order[:10]!r}, which we cannot drive"
-            elif string.port in self._cut_ports or string.port >= PORTS * MAX_BOARDS:
-                reason = "is behind a prop that was left out"
-            else:
-                leds = options.start_nulls + string.leds + options.end_nulls
-                sizes[string.port] += found[0].frame_bytes(leds)
-        total = self._board_bytes + sizes
-        try:
-            for port in sizes:
-                check_frame_size(total[port], sum(total[n] for n in total if n // PORTS == port // PORTS))
-        except BadValue:
-            reason = "does not fit into its board's frame"
-        if reason is not None:
-            self._setup.leave_out(prop.name, reason)
-            self._cut_ports.update(string.port for string in prop.strings)
-        else:
-            self._board_bytes = total
-        return reason is None
+def updated(path: Path, text: str, setup: ControllerSetup, wishes: Wishes) -> Draft:
+    """Its notes have the wiring that is new, and all that was left out."""
+    update = _Update(Earlier(load_plan(path, text)), setup, wishes)
+    comments = [f"{HEADING} {setup.name!r}."]
+    comments += [
+        f"# Left out, since it {why.finding}: {name!r}" for why, names in setup.left_out.items() for name in names
+    ]
+    edited = edit_tables(_OUR_COMMENTS.sub("", text), update.changes, update.added)
+    draft = refitted(path, text, "\n".join([*comments, edited]))
+    return Draft(draft.text, {**update.show.shapes, **draft.new_files}, [*update.notes, *draft.notes, *setup.report()])
 
-    def _unique(self, name: str) -> str:
-        stem = name = normal_name("".join(c if c.isprintable() else " " for c in name)) or "unnamed"
-        number = 1
-        while name in self._names:
-            name = f"{stem} ({(number := number + 1)})"
-        self._names.add(name)
-        return name
 
-    def _add(self, prop: Prop) -> None:
-        strings, name = prop.strings, self._unique(prop.name)
-        inside = [string.stop <= self._setup.channels for string in strings]
-        if not all(inside):
-            self._setup.notes.append(f"{name!r} reaches beyond the controller's channels. Such strings stay dark.")
-        names = [name] if len(strings) == 1 else [self._unique(f"{name} {n + 1}") for n in range(len(strings))]
-        tables = [self._strip(*each) for each in zip(names, strings, inside, strict=True)]
-        self.strips += tables
-        places = None if prop.places is None else prop.places[: sum(string.pixels for string in strings)]
-        if len(strings) > 1 and all(inside) and all(a.stop == b.start for a, b in pairwise(strings)):
-            self.layouts.append(
-                {"name": name, "strips": names, "channel": strings[0].start + 1, **self._shape(name, places)}
-            )
-            return
-        first = 0
-        for table, string, is_inside in zip(tables, strings, inside, strict=True):
-            own = None if places is None else places[first : (first := first + string.pixels)]
-            table |= {"channel": string.start + 1, **self._shape(table["name"], own)} if is_inside else {"channel": 1}
-
-    def _strip(self, name: str, string: String, is_lit: bool) -> dict[str, Any]:
-        # Programs count many chips as one, and a port has one timing.
-        first, options = self._wires.get(string.port, [(string,)])[0][0], string.options
-        found = chip_for(replace(string, options=replace(options, protocol=first.options.protocol)))
-        assert found is not None
-        chip, order = found
-        if chip.name not in CHIPS:
-            self.chips[chip.name] = chip
-        leds = options.start_nulls + string.leds + options.end_nulls
-        nulls = [[0, options.start_nulls - 1], [leds - options.end_nulls, leds - 1]] if is_lit else [[0, leds - 1]]
-        brightness, gamma = min(1, max(0, options.brightness)), min(10, max(0.1, options.gamma))
-        if (brightness, gamma) != (options.brightness, options.gamma):
-            self._setup.notes.append(f"{name!r} has a brightness or gamma beyond our range, and gets the nearest.")
-        table = {"name": name, "board": f"board{string.port // PORTS + 1}", "port": string.port % PORTS}
-        table |= {"chip": chip.name, "leds": leds}
-        optional = {
-            "order": (order, chip.order),
-            "skip": ([span for span in nulls if span[0] <= span[1]], []),
-            "group": (options.group, 1),
-            "zigzag": (options.zigzag, 1),
-            "reverse": (options.reverse, False),
-            "brightness": (brightness, 1),
-            "gamma": (gamma, 1),
+class _Update:
+    def __init__(self, earlier: Earlier, setup: ControllerSetup, wishes: Wishes) -> None:
+        self._earlier, self._setup, self._plan = earlier, setup, earlier.plan
+        self._merger = Merger(earlier, show_has_shapes=setup.is_whole_layout)
+        self.changes: dict[Place, Values | None] = {}
+        self.added: list[tuple[str, Values]] = []
+        self.notes: list[str] = []
+        if not setup.is_whole_layout:
+            self._keep_first_channel()
+        self._places = {
+            normal_name(raw["name"]): ("strip", n) for n, raw in enumerate(self._plan.data.get("strip", []))
         }
-        table |= {key: value for key, (value, default) in optional.items() if value != default}
-        self._wires.setdefault(string.port, []).append((string, chip, table))
-        return table
+        names = {prop.name for prop in setup.props}
+        #: By the show's names. A strip that was set up by hand becomes the prop of its name.
+        by_hand = {o.name: o for o in self._plan.outputs if o.name in names and not earlier.mark_of(o)}
+        self._old = by_hand | earlier.strips
+        staying = [output for output in self._plan.outputs if self._stays(output)]
+        self.show = ShowTables(setup, self._plan.path, earlier.wiring(staying), pack=wishes.pack)
+        if not self.show.strips:
+            cure = "Check that its props have their start channels on this controller."
+            raise Error("\n".join([f"{setup.name!r} has no prop that can be taken over. {cure}", *setup.report()]))
 
-    def _link(self, wire: list[tuple[String, Chip, dict[str, Any]]]) -> None:
-        if self._setup.follows_channels:
-            wire.sort(key=lambda link: link[0].start)
-        for (_, _, before), (_, _, table) in pairwise(wire):
-            table["after"] = before["name"]
-        # Single colours are the three outputs of a chip each, and a chip shows nothing until it has all three.
-        string, _, last = wire[-1]
-        if spare := -sum(table["leds"] * s.columns for s, _, table in wire) % 3 * (string.columns == 1):
-            last["skip"] = [*last.get("skip", []), [last["leds"], last["leds"] + spare - 1]]
-            last["leds"] += spare
+        self._boards = self._put_boards(wishes)
+        self._put_canvas(wishes.listen)
+        self.added += [
+            ("chip", ChipTable.describing(c)) for name, c in self.show.chips.items() if name not in self._plan.chips
+        ]
+        self._names = self._our_names(staying)
+        self._put_strips(staying)
+        self._put_layouts(staying)
 
-    def _shape(self, name: str, places: Places | None) -> dict[str, Any]:
-        if places is None or np.isnan(places).all():
-            return {}
-        places = np.clip(places * [1, -1] / self._unit, -1e5, 1e5)
-        corner = np.nanmin(places, axis=0)
-        keys: dict[str, Any] = {"at": corner.round(1).tolist()}
-        if len(places) > 1:
-            points = [None if np.isnan(x) else {"point": [x, y]} for x, y in (places - corner).round(2).tolist()]
-            stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
-            file = self.shapes.setdefault(json.dumps(points), f"{len(self.shapes) + 1}-{stem}.json")
-            keys |= {"size": (np.nanmax(places, axis=0) - corner).round(2).tolist()}
-            keys |= {"points": f"{self._shapes_folder}/{file}"}
+    def _keep_first_channel(self) -> None:
+        """FPP's file does not say what comes before its first string, so an earlier import is believed."""
+        setup, marked = self._setup, self._earlier.strips
+        ported = {name: o.area.start for name, o in marked.items() if (m := self._earlier.mark_of(o)) and m.port}
+        first = min(setup.props, key=lambda prop: prop.strings[0].start, default=None)
+        if first is None or not ported:
+            return
+        start_before = ported.get(first.name, ported.get(f"{first.name} 1"))
+        if start_before == min(ported.values()) and 0 < (shift := start_before - first.strings[0].start) <= setup.start:
+            setup.start, setup.channels = setup.start - shift, setup.channels + shift
+            for prop in setup.props:
+                prop.strings = [replace(string, start=string.start + shift) for string in prop.strings]
+
+    def _stays(self, output: PlannedStrip) -> bool:
+        if (mark := self._earlier.mark_of(output)) is None:
+            return self._old.get(output.name) is not output
+        # FPP's file cannot have a prop without a port.
+        return mark.port is None and not self._setup.is_whole_layout and not self._is_in_show(mark.name)
+
+    def _is_in_show(self, name: str) -> bool:
+        return any(
+            name == prop.name or re.fullmatch(rf"{re.escape(prop.name)} \d+", name) for prop in self._setup.props
+        )
+
+    def _put_boards(self, wishes: Wishes) -> dict[int, str]:
+        """Returns their names by their numbers."""
+        boards = {number: name for name, number in self._earlier.board_numbers.items()}
+        needed = {port // PORTS for port in self.show.wires} | set(range(len(wishes.urls)))
+        urls = {number: url_in(self._plan.path, url) for number, url in enumerate(wishes.urls)}
+        if self._plan.text == NO_FILE and 0 not in needed:
+            self.changes["board", 0], boards = None, {}
+        is_one = len(needed | boards.keys()) == 1
+        unnamed = []
+        for index, number in enumerate([*boards, *sorted(needed - boards.keys())]):
+            is_new = number not in boards
+            name = boards.setdefault(number, f"board{number + 1}")
+            url = urls.get(number)
+            if url is None and not is_one and (is_new or not self._plan.boards[index].url):
+                url = (None if is_new else wishes.url_in_use) or f"serial-of-{name}"
+                if url.startswith("serial-of-"):
+                    unnamed.append(name)
+            if is_new:
+                self.added.append(("board", {"name": name, "url": url}))
+            elif url is not None:
+                self.changes["board", index] = {"url": url}
+        if unnamed:
+            self.notes.append(f"Say which board is {listed(unnamed)}: on the page, with --board, or as its url.")
+        return boards
+
+    def _put_canvas(self, listen: str) -> None:
+        setup, plan, (name, keys) = self._setup, self._plan, self._setup.input
+        self.changes[()] = {"channels": setup.channels, "start_channel": setup.start + 1}
+        tables = {name: table for name in INPUT_NAMES if (table := getattr(plan.inputs, name))}
+        # Offsets that only said where the controller begins.
+        for other, table in tables.items():
+            if table.offset and other in ("ddp", "fpp") and plan.start_channel in (None, table.offset + 1):
+                self.changes["input", other] = {"offset": setup.start}
+        if name in tables and setup.is_whole_layout:
+            self.changes["input", name] = {"offset": None} | keys
+        elif name not in tables and (setup.is_whole_layout or not tables.keys() & {"sacn", "artnet"}):
+            self.changes["input", name] = {"listen": listen} | keys
+        if parse_address(tables[name].listen if name in tables else listen).is_loopback:
+            self.notes.append(
+                f'Only this computer can send to it. To open it to the network, let {name} listen on "0.0.0.0".'
+            )
+
+    def _our_names(self, staying: Sequence[PlannedStrip]) -> dict[str, str]:
+        """By the show's. Its owner may have renamed a strip, or given another that name."""
+        layouts = {m.name: each.name for each in self._earlier.layouts if (m := self._earlier.mark_of_layout(each))}
+        wanted = [*(run.name for run in self.show.strips), *(layout["name"] for layout in self.show.layouts)]
+        names = {run.name: self._old[run.name].name for run in self.show.strips if run.name in self._old}
+        names |= {layout["name"]: layouts[layout["name"]] for layout in self.show.layouts if layout["name"] in layouts}
+        own_layouts = (layout.name for layout in self._earlier.layouts if not self._earlier.mark_of_layout(layout))
+        taken = {*names.values(), *(output.name for output in staying), *own_layouts}
+        for name in wanted:
+            if name not in names:
+                names[name] = name
+                while names[name] in taken:
+                    names[name] += " (show)"
+                taken.add(names[name])
+        return names
+
+    def _put_strips(self, staying: Sequence[PlannedStrip]) -> None:
+        tables: dict[Run, Keys] = {}
+        for port, wire in self.show.wires.items():
+            tables |= self._wire(port, wire)
+        for run in self.show.strips:  # in the order of their channels
+            if run.name in self._old:
+                self._change(self._places[self._old[run.name].name], tables[run])
+            else:
+                self.added.append(("strip", {"name": self._names[run.name]} | tables[run]))
+        taken = {self._old[run.name] for run in tables if run.name in self._old}
+        for output in set(self._plan.outputs) - taken - set(staying):
+            self.changes[self._places[output.name]] = None
+        for output in staying:
+            self._keep(output, staying, {self._names[run.name] for run in tables})
+        if stale := [output.name for output in staying if output.table.imported]:
+            self.notes.append(f"Without a port in the show, and so left at their channels: {listed(stale)}.")
+
+    def _wire(self, port: int, wire: Sequence[Run]) -> dict[Run, Keys]:
+        board, tables, before = self._boards[port // PORTS], dict[Run, Keys](), None
+        olds = [self._old[run.name] for run in wire if run.name in self._old]
+        for run in wire:
+            old = self._old.get(run.name)
+            place: Keys = {"board": board, "port": port % PORTS, "after": before}
+            if run.string.port is None:
+                place["port"] = tomlkit.integer(port % PORTS).comment("our choice: the show has no port for it")
+            if old is not None and old.table.fixed_id is not None:  # it is found wherever it is, and never in a chain
+                place = {"board": old.board, "fixed_id": old.table.fixed_id[: self.show.strips[run]["leds"]]}
+            else:
+                before = self._names[run.name]
+            tables[run] = place | self._merged(run, old, olds) | {"supply": self._supply(old, olds, board)}
+        is_moved = any(self._earlier.port_of(old) != port for old in olds if old.table.fixed_id is None)
+        if (is_moved or len(olds) < len(wire)) and any(run.string.port != port for run in wire):
+            chain = " → ".join(f"{self._names[run.name]} ({run.string.leds_with_nulls})" for run in wire)
+            source = "" if wire[0].string.port is None else f", for the show's port {wire[0].string.port + 1}"
+            self.notes.append(f"Wire {board} port {port % PORTS}{source}: {chain}")
+        return tables
+
+    def _merged(self, run: Run, old: PlannedStrip | None, neighbours: Sequence[PlannedStrip]) -> Keys:
+        keys = self._merger.strip(run, self.show.strips[run], old, neighbours)
+        layout = self._earlier.layout_of.get(old.name) if old else None
+        is_in_owners_layout = layout is not None and not self._earlier.mark_of_layout(layout)
+        if old is not None and (is_in_owners_layout or "channel" not in self.show.strips[run]):
+            keys |= dict.fromkeys(PLACING_KEYS)
         return keys
 
+    def _supply(self, old: PlannedStrip | None, neighbours: Sequence[PlannedStrip], board: str) -> str | None:
+        if old is not None or len(self._plan.supplies) < 2:
+            return old.table.supply if old else None
+        near = next(iter(neighbours), None) or next((o for o in self._plan.outputs if o.board == board), None)
+        note = "New strips are on their neighbours' supply. Check that."
+        if note not in self.notes:
+            self.notes.append(note)
+        return near.supply if near else self._plan.supplies[0].name
 
-def _unit(shapes: Sequence[Places]) -> float:
-    """The usual distance between neighbouring LEDs."""
-    steps = np.concatenate([[], *(np.linalg.norm(np.diff(places, axis=0), axis=1) for places in shapes)])
-    everything = np.concatenate([np.zeros((0, 2)), *shapes])
-    everything = everything[~np.isnan(everything[:, 0])]
-    width = np.ptp(everything, axis=0).max() if len(everything) else 0
-    return float(max(np.median(steps[steps > 0]) if (steps > 0).any() else 1, width / _WIDEST))
+    def _keep(self, output: PlannedStrip, staying: Sequence[PlannedStrip], shows: set[str]) -> None:
+        """At its port and its channels, whatever comes and goes before it."""
+        keys: Keys = {"board": output.board, "port": output.table.port}
+        wire = self._plan.outputs_by_port[output.board][output.table.port]
+        if output.table.after is not None:
+            ahead = [other.name for other in wire[: wire.index(output)] if other in staying or other.name in shows]
+            on_show_wire = self.show.wires.get(self._earlier.port_of(output))
+            is_first_own = not ahead or ahead[-1] in shows
+            keys["after"] = (
+                self._names[on_show_wire[-1].name] if on_show_wire and is_first_own else next(reversed(ahead), None)
+            )
+        if output.name not in self._earlier.layout_of:
+            keys["channel"] = output.area.start + 1
+        self._change(self._places[output.name], keys)
 
+    def _put_layouts(self, staying: Sequence[PlannedStrip]) -> None:
+        wanted = {layout["name"]: layout for layout in self.show.layouts}
+        remaining = {output.name for output in staying} | {self._names[run.name] for run in self.show.strips}
+        areas, in_own = {area.name: area for area in self._plan.areas}, set[str]()
+        for index, old in enumerate(self._earlier.layouts):
+            mark, members = self._earlier.mark_of_layout(old), [name for name in old.strips if name in remaining]
+            if mark is not None and mark.name in wanted:
+                self._change(("layout", index), self._layout(wanted.pop(mark.name), old, mark))
+            elif members and (mark is None or set(members) <= {output.name for output in staying}):
+                self._change(("layout", index), {"strips": members, "channel": areas[old.name].start + 1})
+                in_own.update(members)
+            else:
+                self.changes["layout", index] = None
+        for layout in wanted.values():
+            if in_own.isdisjoint(self._names[name] for name in layout["strips"]):
+                self.added.append(("layout", self._layout(layout, None, None)))
 
-def _text(setup: ControllerSetup, tables: _Tables, boards: dict[str, str | None]) -> str:
-    def section(heading: str, keys: dict[str, Any]) -> str:
-        return f"\n{heading}\n{tomlkit.dumps({key: value for key, value in keys.items() if value is not None})}"
+    def _layout(self, layout: Keys, old: Arrangement | None, mark: Imported | None) -> Keys:
+        names = {"name": self._names[layout["name"]], "strips": [self._names[name] for name in layout["strips"]]}
+        return self._merger.layout(layout["name"], layout | names, old, mark)
 
-    comments = [f"Imported from {setup.name!r}."]
-    comments += [f"Left out, since it {why}: {name!r}" for why, names in setup.left_out.items() for name in names]
-    text = "".join(f"# {comment}\n" for comment in comments)
-    text += f"version = {FORMAT_VERSION}\nchannels = {setup.channels}\n"
-    text += "".join(section("[[board]]", {"name": name, "url": url}) for name, url in boards.items())
-    text += '\n# Only this computer can send. To open it to the network, write listen = "0.0.0.0".'
-    text += section(f"[input.{setup.input[0]}]", {"listen": "127.0.0.1", **setup.input[1]})
-    for chip in tables.chips.values():
-        text += section("[[chip]]", ChipTable.describing(chip))
-    text += "".join(section("[[strip]]", table) for table in tables.strips)
-    return text + "".join(section("[[layout]]", table) for table in tables.layouts)
-
-
-def write_site(setup: ControllerSetup, path: Path, urls: Sequence[str], *, overwrite: bool) -> Plan:
-    """`urls` are those of the first boards. Nothing is written unless the result loads."""
-    shapes_folder = path.with_name(f"{path.stem}-shapes")
-    tables = _Tables(setup, shapes_folder.name)
-    for existing in [path, *[shapes_folder] * bool(tables.shapes)]:
-        if existing.exists() and not overwrite:
-            raise Error(f"{existing} exists. Choose another --out, or add --force to replace it.")
-
-    numbers = sorted({int(table["board"][5:]) for table in tables.strips} | set(range(1, len(urls) + 1))) or [1]
-    unnamed = [number for number in numbers if number > len(urls) and len(numbers) > 1]
-    if unnamed:
-        setup.notes.append("Give each board's serial number as its url, or with --board. `icepixel boards` lists them.")
-
-    def boards(file: Path) -> dict[str, str | None]:
-        named = {number: url_in(file, url) for number, url in enumerate(urls, 1)}
-        return {f"board{n}": named.get(n, f"serial-of-board{n}" if unnamed else None) for n in numbers}
-
-    try:
-        with tempfile.TemporaryDirectory() as scratch:
-            trial = Path(scratch) / path.name
-            (trial_shapes := trial.with_name(shapes_folder.name)).mkdir()
-            for text, name in tables.shapes.items():
-                (trial_shapes / name).write_bytes(text.encode())
-            try:
-                plan = load_plan(trial, _text(setup, tables, boards(trial)))
-            except Error as error:
-                problems = str(error).replace(f"{trial}:", "line ")
-                raise Error(
-                    f"{setup.name!r} makes no file that can be used, so none is written:\n{problems}"
-                ) from error
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if tables.shapes:
-                shutil.copytree(trial_shapes, shapes_folder, dirs_exist_ok=True)
-    except OSError as error:
-        raise Error(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
-    save_text(path, _text(setup, tables, boards(path)))
-    return plan
+    def _change(self, place: Place, keys: Mapping[str, Any]) -> None:
+        """Only what differs, so that the rest of the table keeps its spelling and its comments."""
+        raw = self._plan.data[str(place[0])][place[1]]
+        wanted = tomllib.loads(edit_tables("", {(): keys}))
+        self.changes[place] = {key: value for key, value in keys.items() if wanted.get(key) != raw.get(key)}

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -11,50 +12,91 @@ import numpy as np
 from icepixel_common.userfile import normal_name, suggest
 
 from ...errors import Error
-from .setup import ControllerSetup, Options, Prop, String
+from ..schema import MAX_CHANNELS
+from .setup import SMART_RECEIVER, ControllerSetup, Options, Places, Prop, Reason, String
+from .vendors import Member, as_uploaded
 from .xlights_models import Model, StartChannels, Unusable, read_models
 from .xlights_networks import Controller, read_controllers
 from .xlights_shapes import places_of
-from .xml_file import Attributes
 
 NETWORKS, LAYOUT = "xlights_networks.xml", "xlights_rgbeffects.xml"
-#: These vendors' controllers join a model that agrees with the one before it to that one's string.
-_JOINING_VENDORS = ("Falcon", "Advatek", "Minleon")
-_JOINED = {"order", "group", "brightness", "gamma"}
 _SERIAL = ("dmx", "opendmx", "lor", "renard", "pixelnet", "genericserial", "pwm")
+_MOST_LISTED = 200
+#: The attributes of a connection that are read, or that only go with a serial port or a smart receiver.
+_KNOWN = {
+    *("port", "protocol", "ts", "colororder", "nullnodes", "endnullnodes", "groupcount", "zigzag", "reverse"),
+    *("brightness", "gamma", "channel", "speed", "smartremote", "smartremotetype", "srmaxcascade", "srcascadeonport"),
+}
+_KEEP_A_CONTROLLER = "Keep a controller for it."
+_NO_PIXELS = Reason(
+    "has no port, and lights as a whole or in one colour",
+    "If it is made of pixels, give it a port or the string type RGB Nodes in xLights.",
+)
+_SHADOW = Reason(
+    "has the channels of another model", "If it has LEDs of its own, give it a port of its own in xLights."
+)
+_ELSEWHERE = Reason("starts outside this controller's channels", "Set its start channel again in xLights.")
 
 
-def read_show(folder: Path, wanted: str | None) -> ControllerSetup:
-    notes: list[str] = []
-    controllers = read_controllers(folder / NETWORKS, notes)
-    controller = _choose(controllers, wanted, folder / NETWORKS)
-    models = read_models(folder / LAYOUT, notes)
-    setup = ControllerSetup(controller.name, controller.channels, controller.input(), True, notes=notes)
+class SeveralControllers(Error):
+    def __init__(self, controllers: list[Controller]) -> None:
+        #: Each one's name, and what tells it from the others.
+        self.listing = [
+            (each.name, f"{each.protocol[:40]!r}, {each.channels:,} channels") for each in controllers[:_MOST_LISTED]
+        ]
+        rows = "".join(f"\n  {name!r}: {about}" for name, about in self.listing)
+        super().__init__(f"The show has several controllers. Choose one with --controller:{rows}")
+
+
+def read_show(networks: Path, layout: Path, wanted: str | None) -> ControllerSetup:
+    controllers = read_controllers(networks)
+    controller = _choose(controllers, wanted, networks)
+    models = read_models(layout)
+    setup = ControllerSetup(controller.name, controller.channels, controller.start, controller.input())
+    setup.notes += controller.settings.notes
     if controller.problem:
-        notes.append(f"{controller.problem} Change it to DDP.")
+        setup.notes.append(f"{controller.problem} Change it to DDP.")
 
     channels, given = StartChannels(models, controllers), {}
     for model in models:
-        try:
-            starts = [start - controller.start for start in channels.of(model)]
-        except Unusable as problem:
-            if model.keys.text("Controller") in ("", controller.name):
-                setup.leave_out(model.name, f"has {problem}")
-                port, protocol = model.port_and_protocol
-                if port > 0 and not protocol.startswith(_SERIAL):
-                    notes.append(f"If {model.name!r} is on the wire of its port {port}, the props behind it are off.")
-            continue
-        if not any(0 <= start < controller.channels for start in starts):
-            continue
-        if reason := _why_not(model):
-            setup.leave_out(model.name, reason)
-            continue
-        prop = _within(Prop(model.name, _strings(model, starts, controller), places_of(model)), setup)
-        setup.props += [prop] * bool(prop.strings)
-        given[prop] = set(_options(model))
-    setup.props.sort(key=lambda prop: prop.strings[0].start)
-    _follow_ports(setup, given, controller.settings)
+        if starts := _starts(model, channels, controller, setup):
+            prop = _within(model, _strings(model, starts, controller), setup)
+            if prop.strings:
+                setup.props.append(prop)
+            given[prop] = set(_options(model))
+            for name in model.connection.names_set():
+                if name.lower() not in _KNOWN:
+                    setup.ignore(name, model.name)
+            setup.notes += model.keys.notes + model.connection.notes
+    setup.props.sort(key=lambda prop: (prop.strings[0].start, -prop.strings[-1].stop))
+    _follow_ports(setup, given, controller)
+    _drop_shadows(setup)
     return setup
+
+
+def _starts(model: Model, channels: StartChannels, controller: Controller, setup: ControllerSetup) -> list[int]:
+    """Of its strings, on the canvas. There are none if it is another controller's, or is left out."""
+    named = model.keys.text("Controller")
+    try:
+        starts = [start - controller.start for start in channels.of(model)]
+    except Unusable as problem:
+        if named in ("", controller.name):
+            setup.leave_out(model.name, Reason(f"has {problem}", "Mend that in xLights."))
+            port, protocol = model.port_and_protocol
+            if port > 0 and not protocol.startswith(_SERIAL):
+                setup.notes.append(f"If {model.name!r} is on the wire of its port {port}, the props behind it are off.")
+        return []
+    if not any(0 <= start < controller.channels for start in starts):
+        reaches_in = any(
+            start < 0 < start + nodes * model.columns for start, nodes in zip(starts, model.strings, strict=True)
+        )
+        if reaches_in or named == controller.name:
+            setup.leave_out(model.name, _ELSEWHERE)
+        return []
+    if reason := _why_not(model):
+        setup.leave_out(model.name, reason)
+        return []
+    return starts
 
 
 def _choose(controllers: list[Controller], wanted: str | None, path: Path) -> Controller:
@@ -63,26 +105,27 @@ def _choose(controllers: list[Controller], wanted: str | None, path: Path) -> Co
         return controllers[0]
     if wanted is not None:
         if normal_name(wanted) not in by_name:
-            raise Error(f"{path} has no controller {wanted!r}. {suggest(wanted, by_name)}")
+            raise Error(f"{path} has no controller {wanted!r}. {suggest(wanted, list(by_name)[:_MOST_LISTED])}")
         return by_name[normal_name(wanted)]
     if not controllers:
         raise Error(f"{path} has no controller. Add one in xLights, with the protocol DDP.")
-    rows = "".join(f"\n  {each.name!r}: {each.protocol[:40]!r}, {each.channels:,} channels" for each in controllers)
-    raise Error(f"The show has several controllers. Choose one with --controller:{rows}")
+    raise SeveralControllers(controllers)
 
 
-def _why_not(model: Model) -> str | None:
+def _why_not(model: Model) -> Reason | None:
     port, protocol = model.port_and_protocol
-    if protocol.startswith(_SERIAL) or (model.kind == "Dmx" and not protocol):
-        return "is for DMX or another serial port"
+    # A prop of pixels is often left with a serial protocol that it never had a port for.
+    has_pixels = model.has_nodes and model.columns > 1 and model.kind not in ("Image", "Label")
+    if (protocol.startswith(_SERIAL) and (port > 0 or not has_pixels)) or (model.kind == "Dmx" and not protocol):
+        return Reason("is for DMX or another serial port", _KEEP_A_CONTROLLER)
     if "matrix" in protocol:
-        return "is a panel or a screen"
-    if port < 1:
-        return "has no port in xLights"
-    if model.connection.whole("SmartRemote"):
-        return "is behind a smart receiver"
+        return Reason("is a panel or a screen", _KEEP_A_CONTROLLER)
+    if port < 1 and not has_pixels:
+        return _NO_PIXELS
+    if port > 0 and model.connection.whole("SmartRemote"):
+        return SMART_RECEIVER
     if model.columns not in (1, 3, 4, 5):
-        return "has nodes of a size that no pixel has"
+        return Reason("has nodes of a size that no pixel has", "Choose another string type in xLights.")
     return None
 
 
@@ -104,7 +147,7 @@ def _options(model: Model) -> dict[str, Any]:
 
 def _strings(model: Model, starts: list[int], controller: Controller) -> list[String]:
     port, protocol = model.port_and_protocol
-    options = Options(protocol or "ws2811")
+    options = Options(protocol) if protocol and not protocol.startswith(_SERIAL) else Options()
     if (settings := controller.settings).text("FullxLightsControl").upper() == "TRUE":
         brightness = settings.whole("DefaultBrightnessUnderFullControl", default=100) / 100
         options = replace(
@@ -117,18 +160,25 @@ def _strings(model: Model, starts: list[int], controller: Controller) -> list[St
     for wire in range(wires):
         part = slice(wire * joined, (wire + 1) * joined if wire < wires - 1 else None)
         leds = sum(model.strings[part]) * options.group
-        strings += [String(port - 1 + wire, min(starts[part]), leds, model.columns, options)] * (leds > 0)
+        start, own_port = min(starts[part]), port - 1 + wire if port > 0 else None
+        if leds > 0:
+            strings.append(String(own_port, start, leds, model.columns, options, rank=start))
     return strings
 
 
-def _within(prop: Prop, setup: ControllerSetup) -> Prop:
+def _within(model: Model, strings: list[String], setup: ControllerSetup) -> Prop:
     """Without the strings that start on other controllers."""
-    ours = [0 <= string.start < setup.channels for string in prop.strings]
-    strings = [_cut(string, setup.channels) for string in compress(prop.strings, ours)]
-    if strings != prop.strings:
-        setup.notes.append(f"{prop.name!r} reaches beyond the controller's channels, so some of its LEDs stay dark.")
-    places = None if prop.places is None else prop.places[np.repeat(ours, [string.pixels for string in prop.strings])]
-    return Prop(prop.name, strings, places)
+    ours = [0 <= string.start < setup.channels for string in strings]
+    cut = [_cut(string, setup.channels) for string in compress(strings, ours)]
+    if cut != strings:
+        setup.notes.append(f"{model.name!r} reaches beyond the controller's channels, so some of its LEDs stay dark.")
+    return Prop(model.name, cut, partial(_places, model, ours, [string.pixels for string in strings]))
+
+
+def _places(model: Model, ours: list[bool], pixels: list[int]) -> Places | None:
+    """Not for the little that we may have of a huge model."""
+    places = places_of(model) if sum(pixels) <= 100 * sum(compress(pixels, ours)) else None
+    return None if places is None else places[np.repeat(ours, pixels)]
 
 
 def _cut(string: String, channels: int) -> String:
@@ -140,39 +190,44 @@ def _cut(string: String, channels: int) -> String:
     return replace(string, leds=leds, options=replace(options, end_nulls=options.end_nulls + string.leds - leds))
 
 
-def _follow_ports(setup: ControllerSetup, given: dict[Prop, set[str]], controller: Attributes) -> None:
+def _follow_ports(setup: ControllerSetup, given: dict[Prop, set[str]], controller: Controller) -> None:
     """On a port, models follow each other by their channels, and one that overlaps the one before is left out."""
     ports: dict[int, list[tuple[Prop, int]]] = defaultdict(list)
     for prop in setup.props:
         for index, string in enumerate(prop.strings):
-            ports[string.port].append((prop, index))
+            if string.port is not None:
+                ports[string.port].append((prop, index))
     shadows = set()
-    for members in ports.values():
-        earlier: list[String] = []
-        for prop, index in sorted(members, key=lambda m: ((s := m[0].strings[m[1]]).start, -s.stop)):
-            string = prop.strings[index]
-            if prop in shadows or (earlier and string.start < earlier[-1].stop):
+    for places in ports.values():
+        members: dict[tuple[Prop, int], Member] = {}
+        end = 0
+        for prop, index in sorted(places, key=lambda place: ((s := place[0].strings[place[1]]).start, -s.stop)):
+            if prop in shadows or prop.strings[index].start < end:
                 shadows.add(prop)
-                continue
-            if earlier:
-                options = replace(string.options, **_inherited(string, given[prop], earlier, controller))
-                string = prop.strings[index] = replace(string, options=options, leds=string.pixels * options.group)
-            earlier.append(string)
-    for prop in [prop for prop in setup.props if prop in shadows]:
-        setup.props.remove(prop)
-        setup.leave_out(prop.name, "has the channels of another model on its port")
+            else:
+                members[prop, index], end = Member(prop, prop.strings[index], given[prop]), prop.strings[index].stop
+        strings = as_uploaded(list(members.values()), controller.settings, setup) if members else []
+        for (prop, index), string in zip(members, strings, strict=True):
+            prop.strings[index] = string
+    _leave_out(setup, shadows)
 
 
-def _inherited(string: String, given: set[str], earlier: list[String], controller: Attributes) -> dict[str, Any]:
-    """The options that xLights' upload takes from the `earlier` strings of the port."""
-    vendor, before = controller.text("Vendor"), earlier[-1].options
-    if vendor not in _JOINING_VENDORS:
-        return {}
-    agrees = all(key in _JOINED and getattr(string.options, key) == getattr(before, key) for key in given)
-    if agrees and string.start == earlier[-1].stop and not (before.reverse or before.end_nulls or before.zigzag > 1):
-        source, keys = before, _JOINED
-    elif vendor == "Falcon" and controller.text("Model").endswith(("V4", "V5")):
-        source, keys = before, {"order", "reverse", "group"}
-    else:
-        source, keys = earlier[0].options, {"order", "reverse", "brightness", "gamma"}
-    return {key: getattr(source, key) for key in keys - given}
+def _drop_shadows(setup: ControllerSetup) -> None:
+    """A model without a port that only repeats others' channels is another view of their LEDs."""
+    if all(prop.strings[0].port is not None for prop in setup.props):
+        return
+    is_used, shadows = np.zeros(min(setup.channels, MAX_CHANNELS), bool), set()
+    by_right = sorted(setup.props, key=lambda prop: (prop.strings[0].port is None, -sum(s.leds for s in prop.strings)))
+    for prop in by_right:
+        spans = [is_used[string.start : string.stop] for string in prop.strings]
+        if prop.strings[0].port is None and all(span.all() for span in spans):
+            shadows.add(prop)
+        for span in spans:
+            span[:] = True
+    _leave_out(setup, shadows)
+
+
+def _leave_out(setup: ControllerSetup, shadows: set[Prop]) -> None:
+    for prop in filter(shadows.__contains__, setup.props):
+        setup.leave_out(prop.name, _SHADOW)
+    setup.props = [prop for prop in setup.props if prop not in shadows]

@@ -12,7 +12,7 @@ from ..schema import MAX_PIXELS
 from .xlights_networks import Controller
 from .xml_file import Attributes, read_xml
 
-_MAX_STRINGS = 10_000
+_MAX_STRINGS, _MAX_STRINGS_OF_A_SHOW = 10_000, 100_000
 #: The names of a kind's sizes in new files. Old ones call them parm1, parm2 and parm3.
 _SIZE_NAMES = {
     "Arches": ("NumArches", "NodesPerArch", "LightsPerNode"),
@@ -44,12 +44,12 @@ class Unusable(Exception):
 
 
 class Model:
-    def __init__(self, element: Element, notes: list[str]) -> None:
+    def __init__(self, element: Element) -> None:
         self.element, self.name = element, element.get("name", "").strip()
-        self.keys = Attributes(element, self.name, notes)
-        self.connection = Attributes(element.find("ControllerConnection"), self.name, notes)
+        self.keys = Attributes(element, self.name)
+        self.connection = Attributes(element.find("ControllerConnection"), self.name)
         shown_as = self.keys.text("DisplayAs")
-        self.kind = next((kind for kind in ("Dmx", "Tree", "Matrix") if kind in shown_as), shown_as)
+        self.kind = next((kind for kind in ("Dmx", *_STRANDED) if kind.lower() in shown_as.lower()), shown_as)
         self.node_type = self.keys.text("StringType", default="RGB Nodes")
 
     @property
@@ -87,6 +87,8 @@ class Model:
         cells = dict(reversed([(node - 1, (column, row)) for node, row, column in self._cells() if node > 0]))
         if not cells:
             raise Unusable("an empty grid")
+        if max(max(map(abs, place)) for place in cells.values()) > MAX_PIXELS:
+            raise Unusable("a grid that cannot be read")
         return cells
 
     @cached_property
@@ -173,11 +175,11 @@ def _checked(strings: int, nodes: int) -> int:
     return strings
 
 
-def read_models(path: Path, notes: list[str]) -> list[Model]:
+def read_models(path: Path) -> list[Model]:
     if (models := read_xml(path).find("models")) is None:
         raise Error(f"{path} has no <models>. Is it xLights' layout?")
     # Of two with one name, the later replaces the earlier.
-    return list({model.name: model for model in (Model(each, notes) for each in models.findall("model"))}.values())
+    return list({model.name: model for model in map(Model, models.findall("model"))}.values())
 
 
 class StartChannels:
@@ -186,7 +188,10 @@ class StartChannels:
     def __init__(self, models: Sequence[Model], controllers: Sequence[Controller]) -> None:
         self._models = {model.name: model for model in models}
         self._controllers = {controller.name: controller for controller in controllers}
-        self._universes = [universe for controller in controllers for universe in controller.universes]
+        #: By address, or "" for any, and number. Of two alike, the first counts.
+        universes = reversed([universe for controller in controllers for universe in controller.universes])
+        self._universes = {(address, str(u.number)): u.start for u in universes for address in ("", u.address)}
+        self._strings = 0
         self._starts: dict[Model, list[int] | Unusable] = {}
 
     def of(self, model: Model) -> list[int]:
@@ -219,6 +224,9 @@ class StartChannels:
         return [text for text in self._spellings(model) if text.startswith(("@", "<", ">"))]
 
     def _work_out(self, model: Model) -> list[int]:
+        self._strings += len(model.strings)
+        if self._strings > _MAX_STRINGS_OF_A_SHOW:
+            raise Error(f"The show has more than {_MAX_STRINGS_OF_A_SHOW:,} strings. Is it damaged?")
         starts = [self._channel(model, text) for text in self._spellings(model)]
         for nodes in model.strings[len(starts) - 1 : -1]:
             starts.append(starts[-1] + (nodes + model.spare_nodes) * model.columns)
@@ -236,8 +244,7 @@ class StartChannels:
             base = self._controllers[target].start
         elif sign == "#":
             address, _, number = (part.strip() for part in target.rpartition(":"))
-            matching = (u for u in self._universes if str(u.number) == number and address in ("", u.address))
-            base = next((universe.start for universe in matching), None)
+            base = self._universes.get((address, number))
         elif sign in "@<>" and (other := self._models.get(target)):
             if isinstance(starts := self._starts[other], Unusable):
                 raise Unusable("a start channel that depends on a model which cannot be placed")

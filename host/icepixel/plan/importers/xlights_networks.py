@@ -1,5 +1,6 @@
 """The controllers in xlights_networks.xml, and the channels that each has."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +12,7 @@ from .xml_file import Attributes, read_xml
 
 _INPUTS = {"ddp": "ddp", "e131": "sacn", "artnet": "artnet", "opc": "opc"}
 _BY_UNIVERSE = ("sacn", "artnet")
-_MAX_UNIVERSES = 64_000
+_MAX_UNIVERSES = 128_000
 
 
 class Universe(NamedTuple):
@@ -30,10 +31,8 @@ class Controller:
     settings: Attributes
     keeps_channel_numbers: bool = False
     universes: list[Universe] = field(default_factory=list)
-
-    @property
-    def channels(self) -> int:
-        return sum(universe.channels for universe in self.universes)
+    #: Of all of them.
+    channels: int = 0
 
     @property
     def problem(self) -> str | None:
@@ -50,41 +49,51 @@ class Controller:
     def input(self) -> tuple[str, dict[str, Any]]:
         name = "ddp" if self.problem else _INPUTS[self.protocol.lower()]
         if name in _BY_UNIVERSE and self.universes:
-            given = {universe.number: universe.channels for universe in self.universes}
-            *others, last = sizes = [given.get(number, 0) for number in range(min(given), max(given) + 1)]
-            alike = len(set(others)) <= 1 and last <= sizes[0]
-            return name, {"universe": min(given), "channels": sizes[0] if alike else sizes}
-        return name, {"offset": self.start} if self.keeps_channel_numbers and self.start else {}
+            return name, universe_keys({universe.number: universe.channels for universe in self.universes})
+        return name, {"offset": self.start * self.keeps_channel_numbers} if self.start else {}
 
 
-def read_controllers(path: Path, notes: list[str]) -> list[Controller]:
+def universe_keys(channels: dict[int, int]) -> dict[str, Any]:
+    """For an input, from each universe's size."""
+    *others, last = sizes = [channels.get(number, 0) for number in range(min(channels), max(channels) + 1)]
+    alike = len(set(others)) <= 1 and last <= sizes[0]
+    return {"universe": min(channels), "channels": sizes[0] if alike else sizes}
+
+
+def read_controllers(path: Path) -> list[Controller]:
     root = read_xml(path)
     if root.tag != "Networks":
         raise Error(f"{path} is no list of xLights' controllers: it starts with <{root.tag[:40]}>, not <Networks>.")
     controllers: list[Controller] = []
+    uses, universes = Counter[str](), 0
 
     def begin(name: str, protocol: str, settings: Attributes) -> None:
         start = controllers[-1].start + controllers[-1].channels if controllers else 0
-        taken, stem, number = {controller.name for controller in controllers}, name, 1
-        while name in taken:
-            name = f"{stem} {(number := number + 1)}"
+        stem = name
+        while name in uses:
+            uses[stem] += 1
+            name = f"{stem} {uses[stem]}"
+        uses[name] = 1
         controllers.append(Controller(name, protocol, start, settings))
 
     def add(network: Element) -> None:
+        nonlocal universes
         controller = controllers[-1]
-        keys, start = Attributes(network, controller.name, notes), controller.start + controller.channels
+        keys, start = Attributes(network, controller.name), controller.start + controller.channels
         controller.keeps_channel_numbers = bool(keys.whole("KeepChannelNumbers"))
-        size, count = max(0, keys.whole("MaxChannels")), keys.whole("NumUniverses", default=1)
-        if len(controller.universes) + count > _MAX_UNIVERSES:
-            raise Error(f"{path}: {controller.name!r} has more than {_MAX_UNIVERSES:,} universes. Is it damaged?")
+        size, count = max(0, keys.whole("MaxChannels")), max(0, keys.whole("NumUniverses", default=1))
+        if (universes := universes + max(1, count)) > _MAX_UNIVERSES:
+            raise Error(f"{path} has more than {_MAX_UNIVERSES:,} universes. Is it damaged?")
         first = keys.whole("BaudRate") if keys.text("BaudRate").strip().isdigit() else 0
         controller.universes += [
             Universe(keys.text("ComPort"), first + n, start + n * size, size) for n in range(count)
         ]
+        controller.channels += count * size
+        controller.settings.notes += keys.notes
 
     following = None
     for element in root:
-        keys = Attributes(element, element.get("Name", ""), notes)
+        keys = Attributes(element, element.get("Name", ""))
         if element.tag == "Controller":
             begin(keys.text("Name").strip() or "Unnamed", keys.text("Protocol", "Type"), keys)
             for network in element.findall("network"):

@@ -12,9 +12,15 @@ _ON_A_LINE = ("Single Line", "Arches", "Candy Canes", "Icicles")
 
 def places_of(model: Model) -> Places | None:
     """In the order of its channels. None in files from before xLights had world coordinates."""
-    keys, count = model.keys, sum(model.strings)
-    if not keys.has("WorldPosX"):
+    if not model.keys.has("WorldPosX"):
         return None
+    with np.errstate(all="ignore"):
+        places = _places(model)
+    return None if places is None else np.where(np.abs(places).max(axis=1, keepdims=True) < 1e15, places, np.nan)
+
+
+def _places(model: Model) -> Places | None:
+    keys, count = model.keys, sum(model.strings)
     origin = np.array([keys.real("WorldPosX"), keys.real("WorldPosY")])
     scale = np.array([keys.real("ScaleX", default=1), keys.real("ScaleY", default=1)])
     if model.kind in _ON_A_LINE:

@@ -15,6 +15,7 @@ from ...errors import Error
 
 MAX_BYTES = 64 * 2**20
 _MAX_ELEMENTS = 1_000_000
+_MOST_NOTES = 5
 _NAME = r"[^\s<>/=\"'!?]++"
 _ATTRIBUTE = re.compile(rf"""\s*+({_NAME})\s*+=\s*+(?:"([^"]*+)"|'([^']*+)')""")
 _TAG = re.compile(rf"<(?P<closes>/?)(?P<name>{_NAME})(?P<attributes>(?:{_ATTRIBUTE.pattern})*+)\s*+(?P<empty>/?)>")
@@ -67,9 +68,11 @@ def read_xml(path: Path) -> Element:
 class Attributes:
     """An element's attributes, with numbers read as xLights reads them: as far as they make sense."""
 
-    def __init__(self, element: Element | None, owner: str = "", notes: list[str] | None = None) -> None:
+    def __init__(self, element: Element | None, owner: str = "") -> None:
         self._values = {} if element is None else element.attrib
-        self._owner, self._notes = owner, [] if notes is None else notes
+        self._owner = owner
+        #: Of numbers that were read, and made only partly sense.
+        self.notes: list[str] = []
 
     def text(self, *names: str, default: str = "") -> str:
         """The first of `names` that is there."""
@@ -77,6 +80,9 @@ class Attributes:
 
     def has(self, *names: str) -> bool:
         return any(name in self._values for name in names)
+
+    def names_set(self) -> list[str]:
+        return [name for name, value in self._values.items() if value.strip().lower() not in ("", "0", "false")]
 
     def whole(self, *names: str, default: int = 0) -> int:
         return int(self._number(r"\s*[-+]?\d{1,12}", r"(\.0*)?\s*", names, default))
@@ -90,5 +96,6 @@ class Attributes:
         value = float(found[0]) if found else 0
         if text and not (found and re.fullmatch(harmless_rest, text[found.end() :])):
             note = f"{self._owner!r} has {names[0]} = {text[:40]!r}, which counts as {value:g}, as it does in xLights."
-            self._notes += [note] * (note not in self._notes)
+            if len(self.notes) < _MOST_NOTES and note not in self.notes:
+                self.notes.append(note)
         return value
