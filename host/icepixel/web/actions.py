@@ -52,6 +52,11 @@ class Action(Table):
         raise NotImplementedError
 
 
+class CheckToken(Action):
+    def run(self, service: Service) -> None:
+        pass
+
+
 class Scan(Action):
     def run(self, service: Service) -> None:
         service.engine.scan()
@@ -151,6 +156,7 @@ class Brightness(Action):
 
 
 ACTIONS: dict[str, type[Action]] = {
+    "token": CheckToken,
     "scan": Scan,
     "health": Health,
     "blink": Blink,

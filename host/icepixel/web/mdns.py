@@ -2,10 +2,11 @@
 
 import ipaddress
 import logging
+from collections.abc import Callable
 
-import ifaddr
 import zeroconf
 
+from ..inputs.sockets import own_networks
 from ..plan.listeners import Address, parse_address
 from ..show.light.light import Light
 from ..show.service import Service
@@ -20,7 +21,7 @@ _log = logging.getLogger("icepixel")
 class Announcer:
     """Follows the file and the computer's addresses, which may both change. On loopback it sends nothing."""
 
-    def __init__(self, service: Service, page: Address) -> None:
+    def __init__(self, service: Service, page: Callable[[], Address]) -> None:
         self._service, self._page = service, page
         self._zeroconf: zeroconf.Zeroconf | None = None
         self._announced: object = None
@@ -35,7 +36,7 @@ class Announcer:
         try:
             light = self._service.light
             addresses = self._addresses(light) if light else []
-            if (wanted := (light and light.store.mac, addresses)) != self._announced:
+            if (wanted := (light and light.store.mac, addresses, self._page())) != self._announced:
                 self._withdraw()
                 if light and addresses:
                     self._announce(light, addresses)
@@ -48,26 +49,19 @@ class Announcer:
 
     def _addresses(self, light: Light) -> list[str]:
         """Those at which a client on the same network would be let in."""
-        hosts = {self._page.host, parse_address(light.receiver.settings.listen).host}
+        hosts = {self._page().host, parse_address(light.receiver.settings.listen).host}
         if any(ipaddress.ip_address(host).is_loopback for host in hosts):
             return []
         allow = light.receiver.plan.inputs.allow
-        allowed = [ipaddress.ip_network(text) for text in (["0.0.0.0/0"] if allow is None else allow)]
-        found = (ip for adapter in ifaddr.get_adapters() for ip in adapter.ips if ip.is_IPv4)
-        return sorted(
-            str(own.ip)
-            for own in {ipaddress.IPv4Interface((ip.ip, ip.network_prefix)) for ip in found}
-            if not own.is_loopback
-            and hosts <= {"0.0.0.0", "::", str(own.ip)}
-            and any(network.version == 4 and network.overlaps(own.network) for network in allowed)
-        )
+        networks = own_networks(None if allow is None else [ipaddress.ip_network(text) for text in allow])
+        return sorted({own for addresses in networks.values() for own in addresses if hosts <= {"0.0.0.0", "::", own}})
 
     def _announce(self, light: Light, addresses: list[str]) -> None:
         self._zeroconf = zeroconf.Zeroconf(interfaces=addresses)
         service = zeroconf.ServiceInfo(
             _TYPE,
             f"{light.host_name.removesuffix('.local')}.{_TYPE}",
-            port=self._page.port,
+            port=self._page().port,
             properties={"mac": light.store.mac},
             server=f"{light.host_name}.",
             parsed_addresses=addresses,
