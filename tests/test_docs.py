@@ -74,7 +74,7 @@ def test_the_chip_table_is_the_drivers():
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(schema, "installation-file"), (listeners, "shows"), (rig_file, "virtual-boards")]
+    ("module", "name"), [(schema, "installation-file"), (listeners, "installation-file"), (rig_file, "virtual-boards")]
 )
 def test_every_key_is_documented(module, name):
     tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
@@ -84,7 +84,7 @@ def test_every_key_is_documented(module, name):
 
 def test_every_fault_and_action_is_documented():
     assert set(_MESSAGES) <= {row[0] for row in rows("gen2")}
-    assert {f"/api/{name}" for name in ACTIONS | SETUP_ACTIONS} <= {row[0] for row in rows("web")}
+    assert {f"/api/{name}" for name in ACTIONS | SETUP_ACTIONS} <= {row[0] for row in rows("http")}
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)

@@ -112,12 +112,12 @@ def served(tmp_path):
         ("strip", {"strip": "s0", "keys": {"leds": 100_000}}, "at most"),
         ("strip", {"strip": "s0", "keys": {"leds": 10**30}}, "leds"),
         ("strip", {"strip": "s0", "keys": {"after": "s0"}}, "after"),
-        ("strip", {"strip": "s0", "keys": {"ledmap": "/etc/passwd"}}, "keys"),
+        ("strip", {"strip": "s0", "keys": {"ledmap": "/etc/passwd"}}, "a path within"),
         ("try", {"strip": "s0", "keys": {}, "led": 100_000}, "at most"),
         ("remove", {"strip": "s9"}, "no strip 's9'"),
         ("move", {"strip": "s0", "by": -1}, "first strip already"),
         ("input", {"input": "sacn", "keys": {"listen": "everywhere"}}, "no address to listen on"),
-        ("input", {"input": "ddp", "keys": {"folder": "../.."}}, "plain name"),
+        ("input", {"input": "fpp", "keys": {"folder": "../.."}}, "plain name"),
     ],
 )
 def test_a_bad_edit_changes_nothing(served, action, body, complaint):

@@ -1,55 +1,31 @@
 """The actions that set up plain strips and inputs."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from icepixel_common.userfile import Name, Table
+from icepixel_common.userfile import Name
 
-from ..errors import BadValue
 from ..plan.listeners import INPUT_NAMES
-from ..plan.rewiring import move_strip, put_strip, remove_strip
-from ..plan.toml_text import remove_table, set_keys
+from ..plan.rewiring import move_strip
+from ..plan.tables import put_table
 from ..show.service import Service
 from ..show.trial import TrialRequest
-from .actions import Action, NewName
+from .actions import Action
+from .table_edit import Keys, check_keys
 
 
-class StripKeys(Table):
-    """As in the file, whose loader checks their ranges. Null removes a key."""
-
-    name: NewName | None = None
-    board: Name | None = None
-    port: int | None = None
-    after: Name | None = None
-    chip: str | None = None
-    leds: int | None = None
-    order: str | None = None
-    reverse: bool | None = None
-    channel: int | None = None
-    group: int | None = None
-    zigzag: int | None = None
-    brightness: float | None = None
-    gamma: float | None = None
-    supply: Name | None = None
+def _strip_keys(keys: Keys) -> Keys:
+    check_keys("strip", keys)
+    return keys
 
 
 class PutStrip(Action):
     strip: Name | None = None
-    keys: StripKeys
-
-    def edit(self, text: str) -> str:
-        return put_strip(text, self.strip, self.keys.model_dump(exclude_unset=True))
+    keys: Annotated[Keys, AfterValidator(_strip_keys)]
 
     def run(self, service: Service) -> None:
-        self._check_name(service)
-        service.file.save(self.edit)
-
-    def _check_name(self, service: Service) -> None:
-        if self.keys.name is None and (self.strip is None or "name" in self.keys.model_fields_set):
-            raise BadValue("A strip needs a name.")
-        if self.keys.name != self.strip and self.keys.name in service.file.plan.names:
-            raise BadValue(f"The name {self.keys.name!r} is taken. Choose another.")
+        service.file.save(lambda text: put_table(text, "strip", self.strip, self.keys))
 
 
 class TryStrip(PutStrip):
@@ -61,9 +37,7 @@ class TryStrip(PutStrip):
     seconds: float = Field(default=300, gt=0, le=600)
 
     def run(self, service: Service) -> None:
-        self._check_name(service)
-        keys = self.keys.model_dump(exclude_unset=True)
-        service.file.try_out(TrialRequest(self.strip, keys, self.led, self.colour), self.seconds)
+        service.file.try_out(TrialRequest(self.strip, self.keys, self.led, self.colour), self.seconds)
 
 
 class EndTrial(Action):
@@ -75,7 +49,7 @@ class RemoveStrip(Action):
     strip: Name
 
     def run(self, service: Service) -> None:
-        service.file.save(lambda text: remove_strip(text, self.strip))
+        service.file.save(lambda text: put_table(text, "strip", self.strip, None))
 
 
 class MoveStrip(Action):
@@ -86,31 +60,18 @@ class MoveStrip(Action):
         service.file.save(lambda text: move_strip(text, self.strip, self.by))
 
 
-def _beside_the_file(folder: str) -> str:
-    # Uploads need no token, so the page must not be able to point them at just any folder.
-    if not folder.replace("-", "").replace("_", "").isalnum():
-        raise ValueError("must be a plain name here. Any other folder can be written into the file by hand.")
-    return folder
-
-
-class InputKeys(Table):
-    listen: str | None = None
-    offset: int | None = None
-    priority: int | None = None
-    universe: int | None = None
-    channels: int | None = None
-    folder: Annotated[str, AfterValidator(_beside_the_file)] | None = None
-
-
 class PutInput(Action):
     input: Literal[INPUT_NAMES]  # type: ignore[valid-type]
     #: Null removes the input.
-    keys: InputKeys | None
+    keys: Keys | None
+
+    @model_validator(mode="after")
+    def _has_known_keys(self) -> Self:
+        check_keys(f"input.{self.input}", {key: value for key, value in (self.keys or {}).items() if value is not None})
+        return self
 
     def run(self, service: Service) -> None:
-        place = ("input", self.input)
-        values = None if self.keys is None else self.keys.model_dump(exclude_unset=True)
-        service.file.save(lambda text: remove_table(text, place) if values is None else set_keys(text, place, values))
+        service.file.save(lambda text: put_table(text, f"input.{self.input}", None, self.keys))
 
 
 SETUP_ACTIONS: dict[str, type[Action]] = {
