@@ -18,3 +18,11 @@ def chromium(executable=CHROMIUM):
             yield browser
         finally:
             browser.close()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def go_to(page, view):
+    page.get_by_role("link", name=view, exact=True).click()

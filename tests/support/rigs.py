@@ -34,9 +34,9 @@ def virtual_board(kind, strips=(), trace=None, **keys):
     return VirtualBoard(SimulatedFpga(file, library(), trace) if kind == "sim" else ModelFpga(file, real_time=False))
 
 
-def attach(usb, serial, product="iCEBreaker V1.0e", system="linux"):
+def attach(usb, serial, product="iCEBreaker V1.0e", system="linux", strip=None):
     """A board that the driver takes for a real one."""
-    board = virtual_board("model", [plain(0)])
+    board = virtual_board("model", strip or [plain(0)])
     board.usb.serial, board.usb.product, board.usb.system = serial, product, system
     usb.append(board.usb)
     return board

@@ -35,7 +35,7 @@ def press_on(page, label, key="Enter"):
 
 def test_scan_blink_and_name_a_strip_by_keyboard_alone(page, tmp_path):
     with serving(tmp_path, [plain(1)], rig={"strip": [gen2(3, 5, fixed_id="10110"), plain(1)]}) as served:
-        page.goto(served.url)
+        page.goto(f"{served.url}/#strips")
         expect(page.locator(".strip")).to_have_count(1)
         press_on(page, "Scan for strips")
         expect(page.locator(".unnamed")).to_contain_text("10110")
@@ -85,7 +85,7 @@ def test_122880_pixels_are_drawn(page, tmp_path):
 
 def test_a_break_is_marked_at_its_led(page, tmp_path):
     with serving(tmp_path, [gen2(0, 10, fixed_id="1" * 10, name="roof", reverse=True)]) as served:
-        page.goto(served.url)
+        page.goto(f"{served.url}/#strips")
         served.site.boards["a"].rig.strips[0].dead_after = 7
         page.get_by_role("button", name="Count LEDs").click()
         expect(page.locator(".strip")).to_contain_text("7 of 10 LEDs answer. Check LED 8.")
@@ -100,9 +100,9 @@ def test_names_full_of_markup_stay_text(page, tmp_path):
     tables = {"supply": [{"name": markup, "limit_ma": 100}], "input": {"sacn": ANY_PORT, "timeout_s": 600}}
     with serving(tmp_path, [plain(0, name=markup)], **tables) as served:
         served.send("sacn", sacn(1, bytes(36), name=markup.encode()))
-        page.goto(served.url)
+        page.goto(f"{served.url}/#strips")
         page.get_by_role("button", name="Edit").click()
-        for place in (".strip .name", "#supplies", "#summary", "#editor h2"):
+        for place in (".strip .name", "#supplies", "#summary", "#editor h2", "#setup"):
             expect(page.locator(place)).to_contain_text(markup)
         assert page.locator("img, b").count() == 0 and page.title() == "icepixel"
 

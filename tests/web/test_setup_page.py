@@ -1,19 +1,16 @@
 """Setting up plain strips in Chromium, and finding one among hundreds."""
 
 import re
-import threading
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 
 import pytest
 from playwright.sync_api import expect
 
-from icepixel.cli import serve
-from icepixel.plan.listeners import DEFAULT_PORTS
+from tests.support.browser import go_to, press
 from tests.support.rigs import gen2, plain, write_toml
+from tests.support.running import running
 from tests.support.senders import ddp, sacn
-from tests.support.serving import ANY_PORT, Served, serving
+from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import all_shown, wait_until
 
 
@@ -21,31 +18,14 @@ from tests.support.sites import all_shown, wait_until
 def new_server(tmp_path, monkeypatch):
     """`icepixel serve` without a file, for a board with 12 LEDs on port 2."""
     rig = write_toml(tmp_path / "rig.toml", strip=[plain(2, 12)])
-    stop, started = threading.Event(), []
     monkeypatch.setenv("ICEPIXEL_BOARD", f"model://{rig}")
-    for name in DEFAULT_PORTS:
-        monkeypatch.setitem(DEFAULT_PORTS, name, 0)
-    monkeypatch.setattr(serve, "_stop_signal", lambda: nullcontext(stop))
-    monkeypatch.setattr(serve, "_announce", lambda *running: started.append(running))
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(serve.serve, tmp_path / "site.toml")
-        try:
-            wait_until(lambda: started or running.done())
-            with (served := Served(*started[0])).udp:
-                yield served
-        finally:
-            stop.set()
-            running.result()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    with running(tmp_path / "site.toml") as served:
+        yield served
 
 
 def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
     [leds] = new_server.site.boards["board1"].rig.strips
-    page.goto(new_server.url)
-    expect(page.locator("#welcome")).to_contain_text("Press Add a strip")
+    page.goto(f"{new_server.url}/#strips")
 
     press(page, "Add a strip")
     page.get_by_label("Name").fill("door")
@@ -58,33 +38,35 @@ def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
         wait_until(lambda c=colour: (leds.shown[:4] > 0).tolist() == [[c == "Red", c == "Green", False]] * 4)
         press(page, colour)
     expect(page.get_by_label("Colour order")).to_have_value("GRB")
-    press(page, "Save to file")
-    expect(page.locator("#welcome")).to_be_hidden()
+    press(page, "Save")
+    expect(page.locator("#next")).to_contain_text("protect the power supply")
 
     press(page, "Add a strip")
     page.get_by_label("Name").fill("window")
     page.get_by_role("combobox", name="Port", exact=True).select_option("2")
-    expect(page.get_by_label("Place in the chain")).to_have_value("door")
+    expect(page.get_by_label("Place in the chain")).to_have_value('"door"')
     press(page, "Find the length")
     press(page, "+10")
     wait_until(lambda: leds.shown[4:].any(axis=1).all() and not leds.shown.all(axis=1).any())
     for _ in range(7):
         press(page, "−1")
     wait_until(lambda: leds.shown[10].all() and not leds.shown[11].any())
-    press(page, "+1")
+    page.get_by_label("LED that blinks").fill("8")  # with no Enter
     wait_until(lambda: leds.shown.all(axis=1).tolist() == [False] * 11 + [True])
     press(page, "That is the last")
-    press(page, "Save to file")
+    press(page, "Save")
     expect(page.locator(".strip .channels")).to_have_text(["Channels 1–12", "Channels 13–36"])
     expect(page.locator(".port h3")).to_have_text("Port 2 · chain")
 
+    go_to(page, "Show")
     page.get_by_label("Test pattern").select_option("red")
     new_server.wait_for_leds([48, 0, 0] * 12)
     page.get_by_label("Test pattern").select_option("")
+    go_to(page, "Setup")
     press(page, "Add an input")
-    page.get_by_label("Protocol").select_option("sACN")
+    press(page, "sACN")
     page.get_by_label("First universe").fill("7")
-    press(page, "Save to file")
+    press(page, "Save")
     expect(page.locator("#inputs")).to_contain_text("this computer only · universe 7")
     new_server.send("sacn", sacn(7, bytes(range(1, 37))))
     new_server.wait_for_leds(range(1, 37))
@@ -105,7 +87,7 @@ def test_the_show_comes_back_however_a_helper_is_left(page, tmp_path, helper, ho
         served.wait_for_leds(b"abcdef")
         tab = page.context.browser.new_page()
         page.goto(served.url)
-        tab.goto(served.url)
+        tab.goto(f"{served.url}/#strips")
         press(tab, "Edit s0")
         press(tab, helper)
         wait_until(lambda: not all_shown(served.site)[3:].any())
@@ -122,7 +104,7 @@ def test_the_show_comes_back_however_a_helper_is_left(page, tmp_path, helper, ho
 
 def test_an_open_helper_renews_its_short_lease(page, tmp_path):
     with serving(tmp_path, [plain(0, 1)]) as served:
-        page.goto(served.url)
+        page.goto(f"{served.url}/#strips")
         press(page, "Edit s0")
         with page.expect_response("**/api/try") as first:
             press(page, "Find the length")
@@ -135,24 +117,25 @@ def test_an_open_helper_renews_its_short_lease(page, tmp_path):
 
 def test_change_move_and_remove(page, tmp_path):
     with serving(tmp_path, [plain(0, 1), plain(1, 2)]) as served:
-        page.on("dialog", lambda dialog: dialog.accept())
-        page.goto(served.url)
-        press(page, "Edit s1")
-        press(page, "Earlier")
-        expect(page.locator(".strip .channels")).to_have_text(["Channels 7–9", "Channels 1–6"])
+        page.goto(f"{served.url}/#strips")
         press(page, "Edit s1")
         page.get_by_text("More", exact=True).click()
         page.get_by_label("Reversed").check()
+        press(page, "Earlier")
+        expect(page.locator(".strip .channels")).to_have_text(["Channels 7–9", "Channels 1–6"])
         page.get_by_label("Colour order").fill("rgx")
-        press(page, "Save to file")
-        expect(page.locator("#editor .error")).to_contain_text("the letters GRB rearranged")
+        press(page, "Save")
+        expect(page.locator("#editor .error")).to_contain_text(re.compile("Strip 's1', Colour order: .*GRB rearranged"))
         page.get_by_label("Colour order").fill("")
-        press(page, "Save to file")
+        press(page, "Save")
+        expect(page.get_by_role("button", name="Edit s1")).to_be_focused()
         press(page, "Edit s0")
         press(page, "Remove")
+        expect(page.get_by_role("link", name="Strips")).to_be_focused()
         expect(page.locator(".strip .name")).to_have_text(["s1"])
         served.send("ddp", ddp(0, b"abcdef"))
         served.wait_for_leds(b"\0\0\0defabc")
+        go_to(page, "Setup")
         press(page, "Change DDP")
         press(page, "Remove")
         wait_until(lambda: "ddp" not in (tmp_path / "site.toml").read_text(encoding="utf-8"))
@@ -164,8 +147,9 @@ def test_a_mistake_in_the_file_is_shown_until_it_is_mended(page, tmp_path):
         text = (path := tmp_path / "site.toml").read_text(encoding="utf-8")
         path.write_text(text.replace("ws2812b", "ws2821b"), encoding="utf-8")
         expect(page.locator("#attention")).to_contain_text("Did you mean 'ws2812b'")
-        path.write_text(text, encoding="utf-8")
+        press(page, "Undo the mistake")
         expect(page.locator("#attention")).to_be_hidden()
+        assert path.read_text(encoding="utf-8") == text
 
 
 def test_a_sender_that_does_not_match_is_pointed_out_and_the_key_changed(page, tmp_path):
@@ -173,9 +157,10 @@ def test_a_sender_that_does_not_match_is_pointed_out_and_the_key_changed(page, t
         page.goto(served.url)
         frame = sacn(1, b"abcdef"), sacn(2, b"ghijkl")
         wait_until(lambda: served.send("sacn", *frame) or "set `channels` = 6" in page.inner_text("#attention"))
+        go_to(page, "Setup")
         press(page, "Change sACN")
         page.get_by_label("Channels in each").fill("6")
-        press(page, "Save to file")
+        press(page, "Save")
         expect(page.locator("#attention")).to_be_hidden()
         served.send("sacn", *frame)
         served.wait_for_leds(b"abcdefghijkl")

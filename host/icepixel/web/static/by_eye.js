@@ -1,9 +1,14 @@
 // Finds a plain strip's length and colour order, from what its owner sees.
 
-import { $ } from "./dom.js";
+import { $, button } from "./dom.js";
 import { openTrial, tryOut } from "./trial.js";
 
 const COLOURS = { R: "Red", G: "Green", B: "Blue", W: "White", C: "Cool white" };
+
+function fill(field, value) {
+  field.value = value;
+  field.dispatchEvent(new Event("input", { bubbles: true }));
+}
 
 export function findLength(request, field) {
   const dialog = $("length");
@@ -13,11 +18,9 @@ export function findLength(request, field) {
     led.value = Math.max(1, number || 1);
     tryOut(dialog, { ...request, led: led.valueAsNumber });
   };
-  for (const button of form.querySelectorAll("[data-step]")) button.onclick = () => light(led.valueAsNumber + Number(button.dataset.step));
-  led.onchange = () => light(led.valueAsNumber);
-  form.onsubmit = () => {
-    field.value = led.value;
-  };
+  for (const step of form.querySelectorAll("[data-step]")) step.onclick = () => light(led.valueAsNumber + Number(step.dataset.step));
+  led.oninput = () => led.validity.valid && tryOut(dialog, { ...request, led: led.valueAsNumber });
+  form.onsubmit = () => fill(field, led.value);
   openTrial(dialog);
   light(field.valueAsNumber);
 }
@@ -29,14 +32,12 @@ export function findOrder(request, usual, field) {
   const ask = (known) => {
     const left = Object.keys(COLOURS).filter((letter) => letters.includes(letter) && !known.includes(letter));
     if (left.length < 2) {
-      field.value = letters.includes("R") ? (known + left.join("")).padEnd(usual.length, "X") : usual;
+      fill(field, letters.includes("R") ? (known + left.join("")).padEnd(usual.length, "X") : usual);
       return dialog.close();
     }
     tryOut(dialog, { ...request, colour: known.length });
     dialog.querySelector(".step").textContent = `Question ${known.length + 1} of ${letters.length - 1}`;
-    const buttons = left.map((letter) =>
-      Object.assign(document.createElement("button"), { type: "button", textContent: COLOURS[letter], onclick: () => ask(known + letter) }),
-    );
+    const buttons = left.map((letter) => button(COLOURS[letter], () => ask(known + letter)));
     dialog.querySelector(".choices").replaceChildren(...buttons);
     buttons[0].focus();
   };

@@ -4,6 +4,14 @@ export const $ = (id) => document.getElementById(id);
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 export const counted = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.filter(Boolean));
+  return element;
+}
+
+export const button = (textContent, onclick) => make("button", { type: "button", textContent, onclick });
+
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
@@ -39,12 +47,20 @@ export async function attempt(dialog, work) {
   }
 }
 
-// What a field says, as the file would have it. An empty one is null, which removes its key.
-export function valueOf(field) {
-  if (field.type === "checkbox") return field.checked;
-  if (field.value.trim() === "") return null;
-  return field.type === "number" ? field.valueAsNumber : field.value.trim();
+// Marked busy rather than disabled, which would take the focus away.
+export async function whileBusy(element, work) {
+  if (element.ariaBusy === "true") return;
+  element.ariaBusy = true;
+  await work();
+  element.ariaBusy = false;
 }
 
-// Only what differs goes to the file, so that it stays as short as its owner wrote it.
-export const changes = (before, now) => Object.fromEntries(Object.entries(now).filter(([key, value]) => value !== (before[key] ?? null)));
+// Resolves to the value of the pair that is pressed, or to "".
+export function ask(question, pairs) {
+  const dialog = $("question");
+  dialog.returnValue = "";
+  dialog.querySelector("h2").textContent = question;
+  dialog.querySelector(".answers").replaceChildren(...pairs.map(([textContent, value]) => make("button", { textContent, value })));
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue)));
+}

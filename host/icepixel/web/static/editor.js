@@ -1,108 +1,113 @@
-// The dialog that adds a strip, names one, or changes it.
+// The form of a strip: what it needs beyond the schema's fields.
 
 import { act } from "./api.js";
 import { findLength, findOrder } from "./by_eye.js";
-import { $, attempt, changes, setOptions, valueOf } from "./dom.js";
+import { button, make } from "./dom.js";
+import { TableForm, suggestMatrix } from "./form.js";
 import { titleOf } from "./lists.js";
+import { save, site, take } from "./site.js";
 
 const PORTS = [...Array(15).keys()];
-const DEFAULTS = { reverse: false, channel: null, group: 1, zigzag: 1, brightness: 1, gamma: null };
-
-const dialog = $("editor");
-const form = dialog.querySelector("form");
-const fields = form.elements;
-const gainFields = [fields.red, fields.green, fields.blue];
+const WIRING = ["board", "port", "after"];
+const SET_BY_LAYOUT = ["channel", "matrix", "ledmap", "points", "view", "at", "size"];
 
 export const referenceTo = (strip) => strip.name ?? { board: strip.board, port: strip.port, id: strip.id };
 
-function offer(selector, wanted) {
-  for (const part of form.querySelectorAll(selector)) part.hidden = part.disabled = !wanted;
-}
-
-// Like the strip that was added last, on the first free port.
-function proposal(status, file) {
-  const last = file.strips.findLast((strip) => !strip.fixed_id);
-  const board = last?.board ?? status.boards[0].name;
-  const port = PORTS.find((port) => !status.strips.some((strip) => strip.board === board && strip.port === port)) ?? 0;
-  const chip = last?.chip ?? "ws2812b";
-  return { ...DEFAULTS, board, port, chip, order: last?.order ?? file.chips[chip], leds: last?.leds ?? 50, supply: last?.supply };
-}
-
-function fillWiring(strip, status, file) {
-  const offerPlaces = () => {
-    const isHere = (other) => other.board === fields.board.value && other.port === Number(fields.port.value);
-    const chain = file.strips.filter((other) => isHere(other) && other.name !== strip.name).sort((a, b) => a.place_on_port - b.place_on_port);
-    const chosen = strip.name && isHere(strip) ? (strip.after ?? "") : chain.at(-1)?.name;
-    setOptions(fields.after, [["First on the port", ""], ...chain.map(({ name }) => [`After ${name}`, name])], chosen);
-    fields.after.parentElement.hidden = !chain.length;
-  };
-  setOptions(fields.board, status.boards.map(({ name }) => [name, name]), strip.board);
-  setOptions(fields.port, PORTS.map((port) => [port, port]), strip.port);
-  setOptions(fields.chip, Object.keys(file.chips).map((name) => [name, name]), strip.chip);
-  fields.board.parentElement.hidden = status.boards.length < 2;
-  fields.board.onchange = fields.port.onchange = offerPlaces;
-  fields.chip.onchange = () => (fields.order.value = file.chips[fields.chip.value]);
-  offerPlaces();
-  for (const key of ["leds", "order", ...Object.keys(DEFAULTS)]) fields[key].value = strip[key] ?? "";
-  fields.reverse.checked = strip.reverse;
-}
-
-// The keys that the form changes. `before` is what the file says.
-function changedKeys(before, file, hasSupplies) {
-  const values = (...keys) => Object.fromEntries(keys.map((key) => [key, valueOf(fields[key])]));
-  const wiring = { ...values("board", "after"), port: Number(fields.port.value) };
-  const order = fields.order.value.trim().toUpperCase();
-  const ownOrder = order && order !== file.chips[fields.chip.value] ? order : null;
-  return {
-    ...changes(before, values("name", "chip", "leds", ...Object.keys(DEFAULTS), ...(hasSupplies ? ["supply"] : []))),
-    ...(Object.keys(changes(before, wiring)).length && wiring),
-    ...((order !== before.order || fields.chip.value !== before.chip) && { order: ownOrder }),
-  };
-}
-
-// Without a strip, it adds one. `done` gets the new status and a message.
-export function edit(existing, status, file, done) {
-  const strip = existing ?? proposal(status, file);
-  const isPlain = !existing || (strip.name !== null && !strip.fixed_id);
-  const hasSupplies = status.supplies.length > 1;
-  const [gain, pwm] = [strip.gain ?? [31, 31, 31], strip.pwm_hz ?? 20000];
-  form.querySelector("h2").textContent = existing ? titleOf(strip) : "New strip";
-  form.querySelector(".fixed-id").textContent = strip.fixed_id ? `Fixed ID ${strip.fixed_id}` : "";
-  form.querySelector(".error").textContent = "";
-  fields.name.value = strip.name ?? "";
-  setOptions(fields.supply, status.supplies.map(({ name }) => [name, name]), strip.supply);
-  fields.supply.parentElement.hidden = !hasSupplies;
-  offer(".plain", isPlain);
-  offer(".gen2", strip.gen2);
-  offer(".saved", strip.name);
-  if (isPlain) fillWiring(strip, status, file);
-  gainFields.forEach((field, index) => (field.value = gain[index]));
-  fields.pwm.value = pwm;
-
-  let reference = existing && referenceTo(strip);
-  const request = () => ({ strip: reference, keys: changedKeys(existing ?? DEFAULTS, file, hasSupplies) });
-  const finish = (message, work) => attempt(dialog, async () => {
-    await done(await work(), message);
-    dialog.close();
+export function edit(strip) {
+  if (strip?.name === null) return nameFoundStrip(strip);
+  const { file } = site;
+  const values = strip ? file.tables.strip.find(({ name }) => name === strip.name) : proposal();
+  const layout = file.tables.layout.find(({ strips }) => strips.includes(strip?.name));
+  const fields = site.forms.strip.filter(({ key }) => !(layout && SET_BY_LAYOUT.includes(key)));
+  const form = new StripForm({
+    table: "strip",
+    name: strip?.name,
+    title: strip?.name ?? "New strip",
+    isNew: !strip,
+    values: { ...values, order: values.order ?? file.chips[values.chip] },
+    fields: fields.map((field) => (field.key === "channel" && !strip ? { ...field, hint: "If empty, the first behind all strips." } : field)),
   });
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    const name = fields.name.value.trim();
-    const setup = { gain: gainFields.map((field) => field.valueAsNumber), pwm_hz: Number(fields.pwm.value) };
-    finish(`Saved: ${name}`, async () => {
-      const naming = { strip: reference, name, supply: hasSupplies ? fields.supply.value : null };
-      const saved = await (isPlain ? act("strip", request()) : act("name", naming));
-      reference = name;
-      return strip.gen2 && (String(setup.gain) !== String(gain) || setup.pwm_hz !== pwm) ? act("setup", { strip: name, ...setup }) : saved;
-    });
+  form.offerPlaces(values);
+  form.followChip();
+  form.addHelpers();
+  if (!layout) suggestMatrix(form, () => Math.ceil(form.read().leds / (form.read().group ?? 1)));
+  if (strip) form.addMoves();
+  form.open({ hasPreview: true });
+}
+
+// Like the strip that was added last, on the first free port from its board on.
+function proposal() {
+  const { status, file } = site;
+  const last = file.strips.findLast((strip) => !strip.fixed_id);
+  const boards = file.tables.board.map(({ name }) => name);
+  const places = [last?.board ?? boards[0], ...boards].flatMap((board) => PORTS.map((port) => ({ board, port })));
+  const isFree = ({ board, port }) => !status.strips.some((strip) => strip.board === board && strip.port === port);
+  return { ...(places.find(isFree) ?? places[0]), chip: last?.chip ?? "ws2812b", order: last?.order, leds: last?.leds ?? 50, supply: last?.supply };
+}
+
+class StripForm extends TableForm {
+  changes() {
+    const [keys, now] = [super.changes(), this.read()];
+    if (WIRING.some((key) => key in keys)) for (const key of WIRING) keys[key] = now[key];
+    if ("order" in keys || "chip" in keys) keys.order = now.order?.toUpperCase() === site.file.chips[now.chip] ? null : (now.order?.toUpperCase() ?? null);
+    if (site.file.tables.supply.length < 2) delete keys.supply;
+    return keys;
+  }
+
+  offerPlaces(values) {
+    const { board, port, after, fixed_id: fixedId } = this.controls;
+    const offer = () => {
+      const isHere = (other) => other.board === board.get() && other.port === port.get();
+      const others = site.file.strips.filter((other) => isHere(other) && other.name !== this.name && !other.fixed_id && !fixedId.get());
+      const chain = others.sort((a, b) => a.place_on_port - b.place_on_port).map(({ name }) => name);
+      const stays = !this.isNew && isHere(site.file.strips.find(({ name }) => name === this.name));
+      after.offer([["First on the port", null], ...chain.map((name) => [`After ${name}`, name])], stays ? (values.after ?? null) : chain.at(-1));
+      after.element.hidden = !chain.length;
+    };
+    for (const control of [board, port, fixedId]) control.input.addEventListener("input", offer);
+    offer();
+  }
+
+  followChip() {
+    const { chip, order } = this.controls;
+    const hasGen2Keys = () => site.forms.strip.some(({ key, group }) => group === "Gen2" && this.controls[key].get() !== null);
+    const follow = () => (this.groups.Gen2.hidden = !site.file.gen2_chips.includes(chip.get()) && !hasGen2Keys());
+    chip.input.addEventListener("input", () => (order.set(site.file.chips[chip.get()]), follow()));
+    follow();
+  }
+
+  addHelpers() {
+    const { leds, order, chip } = this.controls;
+    const request = () => ({ strip: this.name, keys: { ...this.changes(), name: this.read().name ?? this.title } });
+    const helper = (control, text, start) => {
+      control.element.classList.add("half");
+      control.element.after(Object.assign(button(text, () => control.input.reportValidity() && start()), { className: "half beside" }));
+    };
+    helper(leds, "Find the length", () => findLength(request(), leds.input));
+    helper(order, "Find the order", () => findOrder(request(), site.file.chips[chip.get()], order.input));
+  }
+
+  // The dialog stays open, with all that has been typed.
+  addMoves() {
+    const move = (by) => async () => {
+      await this.run(async () => take(await act("move", { strip: this.name, by })));
+      this.preview();
+    };
+    const moves = make("div", { className: "choices" }, button("Earlier", move(-1)), button("Later", move(1)));
+    const legend = make("legend", { textContent: "Its place in the order of channels, which changes at once" });
+    this.groups.More.lastElementChild.prepend(make("fieldset", { className: "field" }, legend, moves));
+  }
+}
+
+function nameFoundStrip(strip) {
+  const fields = site.forms.strip.filter(({ key }) => ["name", "supply", "gain", "pwm_hz"].includes(key)).map((field) => ({ ...field, group: "" }));
+  const form = new TableForm({ table: "strip", title: titleOf(strip), values: strip, fields });
+  const reference = referenceTo(strip);
+  form.submit = async () => {
+    const { name, supply } = form.read();
+    const { gain, pwm_hz: pwm } = form.changes();
+    if (gain || pwm) await act("setup", { strip: reference, gain, pwm_hz: pwm });
+    await save("name", { strip: reference, name, supply: site.file.tables.supply.length > 1 ? supply : null }, `Saved: ${name}`);
   };
-  fields.findLength.onclick = () => form.reportValidity() && findLength(request(), fields.leds);
-  fields.findOrder.onclick = () => form.reportValidity() && findOrder(request(), file.chips[fields.chip.value], fields.order);
-  fields.earlier.onclick = () => finish(`Moved: ${strip.name}`, () => act("move", { strip: reference, by: -1 }));
-  fields.later.onclick = () => finish(`Moved: ${strip.name}`, () => act("move", { strip: reference, by: 1 }));
-  fields.removal.onclick = () =>
-    confirm(`Remove ${strip.name}? Later strips without a first channel of their own move up.`) &&
-    finish(`Removed: ${strip.name}`, () => act("remove", { strip: reference }));
-  dialog.showModal();
-  fields.name.select();
+  form.open();
 }

@@ -1,6 +1,7 @@
 // What needs attention, the supplies, and the strips by board and port.
 
 import { $, counted, joined, reconcile, setText } from "./dom.js";
+import { INPUTS, isLoopback, showLastChange, undo } from "./site.js";
 
 const HEALTH = { ok: "OK", broken: "Broken", missing: "No answer", offline: "Board offline", unmonitored: "Plain" };
 // With more strips than this, boards and ports start folded.
@@ -22,6 +23,20 @@ export function showSupplies(supplies) {
   });
 }
 
+export function showHeard(inputs) {
+  reconcile($("heard"), "entry", inputs, ({ name }) => name, (row, { name, listen, source, frames }) => {
+    setText(row.querySelector("strong"), INPUTS[name]);
+    const heard = source ? `${counted(frames, "frame")} from ${source}` : "nothing yet";
+    setText(row.querySelector(".detail"), joined(listen, isLoopback(listen) && "this computer only", heard));
+    row.querySelector("button").hidden = true;
+  });
+}
+
+function describeFileProblem({ file_problem: problem, is_stand_in: isStandIn }) {
+  const state = isStandIn ? "No strip is driven, because the file cannot be used" : "The show goes on as it was, but the file has a mistake";
+  return `${state}:\n${problem}\nMend it, or undo the last change.`;
+}
+
 function describeOverload({ host, inputs }) {
   const lost = inputs.reduce((sum, input) => sum + input.lost, 0);
   const figures = `icepixel uses ${Math.round(100 * host.cpu)} % of a core, and has lost ${counted(lost, "packet")}.`;
@@ -30,7 +45,9 @@ function describeOverload({ host, inputs }) {
 
 export function showAttention(status, strips, find) {
   const items = [
-    ...[status.file_problem].filter(Boolean).map((text) => ({ text: `The show goes on, but the file has a mistake:\n${text}\nMend it, and save the file again.` })),
+    ...(status.file_problem ? [{ text: describeFileProblem(status), canUndo: true }] : []),
+    ...(isUnseen(status) ? [{ text: `${status.last_change.by} has changed the setup.`, isNews: true }] : []),
+    ...status.notices.map((text) => ({ text })),
     ...(status.host.is_overloaded ? [{ text: describeOverload(status) }] : []),
     ...status.boards.flatMap((board) => [board.problem, ...board.faults].filter(Boolean).map((text) => ({ text: `Board ${board.name}: ${text}` }))),
     ...status.supplies.filter(({ problem }) => problem).map(({ name, problem }) => ({ text: `Supply ${name}: ${problem}` })),
@@ -40,11 +57,22 @@ export function showAttention(status, strips, find) {
     ...strips.filter((strip) => strip.name === null).map((strip) => ({ text: `Board ${strip.board}: ${titleOf(strip)}`, strip })),
   ];
   $("attention").hidden = !items.length;
-  reconcile($("attention").querySelector("ul"), "concern", items, (item) => item.text, (row, { text, strip }) => {
+  reconcile($("attention").querySelector("ul"), "concern", items, (item) => item.text, (row, { text, strip, canUndo, isNews }) => {
     setText(row.querySelector("p"), text);
-    const button = Object.assign(row.querySelector("button"), { hidden: !strip, onclick: () => find(strip) });
-    if (strip) button.setAttribute("aria-label", `Find ${titleOf(strip)}`);
+    const [label, ariaLabel, onclick] =
+      (strip && ["Find", `Find ${titleOf(strip)}`, () => find(strip)]) ||
+      (canUndo && ["Undo", "Undo the mistake", undo]) ||
+      (isNews && ["See", "See the change", () => seeChange(status)]) ||
+      [];
+    setText(Object.assign(row.querySelector("button"), { hidden: !label, ariaLabel, onclick }), label ?? "");
   });
+}
+
+const isUnseen = (status) => status.last_change.by && localStorage.getItem("seen") !== JSON.stringify(status.last_change);
+
+function seeChange(status) {
+  localStorage.setItem("seen", JSON.stringify(status.last_change));
+  showLastChange();
 }
 
 function matcher(query) {

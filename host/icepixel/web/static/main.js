@@ -2,11 +2,14 @@
 // The page asks for each picture only once it has drawn the last, so a slow page costs the server nothing.
 
 import { act, get } from "./api.js";
-import { $, counted, setText } from "./dom.js";
+import { $, counted, setText, whileBusy } from "./dom.js";
 import { edit, referenceTo } from "./editor.js";
-import { INPUTS, showInputs } from "./inputs.js";
-import { isTroubled, showAttention, showBoards, showSupplies, titleOf, unfold } from "./lists.js";
+import { isTroubled, showAttention, showBoards, showHeard, showSupplies, titleOf, unfold } from "./lists.js";
+import { showNextStep } from "./next_step.js";
 import { Picture } from "./picture.js";
+import { showSetup } from "./setup.js";
+import { INPUTS, notify, site, take } from "./site.js";
+import { download, importShow, restore } from "./transfers.js";
 
 const STATUS_MS = 700;
 const FRAME_MS = 33;
@@ -14,51 +17,40 @@ const FRAME_MS = 33;
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const count = (strips, test) => strips.filter(test).length;
 const picture = new Picture(findByChannel);
-let status = null;
-let file = null;
 let selected = null;
-let noticeTimer = 0;
 // While this is above 0, a status that was asked for earlier must not move the controls back.
 let changing = 0;
 
-function notify(text, failed = false) {
-  $("notice").textContent = text;
-  $("notice").classList.toggle("failed", failed);
-  clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => ($("notice").textContent = ""), failed ? 9000 : 4000);
+function showView(wanted) {
+  const links = [...document.querySelectorAll("nav a")];
+  const view = (links.find((link) => link.hash === wanted) ?? links[0]).hash.slice(1);
+  if (document.body.dataset.view !== view) scrollTo(0, 0);
+  document.body.dataset.view = view;
+  for (const link of links) link.ariaCurrent = link.hash === `#${view}` ? "page" : null;
+  for (const part of document.querySelectorAll("[data-views]")) part.classList.toggle("elsewhere", !part.dataset.views.includes(view));
 }
 
-async function take(newStatus) {
-  if (newStatus.layout_version !== picture.version) {
-    const [layout, positions, described] = await Promise.all(["layout", "positions", "file"].map((path) => get(path)));
-    file = await described.json();
-    picture.setLayout(await layout.json(), new Float32Array(await positions.arrayBuffer()));
-  }
-  status = newStatus;
-}
-
-async function saved(newStatus, message) {
-  await take(newStatus);
-  render();
-  notify(message);
+function goTo(hash) {
+  location.hash = hash;
+  showView(hash);
 }
 
 async function run(name, body, describe) {
   changing++;
   try {
     await take(await act(name, body));
-    if (describe) notify(describe(status));
+    if (describe) notify(describe(site.status));
   } catch (failure) {
-    notify(failure.message, true);
+    notify(failure.message, { failed: true });
   }
   changing--;
-  if (status) render();
+  if (site.status) render();
 }
 
 const stripActions = {
   blink: (strip) => run("blink", { strip: referenceTo(strip) }, () => `Blinking: ${titleOf(strip)}`),
   replace: (strip) => run("name", { strip: referenceTo(strip), name: strip.replaces }, () => `Replaced: ${strip.replaces}`),
-  edit: (strip) => edit(strip, status, file, saved),
+  edit,
   select: (strip) => {
     selected = isSelected(strip) ? null : strip;
     render();
@@ -68,6 +60,7 @@ const stripActions = {
 const isSelected = (strip) => selected !== null && JSON.stringify(referenceTo(strip)) === JSON.stringify(referenceTo(selected));
 
 function find(strip) {
+  goTo("#strips");
   selected = strip;
   $("search").value = "";
   unfold(strip);
@@ -77,21 +70,22 @@ function find(strip) {
 
 // The strips of a layout may be woven together, so the one with the fewest channels is the likeliest.
 function findByChannel(area, channel) {
-  const around = file.strips.filter((strip) => strip.area === area && strip.channels?.[0] <= channel && channel <= strip.channels[1]);
+  const around = site.file.strips.filter((strip) => strip.area === area && strip.channels?.[0] <= channel && channel <= strip.channels[1]);
   const size = ({ channels }) => channels[1] - channels[0];
   if (around.length) find(around.sort((a, b) => size(a) - size(b))[0]);
 }
 
-function describeInput() {
-  if (status.blackout) return "Blackout";
-  if (status.pattern) return `Test pattern: ${status.pattern}`;
-  const input = status.inputs.find(({ name }) => name === status.active_input);
+function describeInput({ blackout, pattern, inputs, active_input: active }) {
+  if (blackout) return "Blackout";
+  if (pattern) return `Test pattern: ${pattern}`;
+  const input = inputs.find(({ name }) => name === active);
   if (input) return input.source ? `${INPUTS[input.name]} from ${input.source}` : INPUTS[input.name];
-  return status.active_input === "file" ? "Playing a file" : "No input";
+  return active === "file" ? "Playing a file" : "No input";
 }
 
 function render() {
-  setText($("summary"), `${describeInput()} · ${Math.round(status.frames.rate)} frames/s`);
+  const { status, file } = site;
+  setText($("summary"), `${describeInput(status)} · ${Math.round(status.frames.rate)} frames/s`);
   const troubled = count(status.strips, isTroubled);
   setText($("trouble"), troubled ? `${counted(troubled, "strip")} ${troubled > 1 ? "need" : "needs"} attention` : "");
   if (!changing) {
@@ -102,25 +96,20 @@ function render() {
   }
   const written = new Map(file.strips.map((strip) => [strip.name, strip]));
   const strips = status.strips.map((strip) => ({ ...strip, ...written.get(strip.name) }));
-  $("welcome").hidden = file.strips.length > 0;
-  $("view").hidden = $("search").parentElement.hidden = !strips.length;
-  setText($("file-name"), file.name);
+  $("view").hidden = !file.strips.length;
+  $("search").parentElement.hidden = !strips.length;
   showAttention(status, strips, find);
+  showNextStep();
   showSupplies(status.supplies);
+  showHeard(status.inputs);
   showBoards(status.boards, strips, isSelected, stripActions);
-  showInputs(status, file, saved);
+  showSetup();
   picture.mark(status.strips, written.get(selected?.name));
 }
 
 async function followStatus() {
   for (;;) {
-    let reached = true;
-    try {
-      await take(await (await get("status")).json());
-    } catch {
-      reached = false;
-    }
-    if (reached) render();
+    const reached = await get("status").then(async (response) => take(await response.json())).then(() => true, () => false);
     $("gone").hidden = reached;
     document.body.classList.toggle("offline", !reached);
     await sleep(STATUS_MS);
@@ -131,8 +120,8 @@ async function followCanvas() {
   for (let tag = ""; ; ) {
     const pause = sleep(FRAME_MS);
     try {
-      const response = await get("canvas", { "If-None-Match": tag });
-      if (response.ok) {
+      const response = $("view").offsetParent && (await get("canvas", { "If-None-Match": tag }));
+      if (response?.ok) {
         picture.draw(new Uint8Array(await response.arrayBuffer()));
         tag = response.headers.get("ETag");
       }
@@ -144,21 +133,18 @@ async function followCanvas() {
   }
 }
 
-// Marked busy rather than disabled, which would take the focus away.
 function slowButton(name, describe) {
-  $(name).onclick = async () => {
-    if ($(name).getAttribute("aria-busy") === "true") return;
-    $(name).setAttribute("aria-busy", true);
-    await run(name, {}, describe);
-    $(name).setAttribute("aria-busy", false);
-  };
+  $(name).onclick = () => (goTo("#strips"), whileBusy($(name), () => run(name, {}, describe)));
 }
 
 slowButton("scan", ({ strips }) => `Strips that answer: ${count(strips, (s) => s.answering)}. Unnamed: ${count(strips, (s) => s.name === null)}.`);
 slowButton("health", ({ strips }) => `Strips that are broken or missing: ${count(strips, isTroubled)}.`);
-$("add-strip").onclick = () => status && edit(null, status, file, saved);
-$("blackout").onclick = () => run("blackout", { on: !status?.blackout });
+$("add-strip").onclick = () => site.status && edit(null);
+$("blackout").onclick = () => run("blackout", { on: !site.status?.blackout });
 $("pattern").onchange = () => run("pattern", { pattern: $("pattern").value || null });
+$("import").onclick = importShow;
+$("restore").onclick = restore;
+$("download").onclick = () => whileBusy($("download"), download);
 
 // One request at a time while the slider is dragged, so that the last value is the one that stays.
 let sliding = false;
@@ -176,5 +162,9 @@ $("brightness").oninput = async () => {
 };
 
 for (const dialog of document.querySelectorAll("dialog")) dialog.querySelector(".cancel").onclick = () => dialog.close();
+site.addEventListener("layout", () => picture.setLayout(site.layout, site.positions));
+site.addEventListener("status", render);
+addEventListener("hashchange", () => showView(location.hash));
+showView(location.hash);
 followStatus();
 followCanvas();

@@ -42,10 +42,6 @@ export class Picture {
     };
   }
 
-  get version() {
-    return this.#layout?.version;
-  }
-
   setLayout(layout, positions) {
     this.#layout = layout;
     this.#positions = positions.map((value, index) => value - layout.corner[index % 2] + 0.5);
@@ -89,7 +85,7 @@ export class Picture {
   // Crosses at the breaks, and a frame around the selected strip of the file.
   mark(strips, selected) {
     const broken = strips.filter((strip) => strip.break_at);
-    const state = JSON.stringify([this.version, selected?.name, broken.map((strip) => [strip.message, strip.break_at])]);
+    const state = JSON.stringify([this.#layout.version, selected?.name, broken.map((strip) => [strip.message, strip.break_at])]);
     if (state === this.#marked) return;
     this.#marked = state;
     const { corner, size } = this.#layout;
@@ -143,7 +139,7 @@ export class Picture {
   }
 
   #fit() {
-    if (!this.#layout) return;
+    if (!this.#layout || !this.#window.offsetWidth) return;
     const [columns, rows] = this.#layout.size;
     const room = [this.#window.offsetWidth, innerHeight * (matchMedia("(min-width: 60rem)").matches ? 0.55 : 0.3)];
     const whole = Math.min(room[0] / columns, room[1] / rows, MAX_PITCH_PX);

@@ -2,6 +2,7 @@
 
 import { act, actOnLeaving } from "./api.js";
 import { attempt } from "./dom.js";
+import { worded } from "./form.js";
 
 const LEASE_S = 10;
 const RENEW_MS = 3000;
@@ -18,7 +19,7 @@ function enqueue(work) {
 export function tryOut(dialog, request) {
   const body = { ...request, seconds: LEASE_S };
   enqueue(() => attempt(dialog, async () => {
-    await act("try", body);
+    await act("try", body).catch((failure) => Promise.reject(new Error(worded(failure))));
     running = body;
   }));
 }
