@@ -1,6 +1,7 @@
 """DDP, the Distributed Display Protocol."""
 
 import json
+import math
 import struct
 from collections.abc import Iterable, Sequence
 from importlib import metadata
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 from ..plan.listeners import Input
 from ..plan.plan import Plan
 from .hints import pixel_size_hint
-from .receiver import Piece, Receiver, Refused, Reply, Sender, Sink
+from .receiver import SOURCE_TIMEOUT_S, Piece, Receiver, Refused, Reply, Sender, Sink
 
 _HEADER = struct.Struct(">BBBBIH")
 _VERSION_MASK, _VERSION_1 = 0xC0, 0x40
@@ -65,6 +66,8 @@ class DdpReceiver(Receiver):
         #: Whether the last frame was ended by a push, and whether this one has had a packet without.
         self._pushes = self._has_unpushed = False
         self._last_packet, self._last_time = b"", 0.0
+        #: How many of the sender's channels come before the canvas, and when it last sent its channel 0.
+        self._offset, self._zero_at = settings.offset, -math.inf
         self._version = metadata.version("icepixel")
 
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
@@ -78,6 +81,8 @@ class DdpReceiver(Receiver):
         if device not in (_UNSET, _DISPLAY, _ALL) or flags & _STORAGE:
             raise Refused("unsupported", f"ID {device} with flags {flags:#04x}. Pixels go to ID 1")
 
+        if data:
+            self._judge_numbering(offset, offset + len(data), now)
         assembler, (start, data) = self._assembler, self._place(parsed, now)
         inside = bool(data) and assembler.overlaps(start, len(data))
         # The protocol lets a sender repeat a numbered packet, in case one is lost.
@@ -92,7 +97,7 @@ class DdpReceiver(Receiver):
         if sender[0] == self.source:
             self._follow_push(bool(flags & _PUSH), bool(data), inside, now)
         if data and not inside:
-            first = self.settings.offset
+            first = self._offset
             raise Refused(
                 "out_of_range",
                 f"channels from {offset} on, and the canvas is {first} to {first + self.plan.channels - 1}. "
@@ -109,7 +114,7 @@ class DdpReceiver(Receiver):
         for parsed in map(parse, packets):
             header_bytes = _HEADER.size + (_TIMECODE_BYTES if parsed.flags & _TIMECODE else 0)
             counters = (1, *range(_HEADER.size, header_bytes))
-            pieces.append(Piece(header_bytes, parsed.offset - self.settings.offset, len(parsed.data), counters))
+            pieces.append(Piece(header_bytes, parsed.offset - self._offset, len(parsed.data), counters))
         return pieces
 
     def is_aside(self, packet: bytes) -> bool:
@@ -118,9 +123,19 @@ class DdpReceiver(Receiver):
     def examine(self, packet: bytes, now: float) -> None:
         self._place(parse(packet), now)
 
+    def _judge_numbering(self, start: int, stop: int, now: float) -> None:
+        """Without an `offset`, a sender may count from the canvas's start, or keep the show's channel numbers."""
+        kept = 0 if self.settings.has_offset else (self.plan.start_channel or 1) - 1
+        if not kept:
+            self._offset = self.settings.offset
+        elif start == 0:
+            self._offset, self._zero_at = 0, now
+        elif (start == kept or stop > self.plan.channels) and now - self._zero_at > SOURCE_TIMEOUT_S:
+            self._offset = kept
+
     def _place(self, packet: Packet, now: float) -> tuple[int, bytes]:
         """Where the data goes in the frame. It is plain bytes, whatever its type."""
-        start = packet.offset - self.settings.offset
+        start = packet.offset - self._offset
         if packet.data:
             self._reach.note(start, start + len(packet.data), now)
             if packet.is_rgbw and not start and all(area.columns != 4 for area in self.plan.areas):
