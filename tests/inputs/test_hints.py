@@ -86,7 +86,7 @@ def test_a_hint_outlasts_the_sender_and_goes_once_that_is_mended(tmp_path):
     assert hints(bench, in_universes(WHITE, sacn, 1)) == []
 
 
-@pytest.mark.parametrize(("when_idle", "pause_s", "told"), [("fade", 4, True), ("fade", 1, False), ("hold", 4, False)])
+@pytest.mark.parametrize(("when_idle", "pause_s", "told"), [("fade", 6, True), ("fade", 4, False), ("hold", 6, False)])
 def test_a_sender_that_repeats_more_slowly_than_the_time_out(tmp_path, when_idle, pause_s, told):
     bench = Bench(tmp_path, "artnet", 1)
     bench.receiver.apply_plan(plan_of(tmp_path, [plain(0, 1)], input={"when_idle": when_idle}))

@@ -1,12 +1,16 @@
 """The rules of "Several senders" in shows.md and "The light and the inputs" in wled.md, with no thread."""
 
+import numpy as np
 import pytest
 
 from icepixel.plan.listeners import Input, Inputs
 from icepixel.show.light.claim import light_claim
 from icepixel.show.light.state import State
-from icepixel.show.source import NO_CLAIM, Claim, Rank
+from icepixel.show.source import NO_CLAIM, Claim, Rank, input_step
 from icepixel.show.switcher import choose
+from tests.support.rigs import plain
+from tests.support.serving import Bench
+from tests.support.sites import plan_of
 
 NOW, TIMEOUT_S = 100, 2.5
 IDLE, LIGHT = Claim(Rank.IDLE), Claim(Rank.LIGHT)
@@ -52,3 +56,13 @@ def test_the_light_and_an_input(state, priority, winner, level):
     light = light_claim(State(bri=51, **state), False, 0, Inputs(opc=Input(priority=priority)))
     assert choose({"light": light, "opc": stream(priority)}, "opc", NOW, TIMEOUT_S) == winner
     assert light.dims.get("opc", 1) == level
+
+
+@pytest.mark.parametrize(
+    ("keys", "silent_s", "winner"), [({}, 4.4, "artnet"), ({}, 5.1, None), ({"timeout_s": 2.5}, 3, None)]
+)
+def test_art_net_may_rest_for_four_seconds_unless_the_file_says_otherwise(tmp_path, keys, silent_s, winner):
+    receiver = Bench(tmp_path, "artnet", 1).receiver
+    receiver.apply_plan(plan_of(tmp_path, [plain(0, 1)], input=keys))
+    claim = input_step(receiver, np.zeros(3, np.uint8), 0).claim
+    assert choose({"artnet": claim}, "artnet", silent_s, 2.5) == winner

@@ -63,6 +63,8 @@ def parse(packet: bytes) -> Dmx | Poll | Sync | None:
 
 class ArtnetReceiver(UniverseReceiver):
     name = "artnet"
+    # The specification lets a sender repeat a still picture every 4 s.
+    longest_rest_s = 5
 
     def __init__(self, settings: ArtnetInput, plan: Plan, sink: Sink) -> None:
         super().__init__(settings, plan, sink)
@@ -100,6 +102,9 @@ class ArtnetReceiver(UniverseReceiver):
 
     def is_aside(self, packet: bytes) -> bool:
         return int.from_bytes(packet[8:10], "little") in (_POLL, _POLL_REPLY)
+
+    def is_chatter(self, packet: bytes) -> bool:
+        return int.from_bytes(packet[8:10], "little") == _POLL_REPLY
 
     def examine(self, packet: bytes, now: float) -> None:
         if isinstance(dmx := parse(packet), Dmx):

@@ -57,6 +57,8 @@ class Receiver(ABC):
     name: ClassVar[str]
     #: How long its last frame stays, if the protocol says so rather than the file.
     timeout_s: float | None = None
+    #: How long its senders may rest over a still picture. It holds unless the file sets `timeout_s`.
+    longest_rest_s: ClassVar[float] = 0
 
     def __init__(self, settings: Input, plan: Plan, sink: Sink) -> None:
         self.settings, self.plan, self._sink = settings, plan, sink
@@ -73,6 +75,14 @@ class Receiver(ABC):
     @abstractmethod
     def receive(self, packet: bytes, sender: Sender, now: float) -> Sequence[Reply]:
         """Take one packet, or raise `Refused`."""
+
+    @property
+    def least_timeout_s(self) -> float:
+        return 0 if "timeout_s" in self.plan.inputs.model_fields_set else self.longest_rest_s
+
+    def is_chatter(self, packet: bytes) -> bool:
+        """Whether it is only another device's announcement, or our own. `allow` drops those without a word."""
+        return False
 
     @property
     def deadline(self) -> float | None:
@@ -97,7 +107,7 @@ class Receiver(ABC):
             self.hints.add("start", self._how_to_shift(reach.first), now)
         elif size := reach.other_pixel_size(self.plan):
             self.hints.add("pixel", pixel_size_hint(size), now)
-        if reach.usual_pause_s > inputs.timeout_s and inputs.when_idle != "hold":
+        if reach.usual_pause_s > max(inputs.timeout_s, self.least_timeout_s) and inputs.when_idle != "hold":
             self.hints.add(
                 "pause",
                 f"The sender repeats its picture only every {reach.usual_pause_s:.0f} s, and counts as stopped "

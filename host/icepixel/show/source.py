@@ -42,6 +42,7 @@ class Claim(NamedTuple):
     priority: int = 0
     heard: float = 0
     own_timeout_s: float | None = None
+    least_timeout_s: float = 0
     #: The inputs that may not show; and by input, the level to which its pictures are dimmed.
     blocks: Collection[str] = ()
     dims: Mapping[str, float] = {}
@@ -69,7 +70,14 @@ class Step(NamedTuple):
 
 def input_step(receiver: Receiver, canvas: Canvas, now: float) -> Step:
     """One frame of an input. It is copied here and nowhere else, since the next is put together in the same place."""
-    claim = Claim(Rank.INPUT, receiver.name, receiver.settings.priority, heard=now, own_timeout_s=receiver.timeout_s)
+    claim = Claim(
+        Rank.INPUT,
+        receiver.name,
+        receiver.settings.priority,
+        heard=now,
+        own_timeout_s=receiver.timeout_s,
+        least_timeout_s=receiver.least_timeout_s,
+    )
     return Step(claim, Picture(canvas.copy(), receiver.name))
 
 

@@ -21,7 +21,7 @@ def choose(claims: Mapping[str, Claim], showing: str | None, now: float, timeout
 def _rank_at(claim: Claim, now: float, timeout_s: float) -> Rank:
     if claim.rank is not Rank.INPUT:
         return claim.rank
-    silent_s = now - claim.heard
+    silent_s, timeout_s = now - claim.heard, max(timeout_s, claim.least_timeout_s)
     if silent_s >= (claim.own_timeout_s or timeout_s):
         return Rank.NONE
     return Rank.PAUSED_INPUT if silent_s >= timeout_s else Rank.INPUT
