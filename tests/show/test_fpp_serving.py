@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import icepixel
 from icepixel.show.players.sequence_folder import SequenceFolder
 from tests.support.rigs import plain
-from tests.support.senders import FPP_BLANK, ddp, fpp_sync, patched
-from tests.support.sequences import fseq, numbered
+from tests.support.senders import FPP_BLANK, ddp, fpp_sync, patched, ramp
+from tests.support.sequences import decode, fseq, numbered
 from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import wait_until
 
@@ -104,12 +104,37 @@ def test_a_file_is_replaced_only_when_whole(served, tmp_path):
     assert files(folder) == {"a.fseq": OLD}
     (folder / ".upload-before-a-power-cut").touch()
     os.utime(folder / ".upload-before-a-power-cut", (0, 0))
-    large = fseq("raw", [os.urandom(30_000)] * 400)
-    assert upload(served, "a.fseq", large)[0] == 200 and files(folder) == {"a.fseq": large}
+    assert upload(served, "a.fseq", NEW)[0] == 200 and files(folder) == {"a.fseq": NEW}
+
+
+@pytest.mark.parametrize(("kind", "ranges"), [("v1", ()), ("raw", ()), ("raw", [(600, 20_000), (40_000, 10_000)])])
+def test_a_raw_sequence_is_stored_compressed(served, tmp_path, kind, ranges):
+    frames = [ramp(30_000, number) for number in range(100)]
+    assert upload(served, "a.fseq", fseq(kind, frames, ranges))[0] == 200
+    stored = (tmp_path / "sequences" / "a.fseq").read_bytes()
+    assert decode(stored) == (25, list(ranges), frames) and len(stored) < 100_000
+    assert (b"mfa.b" in stored) == (kind == "raw")
 
 
 @pytest.mark.parametrize(
-    ("length", "status"), [(f"Content-Length: {2**31 + 1}", 413), ("Transfer-Encoding: chunked", 411)]
+    "name", ["...And Then Snow", "雪の\u3000夜", "Carol\u00a0II", "Who? Me: 100%", ".hidden", "a  b "]
+)
+def test_any_name_that_a_song_can_have(served, name):
+    assert upload(served, f"{name}.fseq", still(b"fpp"))[0] == 200
+    served.send("fpp", fpp_sync("start", f"{name}.fseq"))
+    served.wait_for_leds(b"fpp")
+
+
+def test_without_an_offset_the_remote_follows_the_layout(served):
+    """xLights cuts each sparse file where the controller begins on that day."""
+    for start, data in ((300, b"old"), (450, b"new")):
+        assert upload(served, "a.fseq", fseq("zstd", [data] * 4000, [(start, 3)], 500, 250))[0] == 200
+        served.send("fpp", fpp_sync("open", "a.fseq"), fpp_sync("start", "a.fseq"))
+        served.wait_for_leds(data)
+
+
+@pytest.mark.parametrize(
+    ("length", "status"), [(f"Content-Length: {2**35 + 1}", 413), ("Transfer-Encoding: chunked", 411)]
 )
 def test_the_size_is_checked_before_anything_is_sent(served, length, status):
     with begin_upload(served, length) as client:
@@ -128,9 +153,14 @@ def test_room_is_left_on_the_disk(served, tmp_path, monkeypatch, looks_with_room
     assert upload(served, "a.fseq", NEW)[0] == 507 and files(tmp_path / "sequences") == {"a.fseq": OLD}
 
 
+@pytest.mark.parametrize(("keys", "ranges"), [({}, None), ({"offset": 0}, "0-2"), ({"offset": 90}, "90-92")])
+def test_xlights_is_told_a_range_only_if_the_file_fixes_one(tmp_path, keys, ranges):
+    with serving(tmp_path, [plain(0, 1)], input={"fpp": ANY_PORT | keys}) as served:
+        assert served.request("/api/system/info")[1].get("channelRanges") == ranges
+
+
 def test_xlights_is_told_what_we_are(served):
     for path in ("/api/system/info", "/fpp?path=/api/system/info"):
         status, info = served.request(path)
-        assert (status, info["Platform"], info["Mode"], info["channelRanges"]) == (200, "icepixel", "remote", "0-2")
-        assert "zip" not in info
+        assert (status, info["Platform"], info["Mode"]) == (200, "icepixel", "remote") and "zip" not in info
     assert served.request("/fpp?path=/api/scan", b"{}")[0] == served.request("/fpp?path=/api/file")[0] == 404

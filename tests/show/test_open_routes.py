@@ -15,7 +15,7 @@ ROUTES = {
     "/json/state": {"on": True},
     "/presets.json": None,
     "/ws": None,
-    "/api/system/info": None,
+    "/fpp?path=/api/system/info": None,
     "/fpp?path=uploadFile&filename=a.fseq": numbered(1),
 }
 

@@ -30,3 +30,20 @@ def fseq(kind, frames=FRAMES, ranges=(), per_block=4, step_ms=25):
 def numbered(frames, first=0, kind="raw", tag=255, step_ms=25):
     """One pixel at channel `first` of a larger show. It shows the frame's number, and then `tag`."""
     return fseq(kind, [n.to_bytes(2) + bytes([tag]) for n in range(frames)], [(first, 3)], 50, step_ms)
+
+
+def decode(data):
+    """A compressed file's step, sparse ranges and frames. As FPP does, it reads block by block, by the table."""
+    data_at, _, major, _, channels, count, step_ms = struct.unpack_from("<HBBHIIB", data, 4)
+    assert (data[:4], major, data[20] & 15) == (b"PSEQ", 2, 1)
+    ranges_at = 32 + 8 * (data[20] >> 4 << 8 | data[21])
+    numbers = [int.from_bytes(data[at : at + 3], "little") for at in range(ranges_at, ranges_at + 6 * data[22], 3)]
+    frames = []
+    for first, size in struct.iter_unpack("<II", data[32:ranges_at]):
+        if size:
+            assert first == len(frames)
+            block = zstandard.ZstdDecompressor().decompressobj().decompress(data[data_at : data_at + size])
+            frames += [block[at : at + channels] for at in range(0, len(block), channels)]
+            data_at += size
+    assert len(frames) >= count
+    return step_ms, list(zip(numbers[::2], numbers[1::2], strict=True)), frames[:count]

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 
+from ..plan.listeners import DEFAULT_PORTS, Web, parse_address
 from ..plan.plan import Plan
 
 #: Evidence counts for this long, and a hint is logged no more often.
@@ -93,6 +94,14 @@ class Reach:
         # Art-Net pads to an even length.
         sizes = (size for size in (3, 4) if self.stop in (size * pixels, size * pixels + size * pixels % 2))
         return next(sizes, None) if self.stop not in (plan.channels, plan.channels + plan.channels % 2) else None
+
+
+def page_hint(plan: Plan, clients: str) -> str | None:
+    """For clients that know only HTTP's own port."""
+    address = parse_address((plan.web or Web()).listen, DEFAULT_PORTS["web"])
+    if not address.is_loopback and address.port == 80:
+        return None
+    return f'{clients} do not reach {address}. For them, set `listen` = "0.0.0.0:80" in [web].'
 
 
 def pixel_size_hint(size: int) -> str:

@@ -80,6 +80,7 @@ class InputServer:
         self.refused: Counter[tuple[str, str]] = Counter()
         self.lost: Counter[str] = Counter()
         self.lost_at = -math.inf
+        self.ticked_at = time.monotonic()
         #: What ended the thread, if it was not `close`.
         self.failure: BaseException | None = None
         self._logged: dict[tuple[str, str], float] = {}
@@ -90,6 +91,7 @@ class InputServer:
         self._order = count()
         self._connections: dict[socket.socket, _Connection] = {}
         self._memberships: dict[str, sockets.Memberships] = {}
+        self._interfaces: dict[str, Callable[[], list[str]]] = {}
         self._groups_of: dict[str, tuple[object, ...]] = {}
         self._answering: dict[str, socket.socket] = {}
         self._reader = best_reader()
@@ -174,7 +176,17 @@ class InputServer:
             _log.warning("%s: only unicast works on an IPv6 address; for multicast, use an IPv4 one", receiver.name)
         elif multicast:
             cure = f"set `{key}` in [input.{receiver.name}] to this computer's address on the show's network"
-            self._memberships[receiver.name] = sockets.Memberships(main, address, interface, cure)
+            self._memberships[receiver.name] = sockets.Memberships(main, address, cure)
+            self._interfaces[receiver.name] = partial(self._interfaces_for, receiver, interface or address.host)
+
+    def _interfaces_for(self, receiver: Receiver, host: str) -> list[str]:
+        """Our addresses on the networks whose multicast is wanted. 0.0.0.0 is the default route's.
+
+        An FPP player's few packets may come on any. A stream's are only asked for where `allow` expects them.
+        """
+        if host != "0.0.0.0" or (isinstance(receiver, SacnReceiver) and self._networks is None):
+            return [host]
+        return sockets.own_addresses(self._networks) or sockets.own_addresses(None) or [host]
 
     def _watch(self, sock: socket.socket, handle: Callable[[socket.socket], None]) -> None:
         self._selector.register(sock, selectors.EVENT_READ, (next(self._order), sock, handle))
@@ -211,7 +223,7 @@ class InputServer:
                         for each in waiting:
                             each.tick(silent_until)
                     if is_tick_due:
-                        next_tick = now + _TICK_S
+                        self.ticked_at, next_tick = now, now + _TICK_S
                         self._sink.tick(now)
                         for receiver in self.receivers.values():
                             receiver.review(now)
@@ -227,13 +239,18 @@ class InputServer:
             if (wanted := (universes, now // _REJOIN_S)) != self._groups_of.get(name):
                 self._groups_of[name] = wanted
                 groups = [multicast_group(n) for part in universes for n in part] if universes else [fpp.GROUP]
-                added, dropped = memberships.update(groups)
+                added, dropped = memberships.update(groups, self._interfaces[name]())
                 for sock in dropped:
                     self._drop(sock)
                 for sock in added:
                     self._watch_datagrams(sock, receiver)
             if isinstance(receiver, fpp.FppReceiver):
-                _send(self._answering[name], receiver.announcements(now))
+                for own, reply in receiver.announcements(now, memberships.interfaces).items():
+                    with suppress(OSError):
+                        self._answering[name].setsockopt(
+                            socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(own)
+                        )
+                        self._answering[name].sendto(*reply)
 
     def _let_packets_gather(self) -> None:
         """Waking up costs more than reading does, so sleep while the rest of a frame cannot have come yet."""
@@ -269,6 +286,8 @@ class InputServer:
         receiver.packets += 1
         try:
             if self._networks is not None and not self._is_allowed(sender[0]):
+                if receiver.is_chatter(packet):
+                    return False
                 raise Refused("sender_not_allowed")
             if replies := receiver.receive(packet, sender, now):
                 _send(answering, replies)

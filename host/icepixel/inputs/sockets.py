@@ -5,10 +5,15 @@ import ipaddress
 import logging
 import socket
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+
+import ifaddr
 
 from ..errors import Error
 from ..plan.listeners import Address
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 _SO_RCVBUFFORCE = 33
 #: Linux charges about this much for each byte of a typical packet.
@@ -43,6 +48,22 @@ def own_address(listening_on: str, peer: str) -> ipaddress.IPv4Address:
             if probe.connect_ex((str(other), _DISCARD_PORT)) == 0:
                 return ipaddress.IPv4Address(probe.getsockname()[0])
     return own if own.version == 4 else ipaddress.IPv4Address(0)
+
+
+def own_networks(allowed: Sequence[Network] | None) -> dict[str, list[str]]:
+    """By interface, our IPv4 addresses on networks that overlap an allowed one. Loopback is not among them."""
+    found: dict[str, list[str]] = {}
+    for adapter in ifaddr.get_adapters():
+        for own in (ipaddress.IPv4Interface((ip.ip, ip.network_prefix)) for ip in adapter.ips if ip.is_IPv4):
+            is_allowed = allowed is None or any(each.version == 4 and each.overlaps(own.network) for each in allowed)
+            if is_allowed and not own.is_loopback:
+                found.setdefault(adapter.name.partition(":")[0], []).append(str(own.ip))
+    return found
+
+
+def own_addresses(allowed: Sequence[Network] | None) -> list[str]:
+    """One for each such interface."""
+    return [addresses[0] for addresses in own_networks(allowed).values()]
 
 
 def bind(address: Address, kind: socket.SocketKind, *, shared: bool = False) -> socket.socket:
@@ -95,55 +116,63 @@ def broadcast_sockets(address: Address) -> list[socket.socket]:
 class Memberships:
     """The multicast groups of one listener."""
 
-    def __init__(self, main: socket.socket, address: Address, interface: str | None, cure: str) -> None:
+    def __init__(self, main: socket.socket, address: Address, cure: str) -> None:
         """`cure` is for the log, if a group cannot be joined."""
-        self._address, self._interface, self._cure = address, interface or address.host, cure
+        self._address, self._cure = address, cure
         self._holders = [main]
-        self._joined: dict[str, socket.socket] = {}
+        #: By group and interface.
+        self._joined: dict[tuple[str, str], socket.socket] = {}
+        self.interfaces: Sequence[str] = ()
         self._warned = False
 
-    def update(self, groups: list[str]) -> tuple[list[socket.socket], list[socket.socket]]:
-        """Be in exactly those groups. Returns the sockets to read from now on, and those to drop and close."""
-        added, dropped = [], []
-        for group in self._joined.keys() - set(groups):
-            if (sock := self._joined.pop(group)) in self._holders:
-                sock.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, self._request(group))
+    def update(self, groups: list[str], interfaces: Sequence[str]) -> tuple[list[socket.socket], list[socket.socket]]:
+        """Be in exactly those groups, at those addresses of ours.
+
+        Returns the sockets to read from now on, and those to drop and close.
+        """
+        added, dropped, self.interfaces = [], [], interfaces
+        for key in self._joined.keys() - {(group, interface) for group in groups for interface in interfaces}:
+            if (sock := self._joined.pop(key)) in self._holders:
+                with suppress(OSError):  # the interface may have gone
+                    sock.setsockopt(socket.IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, _request(*key))
             else:
                 dropped.append(sock)
-        for group in groups:
-            if group not in self._joined:
-                try:
-                    self._joined[group] = sock = self._join(group)
-                    added += [sock] * (sock not in self._holders)
-                except OSError as error:
-                    if not self._warned:
-                        _log.warning("cannot join %s (%s); %s", group, error.strerror, self._cure)
-                    self._warned = True
-                    break
+        for interface in interfaces:
+            try:
+                for group in groups:
+                    if (group, interface) not in self._joined:
+                        self._joined[group, interface] = sock = self._join(group, _request(group, interface))
+                        if sock not in self._holders:
+                            added.append(sock)
+            except OSError as error:
+                if not self._warned:
+                    _log.warning("cannot join %s (%s); %s", group, error.strerror, self._cure)
+                self._warned = True
         return added, dropped
 
     def close(self) -> None:
         for holder in self._holders[1:]:
             holder.close()
 
-    def _request(self, group: str) -> bytes:
-        return socket.inet_aton(group) + socket.inet_aton(self._interface)
-
-    def _join(self, group: str) -> socket.socket:
+    def _join(self, group: str, request: bytes) -> socket.socket:
         if needs_company(self._address):
             sock = bind(Address(group, self._address.port), socket.SOCK_DGRAM, shared=True)
             try:
-                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
             except OSError:
                 sock.close()
                 raise
             return sock
         try:
-            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
         except OSError as error:
             if error.errno != errno.ENOBUFS:
                 raise
             # Linux allows a socket 20 groups, but gives the listener those of every other socket too.
             self._holders.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, self._request(group))
+            self._holders[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
         return self._holders[-1]
+
+
+def _request(group: str, interface: str) -> bytes:
+    return socket.inet_aton(group) + socket.inet_aton(interface)

@@ -8,24 +8,41 @@ from aiohttp import web
 
 from ..errors import Error
 from ..inputs import fpp
+from ..plan.bundle import NoRoom
 from ..show.players.remote import Remote
-from ..show.players.sequence_folder import NoRoom, TooLarge
+from ..show.players.sequence_folder import TooLarge
 from ..show.service import Service
+from .bodies import next_piece
+from .connections import Connections
 from .guard import Forbidden
 
-_INFO_PATH = "/api/system/info"
-_PIECE_BYTES = 2**20
-_STALL_S = 30
+INFO_PATH = "/api/system/info"
 _MAX_UPLOADS = 4
 
 _log = logging.getLogger("icepixel")
 
 
+def system_info(service: Service) -> dict[str, object]:
+    """With a key "zip", whatever its value, xLights would upload archives. An empty range would hang it."""
+    ranges = service.remote.receiver.channel_ranges if service.remote else ""
+    return {
+        "HostName": socket.gethostname(),
+        "HostDescription": "icepixel",
+        "Platform": "icepixel",
+        "Variant": "icepixel",
+        "Mode": "remote",
+        "Version": fpp.VERSION_TEXT,
+        "majorVersion": fpp.MAJOR_VERSION,
+        "minorVersion": 0,
+        "typeId": fpp.HARDWARE,
+    } | ({"channelRanges": ranges} if ranges else {})
+
+
 class FppRoutes:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, connections: Connections) -> None:
+        self._service, self._connections = service, connections
         self._uploads = asyncio.Semaphore(_MAX_UPLOADS)
-        self.routes = [web.get(_INFO_PATH, self._info), web.get("/fpp", self._info), web.post("/fpp", self._upload)]
+        self.routes = [web.get("/fpp", self._info), web.post("/fpp", self._upload)]
 
     @property
     def _remote(self) -> Remote:
@@ -34,24 +51,9 @@ class FppRoutes:
         return self._service.remote
 
     async def _info(self, request: web.Request) -> web.Response:
-        if _INFO_PATH not in (request.path, request.query.get("path")):
+        if request.query.get("path") != INFO_PATH:
             raise web.HTTPNotFound
-        receiver = self._remote.receiver
-        # With a key "zip", whatever its value, xLights would upload archives.
-        return web.json_response(
-            {
-                "HostName": socket.gethostname(),
-                "HostDescription": "icepixel",
-                "Platform": "icepixel",
-                "Variant": "icepixel",
-                "Mode": "remote",
-                "Version": receiver.version,
-                "majorVersion": fpp.MAJOR_VERSION,
-                "minorVersion": 0,
-                "typeId": fpp.HARDWARE,
-                "channelRanges": receiver.channel_ranges,
-            }
-        )
+        return web.json_response(system_info(self._service))
 
     async def _upload(self, request: web.Request) -> web.Response:
         if request.query.get("path") != "uploadFile":
@@ -61,7 +63,8 @@ class FppRoutes:
         name = request.query.get("filename", "")
         try:
             async with self._uploads:
-                await self._store(name, request.content_length, request)
+                with self._connections.held(request):
+                    await self._store(name, request.content_length, request)
         except Error as error:
             # xLights shows only the status code.
             _log.warning("fpp: refused the upload of %r from %s: %s", name[:100], request.remote, error)
@@ -73,16 +76,8 @@ class FppRoutes:
     async def _store(self, name: str, size: int, request: web.Request) -> None:
         with self._remote.folder.receiving(name, size) as upload:
             try:
-                while piece := await _next_piece(request):
+                while piece := await next_piece(request):
                     await asyncio.to_thread(upload.write, piece)
                 await asyncio.to_thread(upload.finish)
             finally:
                 upload.cancelled = True
-
-
-async def _next_piece(request: web.Request) -> bytes:
-    try:
-        async with asyncio.timeout(_STALL_S):
-            return await request.content.read(_PIECE_BYTES)
-    except (OSError, web.RequestPayloadError) as error:
-        raise Error("The upload broke off.") from error

@@ -86,6 +86,7 @@ class Fseq:
             (int.from_bytes(start, "little"), int.from_bytes(count, "little"))
             for start, count in struct.iter_unpack("3s3s", tables[8 * block_count :])
         ] or [(0, channels)]
+        self.is_sparse = range_count > 0
         if sum(count for _, count in self.ranges) != channels:
             raise self._error("its sparse ranges do not add up to its channel count")
         self._blocks = self._read_blocks(tables[: 8 * block_count], data_at, size)

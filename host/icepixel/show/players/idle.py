@@ -20,10 +20,14 @@ def _path(plan: Plan) -> Path:
     return beside(plan.path, str(plan.inputs.file))
 
 
+def _offset(plan: Plan) -> int | None:
+    return plan.offset_or_own(plan.inputs.file_offset if "file_offset" in plan.inputs.model_fields_set else None)
+
+
 def check_idle_file(plan: Plan) -> None:
     """So that a bad one stops a start or an edit, instead of being logged."""
     if plan.inputs.when_idle == "play":
-        open_show(_path(plan), plan, plan.inputs.file_offset).close()
+        open_show(_path(plan), plan, _offset(plan)).close()
 
 
 class IdleFile(Source):
@@ -45,7 +49,7 @@ class IdleFile(Source):
             self.close()
             return Step(_CLAIM)
 
-        path, offset = _path(plan), plan.inputs.file_offset
+        path, offset = _path(plan), _offset(plan)
         if self._loop is None or (self._loop.path, self._loop.offset) != (path, offset):
             self.close()
             self._loop = Loop(path, offset, now)

@@ -17,7 +17,7 @@ _PAST_THE_EDGE_S = 1e-4
 class Loop:
     """It keeps its time under an edited plan. A new version of the file starts from its beginning."""
 
-    def __init__(self, path: Path, offset: int, now: float) -> None:
+    def __init__(self, path: Path, offset: int | None, now: float) -> None:
         #: `offset` is how many of a sequence's channels come before the canvas.
         self.path, self.offset = path, offset
         self._began, self._version, self._look_at = now, file_version(path), now + LOOK_EVERY_S

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
+from icepixel_common.sandbox import cure
+
 from ...errors import Error
 from ...plan.plan import Plan
 from ..patterns import from_rgb
@@ -39,10 +41,11 @@ class Show(Protocol):
 
 
 class SequenceShow:
-    def __init__(self, file: IO[bytes], name: str, plan: Plan, offset: int) -> None:
+    def __init__(self, file: IO[bytes], name: str, plan: Plan, offset: int | None) -> None:
         self.close = file.close
         self._sequence = sequence = Fseq(file, name)
         self._channels = plan.channels
+        offset = _offset_in(sequence, plan) if offset is None else offset
         self.step_s = sequence.step_ms / 1000
         self.duration_s = sequence.frames * sequence.step_ms / 1000
         #: Where in a frame, where on the canvas, and how many.
@@ -70,6 +73,13 @@ class SequenceShow:
             for source, target, count in self._copies:
                 canvas[target : target + count] = np.frombuffer(frame, np.uint8, count, source)
             yield number * self.step_s, (number + 1) * self.step_s, canvas
+
+
+def _offset_in(sequence: Fseq, plan: Plan) -> int:
+    """xLights cuts a sparse file by its layout of that day, so such a one begins where the canvas does."""
+    offset, first = (plan.start_channel or 1) - 1, min(first for first, _ in sequence.ranges)
+    inside = sum(max(0, min(at + count, offset + plan.channels) - max(at, offset)) for at, count in sequence.ranges)
+    return first if sequence.is_sparse and inside < min(plan.channels, sequence.channels) else offset
 
 
 class _ImageShow:
@@ -144,14 +154,14 @@ class Playhead:
         return self._frame[2], self._frame[1]
 
 
-def open_show(path: Path, plan: Plan, offset: int = 0) -> Show:
-    """`offset` is how many of a sequence's channels come before the canvas."""
+def open_show(path: Path, plan: Plan, offset: int | None = 0) -> Show:
+    """`offset` is how many of a sequence's channels come before the canvas. With None, that is worked out."""
     if not plan.channels:
         raise Error(f"{plan.path} has no pixels to play on. Add a [[strip]].")
     try:
         file = path.open("rb")
     except OSError as error:
-        raise Error(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        raise Error(f"Cannot read {path}: {error.strerror}. {cure(path, error, 'Check the path.')}") from error
     try:
         if file.read(4) in MAGICS or path.suffix.lower() == ".fseq":
             return SequenceShow(file, str(path), plan, offset)

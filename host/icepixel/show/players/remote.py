@@ -95,8 +95,9 @@ class Remote(Source):
 
     def _open(self, name: str, now: float) -> _Sequence | None:
         self._stop(now)
+        settings = self.receiver.settings
         try:
-            show = open_show(self.folder.path_of(name), self._plan, self.receiver.settings.offset)
+            show = open_show(self.folder.path_of(name), self._plan, settings.offset if settings.has_offset else None)
         except Error as error:
             self._give_up(name, error, now)
             return None
@@ -105,7 +106,7 @@ class Remote(Source):
         if name == self._unplayable:
             hints.drop("file")
         if show.is_shifted:
-            cure = f"set `offset` = {show.first_channel} in [input.fpp], or upload it again"
+            cure = f"set `offset` = {show.first_channel} in [input.fpp], or leave that out, or upload it again"
             finding = f"{name} starts at channel {show.first_channel + 1} and does not fill the canvas"
             hints.add("start", f"{finding}. If it should, {cure}.", now)
         else:

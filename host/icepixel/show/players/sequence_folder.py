@@ -2,33 +2,37 @@
 
 import os
 import re
-import shutil
 import sys
 import tempfile
 import time
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from icepixel_common.sandbox import cure
 from icepixel_common.userfile import beside, normal_name
 
 from ...errors import Error
+from ...plan.bundle import PART_PREFIX, check_room
 from .fseq import Fseq
+from .packer import Packer
 
-MAX_UPLOAD_BYTES = 2 * 2**30
-#: An upload leaves at least this much of the disk free.
-RESERVE_BYTES = 256 * 2**20
+#: A quarter of an hour on twenty boards.
+MAX_UPLOAD_BYTES = 32 * 2**30
 #: These bound the time that checking a small file with great claims can take.
-_MAX_FRAMES, _MAX_UNPACKED_BYTES = 2_000_000, 32 * 2**30
+_MAX_FRAMES, _MAX_UNPACKED_BYTES = 2_000_000, MAX_UPLOAD_BYTES
 _MAX_NAME_BYTES = 255
 _NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d) *\.', re.IGNORECASE)
-_PART_PREFIX = ".upload-"
 _ABANDONED_S = 600
 
 
-class NoRoom(Error):
-    """The disk is too full."""
+def is_show_name(name: str) -> bool:
+    """Any that a file can have, but for those of unfinished uploads and of macOS's companion files."""
+    has_controls = any(unicodedata.category(character) in ("Cc", "Cs") for character in name)
+    is_plain = not (has_controls or re.search(r"[/\\]", name) or name.strip().startswith((PART_PREFIX, "._")))
+    return is_plain and len(normal_name(name).encode()) <= _MAX_NAME_BYTES
 
 
 class TooLarge(Error):
@@ -40,6 +44,7 @@ class Upload:
 
     def __init__(self, file: IO[bytes], target: Path, size: int) -> None:
         self._file, self._target, self._left = file, target, size
+        self._packer = Packer(file, size)
         #: Any thread may set it, to have `finish` give up.
         self.cancelled = False
 
@@ -48,8 +53,8 @@ class Upload:
         if self._left < 0:
             raise TooLarge("The file is longer than was announced.")
         # Again for each piece, since others may be filling the disk too.
-        _check_room(self._target.parent, len(data))
-        self._file.write(data)
+        check_room(self._target.parent, len(data))
+        self._packer.write(data)
 
     def finish(self) -> None:
         if self._left:
@@ -73,13 +78,12 @@ class SequenceFolder:
 
     def path_of(self, name: str) -> Path:
         """Where a sequence is kept. Whatever could lead out of the folder is refused."""
-        name = normal_name(name)
-        is_plain = name.isprintable() and not name.startswith(".") and not re.search(r"[/\\]", name)
-        if not is_plain or len(name.encode()) > _MAX_NAME_BYTES or not name.lower().endswith(".fseq"):
+        if not is_show_name(name) or not normal_name(name)[1:].lower().endswith(".fseq"):
             raise Error("A sequence needs a plain file name that ends in .fseq.")
         if sys.platform == "win32" and _NOT_ON_WINDOWS.search(name):
             raise Error("Windows allows no such file name. Rename the sequence.")
-        return self._path / name
+        # One that was copied here by hand has the very name that it has on the player.
+        return self._path / (name if os.path.isfile(self._path / name) else normal_name(name))
 
     @contextmanager
     def receiving(self, name: str, size: int) -> Iterator[Upload]:
@@ -90,24 +94,20 @@ class SequenceFolder:
         try:
             self._path.mkdir(parents=True, exist_ok=True)
             self._remove_abandoned()
-            _check_room(self._path, size)
-            file = tempfile.NamedTemporaryFile(dir=self._path, prefix=_PART_PREFIX, delete=False)  # noqa: SIM115
+            check_room(self._path, 0)  # how much it takes once it is compressed is not known
+            file = tempfile.NamedTemporaryFile(dir=self._path, prefix=PART_PREFIX, delete=False)  # noqa: SIM115
             try:
                 with file:
                     yield Upload(file, target, size)
             finally:
                 Path(file.name).unlink(missing_ok=True)
         except OSError as error:
-            raise Error(f"Cannot store {target.name}: {error.strerror}. Check `folder` in [input.fpp].") from error
+            advice = cure(self._path, error, "Check `folder` in [input.fpp].")
+            raise Error(f"Cannot store {target.name} in {self._path}: {error.strerror}. {advice}") from error
 
     def _remove_abandoned(self) -> None:
         """Those that a power cut left."""
-        for part in self._path.glob(f"{_PART_PREFIX}*"):
+        for part in self._path.glob(f"{PART_PREFIX}*"):
             with suppress(OSError):
                 if time.time() - part.stat().st_mtime > _ABANDONED_S:
                     part.unlink()
-
-
-def _check_room(folder: Path, size: int) -> None:
-    if shutil.disk_usage(folder).free - size < RESERVE_BYTES:
-        raise NoRoom(f"This would leave less than {RESERVE_BYTES >> 20} MiB of the disk free. Delete old sequences.")

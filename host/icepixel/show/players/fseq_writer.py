@@ -1,0 +1,73 @@
+"""Writes FSEQ version 2 with zstd, as xLights and FPP read it."""
+
+import struct
+import time
+from collections.abc import Sequence
+from typing import IO
+
+import zstandard
+
+#: The block count has 12 bits, since version 2.1.
+MAX_BLOCKS = 4095
+_HEADER = struct.Struct("<4sHBBHIIBBBBBBQ")
+_FRAMES_AT, _ZSTD = 14, 1
+_MAX_HEADER_BYTES = 0xFFFF
+
+
+class FseqWriter:
+    """After each block, the file is a whole sequence of the frames so far. Unused entries of its table are empty."""
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        channels: int,
+        step_ms: int,
+        *,
+        blocks: int = MAX_BLOCKS,
+        ranges: Sequence[tuple[int, int]] = (),
+        texts: bytes = b"",
+    ) -> None:
+        """`ranges` make it sparse, and `texts` are its variable headers, such as the song's name."""
+        self._file, self._channels, self._blocks = file, channels, blocks
+        self.frames = self._block = self._block_first = 0
+        tables = bytes(8 * blocks) + b"".join(
+            first.to_bytes(3, "little") + n.to_bytes(3, "little") for first, n in ranges
+        )
+        fixed = _HEADER.size + len(tables)
+        texts = texts if fixed + len(texts) + 3 <= _MAX_HEADER_BYTES else b""
+        self._block_at = -(-(fixed + len(texts)) // 4) * 4
+        fields = b"PSEQ", self._block_at, 1 if blocks > 255 else 0, 2, fixed, channels, 0, step_ms, 0
+        header = _HEADER.pack(*fields, _ZSTD | blocks >> 8 << 4, blocks & 255, len(ranges), 0, time.time_ns() // 1000)
+        file.write((header + tables + texts).ljust(self._block_at, b"\0"))
+        self._bytes = 0
+        self._compressor = zstandard.ZstdCompressor(level=1).compressobj()
+
+    @property
+    def blocks_left(self) -> int:
+        return self._blocks - self._block
+
+    @property
+    def pending_frames(self) -> int:
+        """Those of the block that is not ended yet."""
+        return self.frames - self._block_first
+
+    def write(self, data: bytes | memoryview) -> None:
+        """Any part of any number of frames."""
+        self._file.write(self._compressor.compress(data))
+        self._bytes += len(data)
+        self.frames = self._bytes // self._channels
+
+    def end_block(self) -> None:
+        """Between two frames. The data comes first and the count last, so that it may be cut off at any point."""
+        if not self.pending_frames:
+            return
+        file = self._file
+        file.write(self._compressor.flush())
+        end = file.tell()
+        file.seek(_HEADER.size + 8 * self._block)
+        file.write(struct.pack("<II", self._block_first, end - self._block_at))
+        file.seek(_FRAMES_AT)
+        file.write(struct.pack("<I", self.frames))
+        file.seek(end)
+        self._block, self._block_first, self._block_at = self._block + 1, self.frames, end
+        self._compressor = zstandard.ZstdCompressor(level=1).compressobj()
