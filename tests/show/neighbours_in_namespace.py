@@ -14,6 +14,7 @@ from wled import WLED, LightCapability
 
 from tests.support.namespace import BROADCAST, OWN, set_up_network
 from tests.support.rigs import plain
+from tests.support.running import running
 from tests.support.senders import FPP_BLANK, FPP_DISCOVER, fpp_sync
 from tests.support.sequences import fseq
 from tests.support.serving import Served, serving
@@ -78,6 +79,34 @@ async def use_the_library(served, folder):
             listening.cancel()
 
 
+def many_strips(folder, kind):
+    """150 strips as one light, or as three groups."""
+    strips = [plain(n % 15, 1) | {"name": f"s{n}", "board": f"b{n // 15}"} for n in range(150)]
+    groups = {f"Third {n}": [f"s{k}" for k in range(150) if k % 3 == n] for n in range(3)}
+    count, boards = (1 if kind == "one" else 3), {f"b{n}": {} for n in range(10)}
+    tables = {"input": {"wled": OPEN | {"segments": "one" if kind == "one" else groups}}, "web": PAGE}
+
+    async def set_greys(levels):
+        async with WLED(OWN) as light:
+            assert list((await light.update()).state.segments) == list(range(count))
+            for number in range(count):
+                await light.segment(number, on=True, color_primary=(levels[number],) * 3)
+
+    def greys(levels):
+        return [levels[n % count] for n in range(150) for _ in range(3)]
+
+    with serving(folder, strips, "model", boards, **tables) as served:
+        asyncio.run(set_greys([1, 2, 3]))
+        served.wait_for_leds(greys([1, 2, 3]))
+        served.request("/api/remove", {"strip": "s0"}, Authorization=f"Bearer {served.web.guard.token}")
+        asyncio.run(set_greys([4, 5, 6]))
+        served.wait_for_leds([0, 0, 0, *greys([4, 5, 6])[3:]])
+    with running(folder / "site.toml") as served:
+        served.wait_for_leds([0, 0, 0, *greys([4, 5, 6])[3:]])
+        asyncio.run(set_greys([7, 8, 9]))
+        served.wait_for_leds([0, 0, 0, *greys([7, 8, 9])[3:]])
+
+
 def mdns(folder, listen):
     changes = []
     with zeroconf.Zeroconf(interfaces=[OWN]) as client:
@@ -115,6 +144,24 @@ def fpp_multicast(folder, listen):
             served.wait_for_leds(b"0123456789")
             served.udp.sendto(FPP_BLANK, FPP_GROUP)
             served.wait_for_leds(bytes(10))
+
+
+def second_network(folder):
+    """The default route leads elsewhere, as where a Pi has the show on its cable and the house on Wi-Fi."""
+    own = "10.78.0.1"
+    for command in (
+        "link add show type veth peer name end",
+        f"address add {own}/24 dev show",
+        "link set show up",
+        "link set end up",
+    ):
+        subprocess.run(["ip", *command.split()], check=True)
+    with serving(folder, STRIPS, input={"fpp": OPEN, "allow": ["10.78.0.0/24", "127.0.0.1"]}, web=PAGE) as served:
+        served.request("/fpp?path=uploadFile&filename=a.fseq", fseq("raw", [b"0123456789"] * 2000, step_ms=250))
+        served.udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(own))
+        served.udp.sendto(fpp_sync("sync", "a.fseq", 4, 1), FPP_GROUP)
+        served.wait_for_leds(b"0123456789")
+        assert served.status()["inputs"][0]["hints"] == []
 
 
 def closed_inputs(folder):

@@ -12,6 +12,7 @@ from PIL import Image
 import icepixel
 from icepixel.show.light.painter import Painter
 from icepixel.show.light.presets import Presets
+from icepixel.show.light.segments import Segments
 from icepixel.show.light.state import Segment, State, changed
 from icepixel.show.players.loop import Loop
 from tests.support.rigs import plain
@@ -50,6 +51,11 @@ def served(tmp_path):
         yield served
 
 
+@pytest.fixture
+def one_strip(tmp_path):
+    return Segments(plan_of(tmp_path, [plain(0, 10)]), {})
+
+
 def test_a_strip_with_two_whites(tmp_path):
     with serving(tmp_path, [plain(0, 1, "ws2805")], input={"wled": ANY_PORT}, web=ANY_PORT) as served:
         for cct, whites in ((0, [200, 0]), (255, [0, 200])):  # from warm to cool
@@ -84,7 +90,7 @@ def test_a_bad_request_is_explained_and_changes_nothing(served, body):
     assert status == 400 and answer["error"] and served.request("/json/state") == before
 
 
-KEYS = st.sampled_from([*State.model_fields, *Segment.model_fields, "seg", "id", "ps", "r"])
+KEYS = st.sampled_from([*State.model_fields, *Segment.model_fields, "seg", "id", "ps", "r", "i"])
 LEAVES = st.none() | st.booleans() | st.integers(-2, 300) | st.integers() | st.floats() | st.text("t~-1F", max_size=6)
 VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=4) | st.dictionaries(KEYS, inner, max_size=3))
 OBJECTS = st.dictionaries(KEYS, VALUES, max_size=3)
@@ -94,12 +100,12 @@ OBJECTS = st.dictionaries(KEYS, VALUES, max_size=3)
 @given(body=VALUES | OBJECTS | st.fixed_dictionaries({"on": st.just(True), "seg": OBJECTS | st.lists(OBJECTS)}))
 def test_any_json_is_refused_or_gives_a_state_that_can_be_drawn_and_saved(tmp_path, body):
     try:
-        state = changed(State(), body, ["<roof>", "s1"], {1: "a.gif"})
+        state = changed(State(), body, layout := Segments(plan_of(tmp_path, STRIPS), {}), {1: "a.gif"})
     except icepixel.Error as error:
         assert str(error)
     else:
-        assert len(Painter(0).paint(state, plan_of(tmp_path, STRIPS), None, 5)[0]) == 7
-        assert State.model_validate_json(state.model_dump_json()).segments == state.segments
+        assert len(Painter(0).paint(state, layout, None, 5)[0]) == 7
+        assert State.model_validate_json(state.model_dump_json()).model_dump() == state.model_dump()
 
 
 @pytest.mark.parametrize(
@@ -113,8 +119,8 @@ def test_any_json_is_refused_or_gives_a_state_that_can_be_drawn_and_saved(tmp_pa
         ({"on": True, "bri": 250}, {"bri": "~-"}, (True, 249)),
     ],
 )
-def test_the_switch_and_the_brightness_as_in_wleds_json_cpp(before, body, after):
-    state = changed(State(**before), body, [], {})
+def test_the_switch_and_the_brightness_as_in_wleds_json_cpp(one_strip, before, body, after):
+    state = changed(State(**before), body, one_strip, {})
     assert (state.on, state.bri) == after
 
 
@@ -127,22 +133,22 @@ def test_the_switch_and_the_brightness_as_in_wleds_json_cpp(before, body, after)
         (True, {"on": True}, True),
     ],
 )
-def test_switching_on_thaws_the_segments_as_in_wleds_json_cpp(was_on, body, is_frozen):
+def test_switching_on_thaws_the_segments_as_in_wleds_json_cpp(one_strip, was_on, body, is_frozen):
     before = State(on=was_on, segments={"s0": Segment(frz=True)})
-    assert changed(before, body, ["s0"], {}).segment("s0").frz is is_frozen
+    assert changed(before, body, one_strip, {}).segment("s0").frz is is_frozen
 
 
-def test_effects_move_and_a_transition_blends(tmp_path):
-    plan, painter = plan_of(tmp_path, [plain(0, 10)]), Painter(0)
+def test_effects_move_and_a_transition_blends(one_strip):
+    painter = Painter(0)
 
     def reds(state, now):
-        return painter.paint(state, plan, None, now)[0][::3].tolist()
+        return painter.paint(state, one_strip, None, now)[0][::3].tolist()
 
-    chase = changed(State(), {"on": True, "seg": {"fx": 1, "col": [[200], [4]]}}, ["s0"], {})
+    chase = changed(State(), {"on": True, "seg": {"fx": 1, "col": [[200], [4]]}}, one_strip, {})
     assert [reds(chase, now).index(200) for now in (0.05, 0.15, 0.25)] == [0, 1, 2]
-    frozen = changed(chase, {"seg": {"frz": True, "rev": True}}, ["s0"], {})
+    frozen = changed(chase, {"seg": {"frz": True, "rev": True}}, one_strip, {})
     assert reds(frozen, 0.55) == [4] * 7 + [200, 4, 4]
-    off = changed(frozen, {"on": False, "tt": 20}, ["s0"], {})
+    off = changed(frozen, {"on": False, "tt": 20}, one_strip, {})
     assert [reds(off, now)[7] for now in (1, 1.5, 2, 3)] == [200, 150, 100, 0]
 
 
@@ -297,7 +303,7 @@ def test_segments_keep_their_state_when_strips_and_inputs_change(served, tmp_pat
         (tmp_path / "site.toml").write_text(edited.replace("[[strip]]", first + "[[strip]]", 1), encoding="utf-8")
         wait_until(lambda version=version: served.status()["layout_version"] != version)
         wait_until(lambda: served.request("/api/canvas")[1] == bytes([255, 160, 0] * 4 + LIT))
-        assert [s["start"] for s in served.request("/json/state")[1]["seg"]] == [0, 4, 5]
+        assert [s["start"] for s in served.request("/json/state")[1]["seg"]] == [4, 5, 0]
     (tmp_path / "site.toml").write_text(text.replace("input.wled", "input.fpp"), encoding="utf-8")
     wait_until(lambda: served.request("/json/state")[0] == 404)
 

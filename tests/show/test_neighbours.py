@@ -13,6 +13,15 @@ def test_home_assistants_wled_library(tmp_path):
     run_isolated(MODULE, "wled_library", tmp_path)
 
 
+@pytest.mark.parametrize("kind", ["one", "groups"])
+def test_that_library_drives_150_strips_across_an_edit_and_a_restart(tmp_path, kind):
+    run_isolated(MODULE, "many_strips", tmp_path, kind)
+
+
+def test_the_remote_hears_multicast_on_a_second_network(tmp_path):
+    run_isolated(MODULE, "second_network", tmp_path)
+
+
 @pytest.mark.parametrize("listen", ["0.0.0.0", OWN])
 @pytest.mark.parametrize("scene", ["mdns", "fpp_multicast"])
 def test_being_found(tmp_path, scene, listen):

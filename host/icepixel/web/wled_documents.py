@@ -2,9 +2,14 @@
 
 import socket
 import time
+from collections.abc import Sequence
+from functools import reduce
 from importlib import metadata
+from operator import or_
 from typing import Any
 
+from ..inputs.led_map import Span
+from ..installation.status import SiteStatus
 from ..plan.listeners import INPUT_NAMES
 from ..show.light.effects import EFFECTS
 from ..show.light.light import Light
@@ -21,13 +26,14 @@ PALETTES = ["Default"]
 def state(light: Light) -> dict[str, Any]:
     now, skipped, presets = light.state, light.receiver.skipped_leds, light.store.presets
     segments = []
-    for number, (area, start, stop) in enumerate(light.receiver.leds.spans):
-        segment = now.segment(area.name)
+    for group in light.segments.groups:
+        segment, capabilities = now.segment(group.name), _capabilities(group.spans)
         segments.append(
-            {"id": number, "n": area.name, "start": skipped + start, "stop": skipped + stop, "len": stop - start}
+            {"id": group.id, "n": group.name, "start": skipped + group.start, "stop": skipped + group.stop}
+            | {"len": group.stop - group.start}
             | segment.model_dump()
-            | {"col": [colour[: 3 if area.columns == 3 else 4] for colour in segment.col]}
-            | {"pal": 0, "sel": True, "lc": _CAPABILITIES[area.columns]}
+            | {"col": [colour[: 4 if capabilities & 2 else 3] for colour in segment.col]}
+            | {"pal": 0, "sel": True, "lc": capabilities}
         )
     return {
         "on": now.on,
@@ -36,7 +42,7 @@ def state(light: Light) -> dict[str, Any]:
         "ps": presets.ids.get(now.preset or "", -1) if now.preset in presets.versions else -1,
         "pl": -1,
         "lor": now.lor,
-        "mainseg": 0,
+        "mainseg": segments[0]["id"] if segments else 0,
         "nl": {"on": False},
         "udpn": {"send": False, "recv": False},
         "seg": segments,
@@ -45,8 +51,7 @@ def state(light: Light) -> dict[str, Any]:
 
 def info(light: Light, service: Service, address: str, sockets: int) -> dict[str, Any]:
     receiver, status, winner = light.receiver, service.engine.status(), service.mixer.switcher.winner
-    capabilities = [_CAPABILITIES[span.area.columns] for span in receiver.leds.spans]
-    combined = max(capabilities, default=1) | any(each & 1 for each in capabilities)
+    groups, combined = light.segments.groups, _capabilities(receiver.leds.spans)
     return {
         "ver": _VERSION,
         "vid": _BUILD,
@@ -66,19 +71,29 @@ def info(light: Light, service: Service, address: str, sockets: int) -> dict[str
         "liveseg": -1,
         "fxcount": len(EFFECTS),
         "palcount": len(PALETTES),
+        # WLED's own apps take no device without it.
+        "wifi": {"bssid": "", "rssi": 0, "signal": 100, "channel": 0},
         "fs": {"u": 1, "t": 1, "pmt": light.store.presets.changed_at},
         "leds": {
             "count": receiver.skipped_leds + receiver.leds.count,
             "rgbw": bool(combined & 2),
             "cct": bool(combined & 4),
             "lc": combined,
-            "seglc": capabilities,
-            "maxseg": len(capabilities),
+            "seglc": [_capabilities(group.spans) for group in groups],
+            "maxseg": max((group.id + 1 for group in groups), default=0),
             "fps": round(status.frame_rate),
-            "pwr": round(sum(strip.draw_ma or 0 for strip in status.strips)),
+            "pwr": current_ma(status),
             "maxpwr": round(sum(supply.limit_ma for supply in status.supplies)),
         },
     }
+
+
+def current_ma(status: SiteStatus) -> int:
+    return round(sum(strip.draw_ma or 0 for strip in status.strips))
+
+
+def _capabilities(spans: Sequence[Span]) -> int:
+    return reduce(or_, (_CAPABILITIES[span.area.columns] for span in spans), 0) or 1
 
 
 def presets(light: Light) -> dict[str, Any]:

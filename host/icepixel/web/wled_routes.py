@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -9,26 +10,33 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from ..errors import BadValue, Error
+from ..errors import Error
 from ..inputs.server import InputServer
 from ..show.light.effects import EFFECTS
 from ..show.light.light import Light
 from ..show.service import Service
 from . import wled_documents as documents
+from .bodies import parse_json, read_body
+from .connections import Connections
 from .guard import Forbidden, local_address
+from .turns import Turns
 
 #: Clients send back whole states, at about 250 bytes a segment.
 _MAX_BODY_BYTES = 2**20
 _MAX_SOCKETS = 32
 _LOOK_EVERY_S = 0.05
+_CURRENT_EVERY_S = 3
 _HEARTBEAT_S = 30
 _SUCCESS = {"success": True}
 
 
 class WledRoutes:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, connections: Connections) -> None:
+        self._service, self._connections = service, connections
+        self._turns = Turns("wled")
         self._sockets = 0
+        #: In mA, and until when that holds.
+        self._current = 0, 0.0
         effects = [effect.name for effect in EFFECTS]
         readers: dict[str, Callable[[web.Request], object]] = {
             "/json": lambda request: self._both(request) | {"effects": effects, "palettes": documents.PALETTES},
@@ -67,20 +75,23 @@ class WledRoutes:
     def _both(self, request: web.Request) -> dict[str, Any]:
         return {"state": documents.state(self._light), "info": self._info(request)}
 
+    def close(self) -> None:
+        self._turns.close()
+
     async def _change(self, text: bytes | str) -> bool:
         """Returns whether the client wants the new state as the answer."""
-        try:
-            body = json.loads(text)
-        except (ValueError, RecursionError):
-            raise BadValue("The body must be a JSON object.") from None
-        await asyncio.to_thread(self._service.change_light, self._light, body)
-        return bool(body.get("v"))
+        light = self._light
+
+        def change() -> bool:
+            # Only in its turn, since parsed JSON takes thirty times the room of its text.
+            body = parse_json(text)
+            self._service.change_light(light, body)
+            return bool(body.get("v"))
+
+        return await self._turns.run(change, len(text))
 
     async def _write(self, reader: Callable[[web.Request], object], request: web.Request) -> web.Response:
-        try:
-            is_verbose = await self._change(await request.clone(client_max_size=_MAX_BODY_BYTES).read())
-        except Error as error:
-            raise Forbidden(400, str(error)) from error
+        is_verbose = await self._change(await read_body(request, _MAX_BODY_BYTES))
         return web.json_response(reader(request) if is_verbose else _SUCCESS)
 
     async def _socket(self, request: web.Request) -> web.WebSocketResponse:
@@ -92,7 +103,7 @@ class WledRoutes:
         self._sockets += 1
         pushing = asyncio.create_task(self._push(socket, light, inputs, request))
         try:
-            with suppress(ConnectionError):
+            with suppress(ConnectionError), self._connections.held(request):
                 async for message in socket:
                     if self._service.inputs is not inputs:
                         break
@@ -108,8 +119,14 @@ class WledRoutes:
             return "pong"
         try:
             return json.dumps(self._both(request) if await self._change(text) else _SUCCESS)
-        except Error as error:
+        except (Error, Forbidden) as error:
             return json.dumps({"error": str(error)})
+
+    def _current_ma(self) -> int:
+        """Looked at seldom, since Home Assistant records every value."""
+        if (now := time.monotonic()) >= self._current[1]:
+            self._current = documents.current_ma(self._service.engine.status()), now + _CURRENT_EVERY_S
+        return self._current[0]
 
     async def _push(
         self, socket: web.WebSocketResponse, light: Light, inputs: InputServer, request: web.Request
@@ -119,7 +136,7 @@ class WledRoutes:
         with suppress(ConnectionError):
             # Once the inputs have been reopened, the client must pass the guard again.
             while self._service.inputs is inputs and self._service.light is light:
-                news = light.state, light.receiver.leds, light.is_streamed_to, light.store.presets.files
+                news = light.state, light.segments, light.is_streamed_to, light.store.presets.files, self._current_ma()
                 if news != told:
                     told = news
                     with suppress(web.HTTPNotFound):

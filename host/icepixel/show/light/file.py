@@ -13,8 +13,10 @@ from pydantic import Field
 from icepixel_common.userfile import read_text
 
 from ...errors import Error
+from ...plan.bundle import light_file_of
 from ...plan.saving import save_text
 from .presets import MAX_PRESETS
+from .segments import Known
 from .state import State
 
 _log = logging.getLogger("icepixel")
@@ -26,11 +28,13 @@ class Remembered(pydantic.BaseModel):
     #: None until a client has set something.
     state: State | None = None
     preset_ids: dict[str, Annotated[int, Field(ge=1, le=MAX_PRESETS)]] = {}
+    #: Without them, IDs follow the order of the installation file.
+    segments: dict[str, Known] = {}
 
 
 class LightFile:
     def __init__(self, site_file: Path) -> None:
-        self._path = site_file.with_suffix(".wled.json")
+        self._path = light_file_of(site_file)
         self._text = ""
 
     def load(self) -> Remembered:

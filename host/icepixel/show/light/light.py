@@ -14,6 +14,7 @@ from ..players.player import open_show
 from ..source import NO_CLAIM, OnAir, Picture, Source, Step
 from .claim import light_claim
 from .painter import Painter
+from .segments import Segments
 from .state import State, changed
 from .store import Store
 
@@ -51,7 +52,12 @@ class Light(Source):
         self._is_muted: bool = predecessor._is_muted if predecessor else False  # noqa: SLF001
         #: Whether frames are coming, shown or not.
         self.is_streamed_to = False
-        self._painter = Painter(receiver.settings.offset)
+        self._offset = receiver.settings.offset if receiver.settings.has_offset else None
+        self._painter = Painter(self._offset)
+        known = predecessor.segments.known if predecessor else self.store.known_segments
+        self.segments: Segments = Segments(receiver.plan, known)
+        self._take_segments(self.segments)
+        self.store.save(self.store.saved_state, now)
         self._painted = _Painted(None, receiver.plan)
 
     @property
@@ -67,12 +73,12 @@ class Light(Source):
         plan, presets = self.receiver.plan, self.store.presets
         with self.store.lock:
             before = self.state
-            state = changed(before, request, [area.name for area in plan.areas], presets.files)
+            state = changed(before, request, self.segments, presets.files)
             assert isinstance(request, dict)
             if not request.keys() - {"v"}:
                 return
             if state.preset is not None and state.preset != before.preset:
-                open_show(presets.path_of(state.preset), plan, self.receiver.settings.offset).close()
+                open_show(presets.path_of(state.preset), plan, plan.offset_or_own(self._offset)).close()
             with self._lock:
                 self._state = state
                 self._is_muted = not state.on and (self._is_muted or before.on or request.get("on") is False)
@@ -80,6 +86,8 @@ class Light(Source):
             self.store.save(state, now)
 
     def step(self, now: float, on_air: OnAir) -> Step:
+        if on_air.plan is not self.segments.plan:
+            self._take_segments(Segments(on_air.plan, self.segments.known))
         self.store.step(now)
         with self._lock:
             self._watch_streams(now, on_air)
@@ -97,6 +105,16 @@ class Light(Source):
 
     def close(self) -> None:
         self._painter.close()
+
+    def _take_segments(self, segments: Segments) -> None:
+        """One that has a new name keeps its colours. The store saves both at its next look."""
+        with self._lock:
+            if self._state is not None and segments.renamed:
+                kept = {new: self._state.segment(old) for new, old in segments.renamed.items()}
+                self.store.saved_state = self._state = self._state.model_copy(
+                    update={"segments": self._state.segments | kept}
+                )
+            self.segments, self.store.known_segments = segments, segments.known
 
     def _watch_streams(self, now: float, on_air: OnAir) -> None:
         was_streamed_to, shows_an_input = self.is_streamed_to, on_air.winner in INPUT_NAMES
@@ -136,7 +154,7 @@ class Light(Source):
         try:
             if state.lor or not state.live:
                 preset = self.store.presets.path_of(state.preset) if state.on and state.preset else None
-                canvas, due = self._painter.paint(state, plan, preset, now)
+                canvas, due = self._painter.paint(state, self.segments, preset, now)
         except Error as error:
             self._painter.close()
             problem = str(error)

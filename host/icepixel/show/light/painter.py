@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ...inputs.led_map import from_rgbw
-from ...plan.plan import Plan
 from ...render.pipeline import fitted
 from ..players.loop import Loop
 from ..players.player import Canvas
 from .effects import EFFECTS
+from .segments import Group, Segments
 from .state import State
 
 _FRAME_S = 0.025
@@ -18,7 +18,8 @@ _USUAL_SPEED = 128
 
 
 class Painter:
-    def __init__(self, offset: int) -> None:
+    def __init__(self, offset: int | None) -> None:
+        """`offset` is for presets, if the file gives one."""
         self._offset = offset
         self._state = State()
         self._loop: Loop | None = None
@@ -27,32 +28,30 @@ class Painter:
         #: The picture that is being left, when that began, and for how long.
         self._fade = self._last, 0.0, 0.0
 
-    def paint(self, state: State, plan: Plan, preset: Path | None, now: float) -> tuple[Canvas, float]:
+    def paint(self, state: State, layout: Segments, preset: Path | None, now: float) -> tuple[Canvas, float]:
         """The picture, and when it next changes by itself. `preset` is the state's file."""
         if state is not self._state:
             self._state = state
             self._fade = self._last, now, (state.transition if state.tt is None else state.tt) / 10
-        if self._loop is None or self._loop.path != preset:
+        plan, offset = layout.plan, layout.plan.offset_or_own(self._offset)
+        if self._loop is None or (self._loop.path, self._loop.offset) != (preset, offset):
             self.close()
-            self._loop = Loop(preset, self._offset, now) if preset else None
+            self._loop = Loop(preset, offset, now) if preset else None
         played, due = self._loop.frame(plan, now) if self._loop else (None, math.inf)
 
         canvas = np.zeros(plan.channels, np.uint8)
-        for number, area in enumerate(plan.areas):
-            segment = state.segment(area.name)
-            if not (state.on and segment.on and len(area.positions)):
+        for group in layout.groups:
+            segment = state.segment(group.name)
+            if not (state.on and segment.on and group.stop > group.start):
                 continue
             if played is not None:
-                pixels = played[area.start : area.stop]
+                parts = [played[area.start : area.stop] for area, _, _ in group.spans]
             else:
-                effect = EFFECTS[segment.fx]
-                if not segment.frz:
-                    self._frozen_at[area.name] = now
-                    due = now + _FRAME_S if effect.moves else due
-                seconds = self._frozen_at.setdefault(area.name, now) * segment.sx / _USUAL_SPEED
-                rgbw = effect.draw(len(area.positions), number, seconds, segment.col)[:: -1 if segment.rev else 1]
-                pixels = from_rgbw(rgbw, area.columns, segment.cct).ravel()
-            canvas[area.start : area.stop] = np.rint(pixels * (state.bri * segment.bri / 255**2))
+                colours = zip(group.spans, self._colours(state, group, now), strict=True)
+                parts = [from_rgbw(rgbw, span.area.columns, segment.cct).ravel() for span, rgbw in colours]
+                due = now + _FRAME_S if EFFECTS[segment.fx].moves and not segment.frz else due
+            for (area, _, _), pixels in zip(group.spans, parts, strict=True):
+                canvas[area.start : area.stop] = np.rint(pixels * (state.bri * segment.bri / 255**2))
 
         before, began, seconds = self._fade
         if now < began + seconds:
@@ -61,6 +60,21 @@ class Painter:
             due = min(due, now + _FRAME_S)
         self._last = canvas
         return canvas, due
+
+    def _colours(self, state: State, group: Group, now: float) -> list[Canvas]:
+        """R, G, B and W for each of its strips. An effect runs through them all in turn."""
+        segment = state.segment(group.name)
+        if segment.shows_leds:
+            parts = (
+                state.leds[4 * start : 4 * stop].ljust(4 * (stop - start), b"\0") for _, start, stop in group.spans
+            )
+            return [np.frombuffer(part, np.uint8).reshape(-1, 4) for part in parts]
+        if not segment.frz:
+            self._frozen_at[group.name] = now
+        seconds = self._frozen_at.setdefault(group.name, now) * segment.sx / _USUAL_SPEED
+        ends = np.cumsum([stop - start for _, start, stop in group.spans])
+        rgbw = EFFECTS[segment.fx].draw(int(ends[-1]), group.id, seconds, segment.col)[:: -1 if segment.rev else 1]
+        return np.split(rgbw, ends[:-1])
 
     def cut_to(self, state: State) -> None:
         """Something else has been showing, or the strips have moved, so there is nothing to fade from."""

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from icepixel_common.sandbox import cure
 from icepixel_common.userfile import file_version
 
 from ...errors import Error
+from ..players.sequence_folder import is_show_name
 
 #: WLED's limit.
 MAX_PRESETS = 250
@@ -45,12 +47,13 @@ class Presets:
         versions, problem = {}, None
         try:
             for path in sorted(self._folder.iterdir()) if self._folder else []:
-                if path.suffix.lower() in _SUFFIXES and path.name.isprintable() and not path.name.startswith("."):
+                if path.suffix.lower() in _SUFFIXES and is_show_name(path.name):
                     with suppress(OSError):
                         if path.is_file() and (version := file_version(path)):
                             versions[path.name] = version
         except OSError as error:
-            problem = f"Cannot read {self._folder}: {error.strerror}. Check `folder` in [input.wled]."
+            advice = cure(self._folder or Path(), error, "Check `folder` in [input.wled].")
+            problem = f"Cannot read {self._folder}: {error.strerror}. {advice}"
         newcomers = [name for name in versions if name not in self.ids]
         unused = sorted(set(range(1, MAX_PRESETS + 1)) - set(self.ids.values()))
         spare = unused + [number for name, number in self.ids.items() if name not in versions]

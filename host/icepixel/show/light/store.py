@@ -5,15 +5,15 @@ import threading
 from icepixel_common.userfile import beside
 
 from ...errors import Error
+from ...inputs.hints import page_hint
 from ...inputs.wled import WledReceiver
-from ...plan.listeners import DEFAULT_PORTS, Web, parse_address
+from ...plan.listeners import DEFAULT_PORTS, parse_address
 from ...plan.plan import Plan
 from .file import LightFile, Remembered
 from .presets import Presets
 from .state import State
 
 _SCAN_EVERY_S = 1
-_CLIENTS_PORT = 80
 
 
 class Store:
@@ -24,6 +24,7 @@ class Store:
         self.lock = threading.Lock()
         remembered = self._file.load()
         self.mac, self.saved_state = remembered.mac, remembered.state
+        self.known_segments = remembered.segments
         self.presets = Presets(beside(site_file, folder) if folder else None, remembered.preset_ids)
         self._scan_at = now
         self.step(now)
@@ -47,7 +48,9 @@ class Store:
         """The caller holds `lock`. A failure is a hint, since the light works all the same."""
         self.saved_state, problem = state, None
         try:
-            self._file.save(Remembered(mac=self.mac, state=state, preset_ids=self.presets.ids))
+            self._file.save(
+                Remembered(mac=self.mac, state=state, preset_ids=self.presets.ids, segments=self.known_segments)
+            )
         except Error as error:
             problem = f"The light's state will not survive a restart. {error}"
         self._receiver.hints.set("save", problem, now)
@@ -57,10 +60,10 @@ def _out_of_reach(plan: Plan) -> str | None:
     """The clients' ports are fixed."""
     if plan.inputs.wled is None or parse_address(plan.inputs.wled.listen).is_loopback:
         return None
-    listeners = [("web", parse_address((plan.web or Web()).listen, DEFAULT_PORTS["web"]), _CLIENTS_PORT)]
-    if plan.inputs.ddp:
-        listeners += [("input.ddp", parse_address(plan.inputs.ddp.listen, DEFAULT_PORTS["ddp"]), DEFAULT_PORTS["ddp"])]
-    for table, address, port in listeners:
-        if address.is_loopback or address.port != port:
-            return f'WLED\'s clients do not reach {address}. For them, set `listen` = "0.0.0.0:{port}" in [{table}].'
-    return None
+    if (hint := page_hint(plan, "WLED's clients")) or plan.inputs.ddp is None:
+        return hint
+    port = DEFAULT_PORTS["ddp"]
+    address = parse_address(plan.inputs.ddp.listen, port)
+    if address.port == port and not address.is_loopback:
+        return None
+    return f'WLED\'s clients do not reach {address}. For them, set `listen` = "0.0.0.0:{port}" in [input.ddp].'
