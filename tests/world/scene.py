@@ -61,8 +61,8 @@ class Scene:
 
     # The process and its file
 
-    def start(self):
-        self.write_file()
+    def start(self, text=None):
+        self.write_file(text)
         self.server = in_time(server.Server, self.path)
         self._http = http.client.HTTPConnection("127.0.0.1", self.server.port, timeout=_ANSWER_S)
         self._find_inputs()
@@ -99,7 +99,9 @@ class Scene:
 
     def request(self, path, body=None):
         try:
-            self._http.request("GET" if body is None else "POST", path, None if body is None else json.dumps(body))
+            self._http.request(
+                "GET" if body is None else "POST", path, json.dumps(body) if isinstance(body, dict) else body
+            )
             with closing(self._http.getresponse()) as response:
                 answer = response.read()
         except TimeoutError:

@@ -2,9 +2,11 @@
 
 import threading
 from contextlib import ExitStack, closing
+from functools import partial
 
 from icepixel.installation.engine import Engine
 from icepixel.plan.schema import SupplyTable
+from icepixel.show.fall_back import FallBack
 from icepixel.show.service import Service
 from icepixel.web.app import WebServer
 from tests.support.rigs import MS
@@ -42,13 +44,15 @@ def quicken(patch):
 
 
 class Server:
-    """What `icepixel serve` runs."""
+    """What `icepixel serve --fall-back` runs."""
 
     def __init__(self, path):
         self._other_threads = set(threading.enumerate())
         with ExitStack() as stack:
-            self._engine = stack.enter_context(closing(Engine.open(path, missing_ok=True)))
-            self._service = stack.enter_context(closing(Service(self._engine)))
+            fall_back = FallBack(path)
+            self._engine = stack.enter_context(closing(fall_back.start(partial(Engine, missing_ok=True))))
+            self._service = stack.enter_context(closing(Service(self._engine, fall_back)))
+            fall_back.remember(self._engine.plan)
             self.port = stack.enter_context(closing(WebServer(self._service, self._service.plan.web))).address.port
             self.stop = stack.pop_all().close
 

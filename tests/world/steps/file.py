@@ -1,9 +1,12 @@
 """Edits of the running file, and restarts."""
 
+import io
 import math
+import zipfile
 from collections import Counter
 from contextlib import nullcontext
 
+from icepixel.plan.history import History
 from tests.world import server
 from tests.world.choices import STEPS, each
 from tests.world.edits import EDITS
@@ -11,6 +14,8 @@ from tests.world.oracle import excuses
 from tests.world.site_file import text_of
 from tests.world.state import IDLE_PICTURE
 from tests.world.steps.faults import trouble
+
+_MISTAKE = "[[strip]]\nname = 1\n"
 
 
 def _apply(state, change):
@@ -63,7 +68,15 @@ def _unsure_strips(before, after, moves_inputs):
     return unsure
 
 
-@STEPS.item(20, lambda state: each(by=["hand", "page"]))
+def _download_of(state, folder):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        archive.writestr("site.toml", text_of(state))
+        for path in (*folder.glob("rig*.toml"), *folder.glob("*.fseq")):
+            archive.write(path, path.name)
+    return data.getvalue()
+
+
+@STEPS.item(20, lambda state: each(by=["hand", "hand", "page", "page", "undo", "restore"]))
 def edit(scene, by, change):
     state, before = scene.state, scene.state.copy()
     request = _apply(state, change)
@@ -84,6 +97,11 @@ def edit(scene, by, change):
     with scene.inputs_moving() if moves_inputs else nullcontext():
         if by == "page" and request:
             scene.request(*request)
+        elif by == "undo":
+            History(scene.path).keep(text_of(state).encode())  # as if this had been the version before
+            scene.request("/api/undo", {})
+        elif by == "restore":
+            scene.request("/api/restore", _download_of(state, scene.path.parent))
         else:
             scene.write_file()
             scene.wait_for("the edit is taken up", lambda status: status["layout_version"] != version)
@@ -102,13 +120,13 @@ def edit(scene, by, change):
 
 @STEPS.item(0.5, lambda state: [] if state.trial else [{}])
 def make_a_mistake(scene):
-    scene.write_file(text_of(scene.state) + "[[strip]]\nname = 1\n")
+    scene.write_file(text_of(scene.state) + _MISTAKE)
     scene.wait_for("the mistake is reported", lambda status: status["file_problem"])
     scene.write_file()
     scene.wait_for("the mended file is taken up", lambda status: not status["file_problem"])
 
 
-def start(scene, changes=()):
+def start(scene, changes=(), has_mistake=False):
     state = scene.state
     for change in changes:
         _apply(state, change)
@@ -121,7 +139,9 @@ def start(scene, changes=()):
     # Until the streams have found it, whichever comes first shows.
     has_rivals = len(state.streams) > 1 or (state.streams and (state.light or state.when_idle == "play"))
     scene.story.note_start(state, unsure=state.world.indexes if renamed or has_rivals else ())
-    scene.start()
+    scene.start(text_of(state) + _MISTAKE if has_mistake else None)
+    if has_mistake:
+        scene.request("/api/undo", {})
     if renamed:
         scene.tell_light()
     scene.await_winner()
@@ -141,11 +161,12 @@ def _switch_all_off_and_on(scene):
         strip.power_cycle()
 
 
-@STEPS.item(2.5, lambda state: each(unplug=[None] * 5 + list(state.boards)))
-def restart(scene, unplug, change):
+@STEPS.item(2.5, lambda state: each(unplug=[None] * 5 + list(state.boards), has_mistake=[False, True]))
+def restart(scene, unplug, has_mistake, change):
+    """With a mistake in the file, it must run the last version that worked."""
     state = scene.state
     scene.story.note_stop(state)
     scene.stop()
     if unplug is not None and unplug not in state.troubles:
         trouble(scene, unplug, "unplugged")
-    start(scene, [change] if change else [])
+    start(scene, [change] if change else [], has_mistake and not change)
