@@ -175,7 +175,13 @@ def test_a_wire_has_what_is_ours_and_speaks_its_protocol(imported):
 
 @pytest.mark.parametrize(
     ("vendor", "kind", "orders"),
-    [("FPP", "Pi Hat", "GRB BGR RGB"), ("Falcon", "F16V3", "GRB BGR GRB"), ("Falcon", "F16V4", "GRB BGR BGR")],
+    [
+        ("FPP", "Pi Hat", "GRB BGR RGB"),
+        ("Falcon", "PiCap V2", "GRB BGR RGB"),
+        ("Advatek", "PixLite 16", "GRB GRB GRB"),
+        ("Falcon", "F16V3", "GRB BGR GRB"),
+        ("Falcon", "F16V4", "GRB BGR BGR"),
+    ],
 )
 def test_settings_are_inherited_as_the_controller_would(imported, vendor, kind, orders):
     wires = [{"colorOrder": "GRB"}, {"colorOrder": "BGR"}, {"nullNodes": 1}]
@@ -302,3 +308,24 @@ def test_the_start_channel_is_written_and_finds_our_share_of_a_sequence(tmp_path
         served.wait_for_leds(b"def")
         served.send("ddp", *ddp_frame(b"ghi"))
         served.wait_for_leds(b"ghi")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "brightness", "gamma"),
+    [
+        ({"brightness": 30, "reverse": 0}, {"reverse": 0}, 0.3, None),
+        ({"gamma": 2.2}, {"brightness": 100}, 1, None),
+        ({"gamma": 2}, {}, 1, 2),
+    ],
+)
+def test_a_falcon_joins_props_by_what_they_set(imported, first, second, brightness, gamma):
+    models = [model("a", 1, 1, wire=first), model("b", 4, 1, wire=second)]
+    table = imported(models, [ddp_controller("Yard", 6, Vendor="Falcon", Model="F16V4")])[0].outputs[1].table
+    assert (table.brightness, table.gamma) == (brightness, gamma)
+
+
+def test_the_matrix_of_a_controller_for_panels_is_left_out(tmp_path, bring_in):
+    panels = ddp_controller("P5", 300, Vendor="FPP", Model="LED Panels")
+    assert (
+        "is a panel" in bring_in(write_show(tmp_path, [panels], [model("sign", 1, 0, (4, 4, 1), "Horiz Matrix")])).err
+    )

@@ -102,8 +102,60 @@ def test_a_file_that_an_earlier_release_imported_is_updated(tmp_path, imported):
     )
     text = f"# Imported from 'Yard'.\nchannels = 300\n[[board]]\nname = \"board1\"\n{strips}[input.ddp]\n"
     (tmp_path / "site.toml").write_text(text, encoding="utf-8")
-    plan, _ = imported([model("roof", 1, 1, (1, 3, 1))], YARD, "--update")
-    assert [(output.name, output.table.leds) for output in plan.outputs] == [("roof", 3)]
+    plan, printed = imported([model("roof", 1, 1, (1, 3, 1))], YARD, "--update")
+    # Nothing tells a prop that is gone from a strip of its owner's.
+    assert [(output.name, output.table.leds) for output in plan.outputs] == [("roof", 3), ("gone", 1)]
+    assert "on its props' channels: 'gone'" in printed
+
+
+def test_what_such_a_file_played_from_its_first_channel_goes_on_so(tmp_path, imported):
+    text = '[[board]]\nname = "a"\n[input]\nfile = "a.fseq"\n[input.fpp]\noffset = 20\n[input.wled]\noffset = 20\n'
+    (tmp_path / "site.toml").write_text(text, encoding="utf-8")
+    plan, _ = imported([model("roof", 31, 1)], [ddp_controller("Shed", 30), *YARD], "--update", "--controller", "Yard")
+    assert plan.data["input"]["file_offset"] == 0 and (plan.inputs.fpp.offset, plan.inputs.wled.offset) == (30, 30)
+
+
+def test_props_that_are_renamed_in_the_show_keep_all_that_they_had(imported):
+    def show(prefix):
+        arches = [model(f"{prefix}arch{n}", 3 * n + 1, 1) for n in range(3)]
+        return [*arches, model(f"{prefix}star", 20, 0, (1, 2, 1)), model(f"{prefix}tree", 40, 5, (2, 2, 1), "Tree 360")]
+
+    path = imported(show(""))[0].path
+    edit(
+        path,
+        ("strip", "star", {"port": 9, "chip": GEN2, "fixed_id": "01"}),
+        ("strip", "arch1", {"brightness": 0.5}),
+        ("input.wled", None, {"segments": {"Garden": ["star", "tree"]}}),
+    )
+    plan, printed = imported(show("big "), YARD, "--update")
+    strips = {output.name: output.table for output in plan.outputs}
+    assert (strips["big star"].port, strips["big star"].fixed_id, strips["big arch1"].brightness) == (9, "01", 0.5)
+    assert plan.inputs.wled.segments == {"Garden": ["big star", "big tree"]} and "Removed" not in printed
+
+
+def test_its_owners_wiring_stays_until_the_show_moves_that_prop(imported):
+    models = [model("a", 1, 1), model("b", 4, 1), model("c", 7, 2)]
+    edit(imported(models)[0].path, ("strip", "b", {"port": 7, "after": None}), ("strip", "c", {"port": 9}))
+    plan, _ = imported([*models, model("d", 10, 5)], YARD, "--update")
+    assert {port: names for (_, port), names in wires(plan).items()} == {0: ["a"], 7: ["b"], 9: ["c"], 4: ["d"]}
+    plan, _ = imported([*models[:2], model("c", 7, 3)], YARD, "--update")
+    assert wires(plan)["board1", 2] == ["c"]
+
+
+def test_a_gen2_prop_keeps_its_whole_id_while_it_is_shorter_and_follows_its_port(imported):
+    edit(imported([model("star", 1, 2, (1, 4, 1))])[0].path, ("strip", "star", {"chip": GEN2, "fixed_id": "0101"}))
+    star, _ = imported([model("star", 1, 3, (1, 2, 1)), model("new", 20, 2)], YARD, "--update")[0].outputs
+    assert (star.table.fixed_id, star.table.port, star.pixels.tolist()) == ("0101", 2, [0, 1, -1, -1])
+    (star,) = imported([model("star", 1, 3, (1, 4, 1))], YARD, "--update")[0].outputs
+    assert star.pixels.tolist() == [0, 1, 2, 3]
+
+
+def test_its_owners_layout_follows_the_props_in_it(imported):
+    edit(imported(in_a_row([2, 2, 2], 1))[0].path, ("layout", None, {"name": "both", "strips": ["m1", "m2"]}))
+    assert [(area.name, area.start) for area in imported(in_a_row([4, 2, 2], 1), YARD, "--update")[0].areas] == [
+        ("m0", 0),
+        ("both", 12),
+    ]
 
 
 def test_the_file_that_force_replaces_is_kept_with_its_shapes(tmp_path, imported):

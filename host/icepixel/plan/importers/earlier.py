@@ -2,12 +2,12 @@
 
 import re
 
+from icepixel_common.userfile import Place, normal_name
 from icepixel_gateware.protocol import PORTS
 
 from ..plan import Plan, PlannedStrip
-from ..schema import Arrangement, Imported, LayoutTable
-from .fpp import prop_and_string
-from .ports import Wiring
+from ..schema import LayoutTable
+from .ports import Plug, Wiring
 
 #: The first words of a file that an import has made.
 HEADING = "# Imported from"
@@ -25,25 +25,12 @@ class Earlier:
         numbered = [re.fullmatch(r"board([1-9]\d{0,2})", board.name) for board in plan.boards]
         numbers = [int(found[1]) - 1 for found in numbered if found] if all(numbered) else range(len(numbered))
         self.board_numbers = {board.name: number for board, number in zip(plan.boards, numbers, strict=True)}
-        tables = [*(output.table for output in plan.outputs), *self.layouts]
-        # The first two releases left no marks.
-        self._is_unmarked = plan.text.startswith(HEADING) and not any(table.imported for table in tables)
-        #: By the show's names.
-        self.strips = {mark.name: output for output in plan.outputs if (mark := self.mark_of(output))}
-
-    def mark_of(self, output: PlannedStrip) -> Imported | None:
-        """None for a strip that no show has given."""
-        table = output.table
-        if not (self._is_unmarked and self.layout_of.get(table.name, table).channel):
-            return table.imported
-        prop, string = prop_and_string(table.name)
-        name = prop if string is None else f"{prop} {string}"
-        return Imported(name=name, port=self.port_of(output) + 1, keys=_keys_of(table))
-
-    def mark_of_layout(self, layout: LayoutTable) -> Imported | None:
-        if self._is_unmarked and layout.channel:
-            return Imported(name=layout.name, keys=_keys_of(layout))
-        return layout.imported
+        #: Those of the strips in the file, by their names.
+        self.places: dict[str, Place] = {
+            normal_name(raw["name"]): ("strip", index) for index, raw in enumerate(plan.data.get("strip", []))
+        }
+        #: Those that a show has given, by its names.
+        self.strips = {output.table.imported.name: output for output in plan.outputs if output.table.imported}
 
     def port_of(self, output: PlannedStrip) -> int:
         return self.board_numbers[output.board] * PORTS + output.table.port
@@ -53,19 +40,9 @@ class Earlier:
         places = {
             o: n for ports in self.plan.outputs_by_port.values() for wire in ports.values() for n, o in enumerate(wire)
         }
-        marks = {output: mark for output in self.strips.values() if (mark := self.mark_of(output))}
-        by_show_port: dict[int, int] = {}
-        for output, mark in marks.items():
-            if mark.port is not None and self.port_of(output) not in by_show_port.values():
-                by_show_port.setdefault(mark.port - 1, self.port_of(output))
-        shared = set(by_show_port.values())
-        chosen = {
-            m.name: (self.port_of(o), places[o])
-            for o, m in marks.items()
-            if m.port is None and self.port_of(o) not in shared
+        plugs = {
+            mark.name: Plug(None if mark.port is None else mark.port - 1, self.port_of(output), places[output])
+            for output in self.strips.values()
+            if (mark := output.table.imported)
         }
-        return Wiring(by_show_port, chosen, set(map(self.port_of, staying)), len(self.plan.boards))
-
-
-def _keys_of(table: Arrangement) -> list[str]:
-    return [key for key in OPTIONAL_KEYS if key in table.model_fields_set]
+        return Wiring(plugs, set(map(self.port_of, staying)), len(self.plan.boards))

@@ -130,6 +130,7 @@ def strings_in(data: object, name: str) -> ControllerSetup:
         _name_other_outputs(block, setup)
     for cape in capes:
         strings += _read_cape(cape, setup, is_first=cape is capes[0])
+    setup.names_chips = any(cape.other_keys.get("type") == "BBShiftString" for cape in capes)
     if not strings:
         raise Error(
             "\n".join([f"{name} has no string with pixels. Give the props ports, and try again.", *setup.report()])

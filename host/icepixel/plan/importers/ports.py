@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 from icepixel_gateware.protocol import PORTS
 
@@ -28,6 +29,11 @@ class Run:
     rank: tuple[int, int] = 0, 0
 
     @property
+    def show_port(self) -> int | None:
+        """From 1, as the show counts."""
+        return None if self.string.port is None else self.string.port + 1
+
+    @property
     def wire_us(self) -> float:
         return self.chip.frame_bytes(self.string.leds_with_nulls) * 8 * self.chip.period_ns / 1000
 
@@ -35,14 +41,20 @@ class Run:
         return self.chip.name == other.chip.name
 
 
-@dataclass(frozen=True)
-class Wiring:
+class Plug(NamedTuple):
+    """Where a string is plugged in."""
+
+    #: None if the show gave none.
+    show_port: int | None
+    port: int
+    place_in_chain: int
+
+
+class Wiring(NamedTuple):
     """What is plugged in already."""
 
-    #: Our port for each of the show's.
-    by_show_port: Mapping[int, int]
-    #: By a string's name, its port and its place there, where those were our choice.
-    chosen: Mapping[str, tuple[int, int]]
+    #: By the strings' names.
+    plugs: Mapping[str, Plug]
     #: The ports of strips that the show does not know.
     others: Collection[int]
     boards: int
@@ -50,26 +62,36 @@ class Wiring:
 
 def assign_ports(runs: Sequence[Run], wiring: Wiring, *, pack: bool) -> None:
     """`runs` is in the order of the channels. With `pack`, the show's ports are numbered anew, without gaps."""
-    known = {} if pack else wiring.by_show_port
-    kept = [run for run in runs if run.string.port is None and run.name in wiring.chosen and not pack]
-    for run in kept:
-        run.port, place = wiring.chosen[run.name]
-        run.rank = 0, place
-    show_ports = sorted({run.string.port for run in runs if run.string.port is not None})
-    ours = {port: known[port] for port in show_ports if port in known}
-    taken = {*wiring.others, *ours.values(), *(run.port for run in kept)}
-    is_renumbered = pack or any(port != our_port for port, our_port in known.items())
-    ours |= {port: port for port in show_ports if not (port in ours or port in taken or is_renumbered)}
-    taken |= set(ours.values())
-    for port in show_ports:
+    plugs = {} if pack else wiring.plugs
+    for run in runs:
+        # While the show does not move a string, it stays where it is, whoever has put it there.
+        if (plug := plugs.get(run.name)) and plug.show_port == run.string.port:
+            run.port, run.rank = plug.port, (0, run.string.rank) if run.show_port else (1, plug.place_in_chain)
+    placed = [run for run in runs if run.port >= 0]
+    taken = {*wiring.others, *(run.port for run in placed)}
+    ours = {run.string.port: run.port for run in reversed(placed)}
+    new_ports = sorted({run.string.port for run in runs if run.string.port is not None} - ours.keys())
+    for port in new_ports:
+        usual = None if pack else _usual_port(port, plugs.values(), wiring.boards)
+        if usual is not None and usual not in taken:
+            taken.add(ours.setdefault(port, usual))
+    for port in new_ports:
         if port not in ours:
             taken.add(ours.setdefault(port, next(_free(taken))))
     for run in runs:
-        if run.string.port is not None:
+        if run.port < 0 and run.string.port is not None:
             run.port, run.rank = ours[run.string.port], (0, run.string.rank)
-
     boards = {port // PORTS for port in taken} | set(range(1 if pack else wiring.boards))
+    shows_wires = {run.port for run in runs if run.show_port}
+    kept = [run for run in placed if run.port not in shows_wires]
     _choose([run for run in runs if run.port < 0], kept, taken, boards)
+
+
+def _usual_port(show_port: int, plugs: Collection[Plug], boards: int) -> int | None:
+    """The one that it had, or else its own number. Where ports were packed, it opens no board for that."""
+    had = [plug.port for plug in plugs if plug.show_port == show_port]
+    is_packed = any(plug.show_port not in (None, plug.port) for plug in plugs)
+    return had[0] if had else None if is_packed and show_port // PORTS >= boards else show_port
 
 
 def _choose(runs: list[Run], kept: Sequence[Run], taken: set[int], boards: set[int]) -> None:
@@ -119,7 +141,7 @@ def _behind_kept_ones(runs: Sequence[Run], kept: Sequence[Run]) -> list[Run]:
         if port is None or used_us[port] + run.wire_us + run.chip.reset_us > _FRAME_US:
             left.append(run)
         else:
-            run.port, run.rank = port, (1, place)
+            run.port, run.rank = port, (2, place)
             used_us[port] += round(run.wire_us)
     return left
 

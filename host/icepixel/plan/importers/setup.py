@@ -83,6 +83,8 @@ class ControllerSetup:
     input: tuple[str, dict[str, Any]]
     #: False for FPP's file, which has neither shapes, nor props without a port, nor the controller's own channels.
     is_whole_layout: bool = True
+    #: False if it says "ws2811" whatever the chip is, as the files for most of FPP's capes do.
+    names_chips: bool = True
     props: list[Prop] = field(default_factory=list)
     #: The names of what cannot be driven.
     left_out: dict[Reason, list[str]] = field(default_factory=dict)

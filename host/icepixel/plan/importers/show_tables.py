@@ -34,7 +34,7 @@ Keys = dict[str, Any]
 class ShowTables:
     """Strips have the show's names, and neither a board nor a port: `wires` has those."""
 
-    def __init__(self, setup: ControllerSetup, site: Path, wiring: Wiring, *, pack: bool) -> None:
+    def __init__(self, setup: ControllerSetup, site: Path) -> None:
         self._setup, self._site = setup, site
         self.strips: dict[Run, Keys] = {}
         self.layouts: list[Keys] = []
@@ -42,23 +42,32 @@ class ShowTables:
         #: The text of each, by its path.
         self.shapes: dict[str, str] = {}
         self._uses: Counter[str] = Counter()
-        names, runs = {}, dict[Prop, list[Run]]()
+        #: By port, in the order of the wire.
+        self.wires: dict[int, list[Run]] = {}
+        self._unit = 1.0
+        self._names: dict[Prop, str] = {}
+        self._runs: dict[Prop, list[Run]] = {}
         for prop in self._drivable(setup.props):
-            names[prop] = name = self._unique(prop.name)
-            runs[prop] = [
+            self._names[prop] = name = self._unique(prop.name)
+            self._runs[prop] = [
                 Run(prop, string, _chip(string), self._unique(f"{name} {number}") if len(prop.strings) > 1 else name)
                 for number, string in enumerate(prop.strings, 1)
             ]
-        assign_ports([run for each in runs.values() for run in each], wiring, pack=pack)
-        runs = self._fitting(runs)
 
+    @property
+    def runs(self) -> list[Run]:
+        return [run for each in self._runs.values() for run in each]
+
+    def lay_out(self, wiring: Wiring, *, pack: bool) -> None:
+        """Give the runs ports, and make the tables of those that fit."""
+        assign_ports(self.runs, wiring, pack=pack)
+        runs = self._fitting(self._runs)
         ordered = sorted((run for each in runs.values() for run in each), key=lambda run: (run.port, run.rank))
-        #: By port, in the order of the wire.
         self.wires = {port: list(wire) for port, wire in groupby(ordered, lambda run: run.port)}
         places = {prop: prop.places() for prop in runs}
         self._unit = _unit([each for each in places.values() if each is not None])
         for prop, own_runs in runs.items():
-            self._add(names[prop], own_runs, places[prop])
+            self._add(self._names[prop], own_runs, places[prop])
         for wire in self.wires.values():
             self._fill_last_chip(wire)
 

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .setup import ControllerSetup, Options, Prop, String
+from .setup import ControllerSetup, Prop, String
 from .xml_file import Attributes
 
-#: These join a model that agrees with the one before it to that one's string.
-_JOINING_VENDORS = ("Falcon", "Advatek", "Minleon")
+#: A Falcon joins a model to the string before it, if it sets none of these differently, and nothing else.
 _JOINED = {"order", "group", "brightness", "gamma"}
 #: These have one of each such setting for a whole port, which xLights takes from its first model.
 _BY_PORT = {
+    "Advatek": {"order", "start_nulls", "group", "zigzag", "reverse", "brightness"},
+    "Minleon": {"order", "reverse", "group"},
     "HinksPix": {"order", "start_nulls", "reverse", "brightness", "gamma"},
     "HolidayCoro": {"order", "start_nulls", "reverse", "brightness"},
     "WLED": {"order", "start_nulls", "reverse"},
     "ESPixelStick": {"order", "start_nulls", "end_nulls", "group", "zigzag", "brightness", "gamma"},
     "SanDevices": {"order", "start_nulls", "reverse", "group", "brightness"},
 }
+_BY_PORT |= {"LOR": _BY_PORT["Advatek"], "RGB2Go": _BY_PORT["WLED"], "Wasatch Pixels": _BY_PORT["WLED"]}
 
 
 class Member(NamedTuple):
@@ -32,10 +34,9 @@ def as_uploaded(members: Sequence[Member], controller: Attributes, setup: Contro
     """The strings of one port, in the order of their channels."""
     if by_port := _BY_PORT.get(controller.text("Vendor")):
         return _by_port(members, by_port, setup)
-    strings = [members[0].string]
-    for member in members[1:]:
-        strings.append(_with(member.string, _inherited(member, strings, controller)))
-    return strings
+    if controller.text("Vendor") == "Falcon" and "PiCap" not in controller.text("Model"):
+        return _as_a_falcon(members, is_new=controller.text("Model").endswith(("V4", "V5")))
+    return [member.string for member in members]
 
 
 def _by_port(members: Sequence[Member], keys: set[str], setup: ControllerSetup) -> list[String]:
@@ -56,19 +57,25 @@ def _by_port(members: Sequence[Member], keys: set[str], setup: ControllerSetup) 
     return strings
 
 
-def _inherited(member: Member, earlier: Sequence[String], controller: Attributes) -> dict[str, Any]:
-    vendor, before, string = controller.text("Vendor"), earlier[-1].options, member.string
-    if vendor not in _JOINING_VENDORS:
-        return {}
-    agrees = all(key in _JOINED and getattr(string.options, key) == getattr(before, key) for key in member.given)
-    source: Options
-    if agrees and string.start == earlier[-1].stop and not (before.reverse or before.end_nulls or before.zigzag > 1):
-        source, keys = before, _JOINED
-    elif vendor == "Falcon" and controller.text("Model").endswith(("V4", "V5")):
-        source, keys = before, {"order", "reverse", "group"}
-    else:
-        source, keys = earlier[0].options, {"order", "reverse", "brightness", "gamma"}
-    return {key: getattr(source, key) for key in keys - member.given}
+def _as_a_falcon(members: Sequence[Member], *, is_new: bool) -> list[String]:
+    head, strings = members[0], [members[0].string]
+    for member in members[1:]:
+        before, first = strings[-1].options, strings[0].options
+        if member.string.start == strings[-1].stop and _joins(member, head):
+            source, keys = before, _JOINED
+        elif is_new:
+            head, source, keys = member, before, {"order", "reverse", "group"}
+        else:
+            head, source, keys = member, first, {"order", "reverse", "brightness", "gamma"}
+        strings.append(_with(member.string, {key: getattr(source, key) for key in keys - member.given}))
+    return strings
+
+
+def _joins(member: Member, head: Member) -> bool:
+    """`head` is the first model of the string. What it does not set counts as different."""
+    own, heads = member.string.options, head.string.options
+    alike = {key for key in head.given & (_JOINED | {"reverse"}) if getattr(own, key) == getattr(heads, key)}
+    return member.given <= alike and not (heads.reverse or heads.end_nulls or heads.zigzag > 1)
 
 
 def _with(string: String, values: dict[str, Any]) -> String:

@@ -3,19 +3,19 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import tomlkit
 
-from icepixel_common.userfile import Place, normal_name
+from icepixel_common.userfile import Place
 from icepixel_gateware.protocol import PORTS
 
 from ...errors import Error
 from ..arrangements import PLACING_KEYS
 from ..draft import Draft
-from ..listeners import INPUT_NAMES, parse_address
+from ..listeners import parse_address
 from ..loader import load_plan
 from ..plan import PlannedStrip
 from ..recording import url_in
@@ -23,9 +23,11 @@ from ..refitting import refitted
 from ..schema import FORMAT_VERSION, Arrangement, ChipTable, Imported
 from ..toml_text import Values, edit_tables
 from ..wording import listed
+from .canvas import canvas_keys, keep_start
 from .earlier import HEADING, Earlier
 from .merging import Merger
 from .ports import Run
+from .recognising import recognised
 from .setup import ControllerSetup
 from .show_tables import Keys, ShowTables
 
@@ -46,62 +48,49 @@ class Wishes(NamedTuple):
 
 def updated(path: Path, text: str, setup: ControllerSetup, wishes: Wishes) -> Draft:
     """Its notes have the wiring that is new, and all that was left out."""
-    update = _Update(Earlier(load_plan(path, text)), setup, wishes)
+    plan = load_plan(path, text)
+    has_stayed = not setup.is_whole_layout and keep_start(setup, Earlier(plan))
+    show = ShowTables(setup, path)
+    plan = recognised(plan, show.runs)
+    update = _Update(Earlier(plan), setup, show, wishes)
+    update.changes |= canvas_keys(plan, setup, wishes.listen, has_stayed=has_stayed)
     comments = [f"{HEADING} {setup.name!r}."]
     comments += [
         f"# Left out, since it {why.finding}: {name!r}" for why, names in setup.left_out.items() for name in names
     ]
-    edited = edit_tables(_OUR_COMMENTS.sub("", text), update.changes, update.added)
-    draft = refitted(path, text, "\n".join([*comments, edited]))
+    edited = edit_tables(_OUR_COMMENTS.sub("", plan.text), update.changes, update.added)
+    draft = refitted(path, plan.text, "\n".join([*comments, edited]))
     return Draft(draft.text, {**update.show.shapes, **draft.new_files}, [*update.notes, *draft.notes, *setup.report()])
 
 
 class _Update:
-    def __init__(self, earlier: Earlier, setup: ControllerSetup, wishes: Wishes) -> None:
+    def __init__(self, earlier: Earlier, setup: ControllerSetup, show: ShowTables, wishes: Wishes) -> None:
         self._earlier, self._setup, self._plan = earlier, setup, earlier.plan
-        self._merger = Merger(earlier, show_has_shapes=setup.is_whole_layout)
+        self.show, self._merger = show, Merger(setup)
         self.changes: dict[Place, Values | None] = {}
         self.added: list[tuple[str, Values]] = []
         self.notes: list[str] = []
-        if not setup.is_whole_layout:
-            self._keep_first_channel()
-        self._places = {
-            normal_name(raw["name"]): ("strip", n) for n, raw in enumerate(self._plan.data.get("strip", []))
-        }
         names = {prop.name for prop in setup.props}
         #: By the show's names. A strip that was set up by hand becomes the prop of its name.
-        by_hand = {o.name: o for o in self._plan.outputs if o.name in names and not earlier.mark_of(o)}
+        by_hand = {o.name: o for o in self._plan.outputs if o.name in names and not o.table.imported}
         self._old = by_hand | earlier.strips
         staying = [output for output in self._plan.outputs if self._stays(output)]
-        self.show = ShowTables(setup, self._plan.path, earlier.wiring(staying), pack=wishes.pack)
+        show.lay_out(earlier.wiring(staying), pack=wishes.pack)
         if not self.show.strips:
             cure = "Check that its props have their start channels on this controller."
             raise Error("\n".join([f"{setup.name!r} has no prop that can be taken over. {cure}", *setup.report()]))
 
         self._boards = self._put_boards(wishes)
-        self._put_canvas(wishes.listen)
         self.added += [
             ("chip", ChipTable.describing(c)) for name, c in self.show.chips.items() if name not in self._plan.chips
         ]
         self._names = self._our_names(staying)
         self._put_strips(staying)
         self._put_layouts(staying)
-
-    def _keep_first_channel(self) -> None:
-        """FPP's file does not say what comes before its first string, so an earlier import is believed."""
-        setup, marked = self._setup, self._earlier.strips
-        ported = {name: o.area.start for name, o in marked.items() if (m := self._earlier.mark_of(o)) and m.port}
-        first = min(setup.props, key=lambda prop: prop.strings[0].start, default=None)
-        if first is None or not ported:
-            return
-        start_before = ported.get(first.name, ported.get(f"{first.name} 1"))
-        if start_before == min(ported.values()) and 0 < (shift := start_before - first.strings[0].start) <= setup.start:
-            setup.start, setup.channels = setup.start - shift, setup.channels + shift
-            for prop in setup.props:
-                prop.strings = [replace(string, start=string.start + shift) for string in prop.strings]
+        self._note_what_to_check(staying, wishes.listen)
 
     def _stays(self, output: PlannedStrip) -> bool:
-        if (mark := self._earlier.mark_of(output)) is None:
+        if (mark := output.table.imported) is None:
             return self._old.get(output.name) is not output
         # FPP's file cannot have a prop without a port.
         return mark.port is None and not self._setup.is_whole_layout and not self._is_in_show(mark.name)
@@ -136,30 +125,27 @@ class _Update:
             self.notes.append(f"Say which board is {listed(unnamed)}: on the page, with --board, or as its url.")
         return boards
 
-    def _put_canvas(self, listen: str) -> None:
-        setup, plan, (name, keys) = self._setup, self._plan, self._setup.input
-        self.changes[()] = {"channels": setup.channels, "start_channel": setup.start + 1}
-        tables = {name: table for name in INPUT_NAMES if (table := getattr(plan.inputs, name))}
-        # Offsets that only said where the controller begins.
-        for other, table in tables.items():
-            if table.offset and other in ("ddp", "fpp") and plan.start_channel in (None, table.offset + 1):
-                self.changes["input", other] = {"offset": setup.start}
-        if name in tables and setup.is_whole_layout:
-            self.changes["input", name] = {"offset": None} | keys
-        elif name not in tables and (setup.is_whole_layout or not tables.keys() & {"sacn", "artnet"}):
-            self.changes["input", name] = {"listen": listen} | keys
-        if parse_address(tables[name].listen if name in tables else listen).is_loopback:
+    def _note_what_to_check(self, staying: Sequence[PlannedStrip], listen: str) -> None:
+        name = self._setup.input[0]
+        if parse_address(table.listen if (table := getattr(self._plan.inputs, name)) else listen).is_loopback:
             self.notes.append(
                 f'Only this computer can send to it. To open it to the network, let {name} listen on "0.0.0.0".'
             )
+        strings = [run.string for run in self.show.strips]
+        if shared := [o.name for o in staying if any(s.start < o.area.stop and o.area.start < s.stop for s in strings)]:
+            self.notes.append(f"Not in the show, but on its props' channels: {listed(shared)}. Move or remove them.")
+        used = {port // PORTS for port in (*self.show.wires, *map(self._earlier.port_of, staying))}
+        had_strips = {output.board for output in self._plan.outputs}
+        if emptied := [name for number, name in self._boards.items() if number not in used and name in had_strips]:
+            self.notes.append(f"No strip is left on {listed(emptied)}, so you can remove that.")
 
     def _our_names(self, staying: Sequence[PlannedStrip]) -> dict[str, str]:
         """By the show's. Its owner may have renamed a strip, or given another that name."""
-        layouts = {m.name: each.name for each in self._earlier.layouts if (m := self._earlier.mark_of_layout(each))}
+        layouts = {m.name: each.name for each in self._earlier.layouts if (m := each.imported)}
         wanted = [*(run.name for run in self.show.strips), *(layout["name"] for layout in self.show.layouts)]
         names = {run.name: self._old[run.name].name for run in self.show.strips if run.name in self._old}
         names |= {layout["name"]: layouts[layout["name"]] for layout in self.show.layouts if layout["name"] in layouts}
-        own_layouts = (layout.name for layout in self._earlier.layouts if not self._earlier.mark_of_layout(layout))
+        own_layouts = (layout.name for layout in self._earlier.layouts if not layout.imported)
         taken = {*names.values(), *(output.name for output in staying), *own_layouts}
         for name in wanted:
             if name not in names:
@@ -175,12 +161,12 @@ class _Update:
             tables |= self._wire(port, wire)
         for run in self.show.strips:  # in the order of their channels
             if run.name in self._old:
-                self._change(self._places[self._old[run.name].name], tables[run])
+                self._change(self._earlier.places[self._old[run.name].name], tables[run])
             else:
                 self.added.append(("strip", {"name": self._names[run.name]} | tables[run]))
         taken = {self._old[run.name] for run in tables if run.name in self._old}
         for output in set(self._plan.outputs) - taken - set(staying):
-            self.changes[self._places[output.name]] = None
+            self.changes[self._earlier.places[output.name]] = None
         for output in staying:
             self._keep(output, staying, {self._names[run.name] for run in tables})
         if stale := [output.name for output in staying if output.table.imported]:
@@ -194,8 +180,8 @@ class _Update:
             place: Keys = {"board": board, "port": port % PORTS, "after": before}
             if run.string.port is None:
                 place["port"] = tomlkit.integer(port % PORTS).comment("our choice: the show has no port for it")
-            if old is not None and old.table.fixed_id is not None:  # it is found wherever it is, and never in a chain
-                place = {"board": old.board, "fixed_id": old.table.fixed_id[: self.show.strips[run]["leds"]]}
+            if old is not None and old.table.fixed_id is not None:  # never in a chain
+                place["after"] = None
             else:
                 before = self._names[run.name]
             tables[run] = place | self._merged(run, old, olds) | {"supply": self._supply(old, olds, board)}
@@ -209,7 +195,7 @@ class _Update:
     def _merged(self, run: Run, old: PlannedStrip | None, neighbours: Sequence[PlannedStrip]) -> Keys:
         keys = self._merger.strip(run, self.show.strips[run], old, neighbours)
         layout = self._earlier.layout_of.get(old.name) if old else None
-        is_in_owners_layout = layout is not None and not self._earlier.mark_of_layout(layout)
+        is_in_owners_layout = layout is not None and not layout.imported
         if old is not None and (is_in_owners_layout or "channel" not in self.show.strips[run]):
             keys |= dict.fromkeys(PLACING_KEYS)
         return keys
@@ -236,24 +222,34 @@ class _Update:
             )
         if output.name not in self._earlier.layout_of:
             keys["channel"] = output.area.start + 1
-        self._change(self._places[output.name], keys)
+        self._change(self._earlier.places[output.name], keys)
 
     def _put_layouts(self, staying: Sequence[PlannedStrip]) -> None:
         wanted = {layout["name"]: layout for layout in self.show.layouts}
         remaining = {output.name for output in staying} | {self._names[run.name] for run in self.show.strips}
-        areas, in_own = {area.name: area for area in self._plan.areas}, set[str]()
+        in_own: set[str] = set()
         for index, old in enumerate(self._earlier.layouts):
-            mark, members = self._earlier.mark_of_layout(old), [name for name in old.strips if name in remaining]
+            mark, members = old.imported, [name for name in old.strips if name in remaining]
             if mark is not None and mark.name in wanted:
                 self._change(("layout", index), self._layout(wanted.pop(mark.name), old, mark))
             elif members and (mark is None or set(members) <= {output.name for output in staying}):
-                self._change(("layout", index), {"strips": members, "channel": areas[old.name].start + 1})
+                self._change(("layout", index), {"strips": members, "channel": self._start_of(old, members) + 1})
                 in_own.update(members)
             else:
                 self.changes["layout", index] = None
         for layout in wanted.values():
             if in_own.isdisjoint(self._names[name] for name in layout["strips"]):
                 self.added.append(("layout", self._layout(layout, None, None)))
+
+    def _start_of(self, layout: Arrangement, members: Sequence[str]) -> int:
+        """A layout of its owner's follows the props in it."""
+        by_name = {self._names[run.name]: run.string for run in self.show.strips}
+        strings = [by_name[name] for name in members if name in by_name]
+        if len(strings) == len(members) and all(a.stop == b.start for a, b in pairwise(strings)):
+            return strings[0].start
+        if strings:
+            self.notes.append(f"Layout {layout.name!r} stays at its channels, since the show has its strips apart.")
+        return next(area.start for area in self._plan.areas if area.name == layout.name)
 
     def _layout(self, layout: Keys, old: Arrangement | None, mark: Imported | None) -> Keys:
         names = {"name": self._names[layout["name"]], "strips": [self._names[name] for name in layout["strips"]]}

@@ -28,6 +28,7 @@ _KNOWN = {
     *("brightness", "gamma", "channel", "speed", "smartremote", "smartremotetype", "srmaxcascade", "srcascadeonport"),
 }
 _KEEP_A_CONTROLLER = "Keep a controller for it."
+_PANEL = Reason("is a panel or a screen", _KEEP_A_CONTROLLER)
 _NO_PIXELS = Reason(
     "has no port, and lights as a whole or in one colour",
     "If it is made of pixels, give it a port or the string type RGB Nodes in xLights.",
@@ -93,7 +94,7 @@ def _starts(model: Model, channels: StartChannels, controller: Controller, setup
         if reaches_in or named == controller.name:
             setup.leave_out(model.name, _ELSEWHERE)
         return []
-    if reason := _why_not(model):
+    if reason := _PANEL if "LED Panels" in controller.settings.text("Model") else _why_not(model):
         setup.leave_out(model.name, reason)
         return []
     return starts
@@ -119,7 +120,7 @@ def _why_not(model: Model) -> Reason | None:
     if (protocol.startswith(_SERIAL) and (port > 0 or not has_pixels)) or (model.kind == "Dmx" and not protocol):
         return Reason("is for DMX or another serial port", _KEEP_A_CONTROLLER)
     if "matrix" in protocol:
-        return Reason("is a panel or a screen", _KEEP_A_CONTROLLER)
+        return _PANEL
     if port < 1 and not has_pixels:
         return _NO_PIXELS
     if port > 0 and model.connection.whole("SmartRemote"):
