@@ -1,6 +1,7 @@
 """xLights' Upload Output and Upload Input, request by request as its controllers/FPP.cpp makes them."""
 
 import base64
+import json
 import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
@@ -29,28 +30,53 @@ def served(tmp_path):
         yield served
 
 
+def get(served, path):
+    return served.request(path, **PASSWORD)
+
+
+def post(served, path, body):
+    return served.request(path, json.dumps(body, indent=3).encode(), Content_Type="application/json", **PASSWORD)[0]
+
+
 def connect(served):
-    assert served.request("/config.php")[0] == 401  # upon which xLights asks its user for the password
-    assert served.request("/config.php", **PASSWORD)[0] == 200
-    status, info = served.request("/api/system/info", **PASSWORD)
-    assert status == 200 and info["Platform"] == "icepixel"
+    # Only a 401 to its discovery makes xLights ask its user for the password.
+    assert (
+        served.request("/api/fppd/multiSyncSystems")[0] == 401 and get(served, "/api/fppd/multiSyncSystems")[0] == 404
+    )
+    assert get(served, "/config.php")[0] == 200 and get(served, "/api/system/info")[1]["Platform"] == "icepixel"
 
 
-def upload_output(served, strings):
+def upload_output(served, strings, driver="BBShiftString", protocol="ws2811"):
     connect(served)
-    for name in ("co-other", "co-pixelStrings"):
-        assert served.request(f"/api/channel/output/{name}", **PASSWORD)[0] in (404, 405)
-    assert served.request("/api/configfile/co-other.json", **PASSWORD) == (200, {"channelOutputs": []})
-    ports = [
-        {"portNumber": port, "protocol": "ws2811", "virtualStrings": strings.get(port, [fpp_string("", 0, 0)])}
-        for port in range(15)
-    ]
-    cape = {"type": "BBShiftString", "subType": "icepixel", "enabled": 1, "startChannel": 1, "channelCount": -1}
-    cape |= {"pinoutVersion": "1.x", "outputCount": 15, "serialInUse": False, "outputs": ports}
-    status, _ = served.request("/api/channel/output/co-pixelStrings", {"channelOutputs": [cape]}, **PASSWORD)
-    assert served.request("/api/settings/restartFlag", b"2", "PUT", **PASSWORD)[0] == 200
-    assert served.request("/api/system/fppd/restart?quick=1", **PASSWORD)[0] == 200
+    for name in ("channelOutputsJSON", "co-other", "co-pixelStrings"):  # the first two under full control
+        assert get(served, f"/api/channel/output/{name}")[0] in (404, 405)
+    assert get(served, "/api/configfile/co-other.json") == (200, {"channelOutputs": []})
+    ports = [{"portNumber": port, "virtualStrings": [fpp_string("", 0, 0, endNulls=0, zigZag=0)]} for port in range(15)]
+    for port, own in strings.items():
+        ports[port]["virtualStrings"] = [string | {"endNulls": 0, "zigZag": 0} for string in own]
+        ports[port] |= {"protocol": protocol} if protocol else {}
+    cape = {"type": driver, "subType": "icepixel", "enabled": 1, "startChannel": 1, "channelCount": -1}
+    cape |= {
+        "pinoutVersion": "1.x",
+        "outputCount": max(strings, default=-1) + 1,
+        "serialInUse": False,
+        "outputs": ports,
+    }
+    status = post(served, "/api/channel/output/co-pixelStrings", {"channelOutputs": [cape]})
+    for path, body in (
+        ("settings/restartFlag", b"2"),
+        ("system/fppd/restart?quick=1", None),
+        ("settings/restartFlag", b"0"),
+    ):
+        assert served.request(f"/api/{path}", body, body and "PUT", Content_Type="text/plain", **PASSWORD)[0] == 200
     return status
+
+
+def upload_input(served, universes):
+    connect(served)
+    assert get(served, "/api/configfile/ci-universes.json")[0] == 404
+    inputs = [{"type": "universes", "enabled": 1, "universes": universes}]
+    assert post(served, "/api/channel/output/universeInputs", {"channelInputs": inputs}) == 200
 
 
 def change(served, table, name, /, **keys):
@@ -93,13 +119,12 @@ def test_the_same_upload_again_changes_nothing(served, tmp_path):
     assert (served.status()["layout_version"], sorted(tmp_path.rglob("*"))) == (version, files)
 
 
-def test_upload_input_sets_the_universes(served):
-    upload_output(served, FIRST)
-    connect(served)
-    assert served.request("/api/configfile/ci-universes.json", **PASSWORD)[0] == 404
+@pytest.mark.parametrize("input_comes_first", [False, True])
+def test_upload_input_sets_the_universes(served, input_comes_first):
     universes = [{"active": 1, "id": 40, "universeCount": 2, "channelCount": 9, "startChannel": 898, "type": 1}]
-    body = {"channelInputs": [{"type": "universes", "enabled": 1, "universes": universes}]}
-    assert served.request("/api/channel/output/universeInputs", body, **PASSWORD)[0] == 200
+    uploads = [lambda: upload_output(served, FIRST), lambda: upload_input(served, universes)]
+    for upload in reversed(uploads) if input_comes_first else uploads:
+        upload()
     served.send("sacn", sacn(40, b"---abcdef"), sacn(41, b"ghijkl---"))
     wait_until(lambda: served.request("/api/canvas")[1] == b"abcdefghijkl")
 
@@ -111,7 +136,29 @@ def test_a_refusal_shows_on_the_page_since_xlights_reports_success(served, tmp_p
     assert upload_output(served, FIRST) == 200 and served.status()["notices"] == []
 
 
+def test_the_controller_keeps_its_start_when_its_first_prop_goes(served):
+    upload_output(served, FIRST)
+    upload_input(served, [])  # as for DDP
+    upload_output(served, {1: FIRST[1]})
+    assert served.request("/api/file")[1]["strips"][0]["channels"] == [7, 12]
+
+
+def test_universes_keep_their_place_when_a_prop_is_put_before_all_others(served, monkeypatch):
+    monkeypatch.setattr("icepixel.web.xlights_routes._TOGETHER_S", 0)
+    upload_output(served, FIRST)
+    upload_input(served, [{"id": 1, "universeCount": 1, "channelCount": 510, "startChannel": 871, "type": 1}])
+    upload_output(served, FIRST | {2: [fpp_string("door", 876, 1)]})
+    assert served.request("/api/file")[1]["inputs"]["sacn"]["offset"] == 6
+
+
+def test_a_stock_controller_that_names_no_chip_leaves_it_as_it_is(served):
+    upload_output(served, {4: FIRST[0]}, protocol="ucs8903")
+    upload_output(served, {4: SECOND[0]}, "DPIPixels", None)
+    assert [(strip["chip"], strip["leds"]) for strip in served.status()["strips"]] == [("ucs8903", 4)]
+
+
 def test_without_the_password_nothing_changes(served, tmp_path):
+    assert served.request("/config.php")[0] == 401 and "Press Discover" in served.status()["notices"][0]
     assert served.request("/api/channel/output/co-pixelStrings", {"channelOutputs": []})[0] == 401
     assert "start_channel" not in tomllib.loads((tmp_path / "site.toml").read_text(encoding="utf-8"))
 

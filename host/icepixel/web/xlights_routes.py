@@ -27,20 +27,25 @@ from .importing import show_draft
 _MAX_BODY_BYTES = 8 * 2**20
 #: Both buttons are pressed within this time, in either order.
 _TOGETHER_S = 600
-_TOPIC = "xlights"
+TOPIC, FIRST_REQUEST = "xlights", "/config.php"
+NO_PASSWORD = (
+    "xLights has tried to upload without the token. Press Discover there, give the token as the password, "
+    "with any user name, and upload again."
+)
 
 _log = logging.getLogger("icepixel")
 
 
 class XlightsRoutes:
-    """Each takes the token as the password of HTTP's Basic scheme, which xLights asks its user for."""
+    """Each takes the token as the password of HTTP's Basic scheme, which xLights asks for during a discovery."""
 
     def __init__(self, service: Service, changes: Changes) -> None:
         self._service, self._changes = service, changes
         #: The last that came, and when. They tell where the controller's channels begin.
         self._universes: tuple[Universes | None, float] = None, -math.inf
         self.routes = [
-            web.get("/config.php", _fine),
+            web.get("/api/fppd/multiSyncSystems", _no_other_systems),
+            web.get(FIRST_REQUEST, self._begin),
             web.get("/api/system/info", self.info),
             web.get("/api/configfile/co-other.json", _no_other_outputs),
             web.post("/api/channel/output/{file:co-(pixel|bbb)Strings}", partial(self._take, self._with_outputs)),
@@ -48,6 +53,10 @@ class XlightsRoutes:
             web.put("/api/settings/restartFlag", _fine),
             web.get("/api/system/fppd/restart", _fine),
         ]
+
+    async def _begin(self, request: web.Request) -> web.Response:
+        self._service.notices.drop(TOPIC)
+        return await _fine(request)
 
     async def info(self, request: web.Request) -> web.Response:
         return web.json_response(system_info(self._service))
@@ -63,10 +72,10 @@ class XlightsRoutes:
             await self._changes.make(request, partial(change, await read_body(request, _MAX_BODY_BYTES)))
         except Error as error:
             notices.add(
-                _TOPIC, f"xLights' upload was refused, and has changed nothing.\n{worded(error)}", time.monotonic()
+                TOPIC, f"xLights' upload was refused, and has changed nothing.\n{worded(error)}", time.monotonic()
             )
             raise
-        notices.drop(_TOPIC)
+        notices.drop(TOPIC)
         _log.info("xLights has uploaded its setup from %s", request.remote)
         return await _fine(request)
 
@@ -91,3 +100,8 @@ async def _fine(request: web.Request) -> web.Response:
 async def _no_other_outputs(request: web.Request) -> web.Response:
     """After a 404, xLights would write this file."""
     return web.json_response({"channelOutputs": []})
+
+
+async def _no_other_systems(request: web.Request) -> web.Response:
+    """It is here for the 401 that comes first: only that makes xLights ask for a password."""
+    raise web.HTTPNotFound
