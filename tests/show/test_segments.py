@@ -38,7 +38,7 @@ def test_a_segment_keeps_its_id_through_edits_and_restarts(tmp_path):
         tell(served, {"seg": [{"id": 1, "on": False}]})
         served.wait_for_leds(greys(0, 0, 3))
     with serving(
-        tmp_path, [STRIPS[2] | {"name": "fir"}, plain(5, 1) | {"name": "new"}, STRIPS[1]], input=WLED
+        tmp_path, [STRIPS[2] | {"name": "fir"}, plain(0, 2) | {"name": "new"}, STRIPS[1]], input=WLED
     ) as served:
         assert ids(served) == {"porch": 1, "fir": 2, "new": 3}
 
@@ -87,6 +87,7 @@ def test_presets_step_as_in_wled(tmp_path, step, levels):
     (tmp_path / "presets").mkdir()
     for level, name in enumerate([".1 dots", "2\u00a0b", "3 雪の\u3000夜", "4"], 1):
         Image.new("RGB", (1, 1), (level,) * 3).save(tmp_path / "presets" / f"{name}.png")
+    (tmp_path / "presets" / "5 damaged.gif").write_bytes(b"junk")
     with serving(tmp_path, STRIPS[:1], input={"wled": ANY_PORT | {"folder": "presets"}}) as served:
         tell(served, {"ps": 1})
         for level in levels:
@@ -115,3 +116,14 @@ def test_a_refused_host_is_logged_and_shown_until_it_is_let_in(tmp_path, caplog)
         served.request("/api/table", {"table": "web", "keys": {"hosts": ["ledhost.lan"]}})
         wait_until(lambda: served.request("/json", Host="ledhost.lan")[0] == 200)
         assert served.status()["notices"] == []
+
+
+def test_a_group_counts_its_own_leds_and_simple_clients_still_find_a_segment(tmp_path):
+    with serving(tmp_path, STRIPS, input=WLED) as served:
+        served.request("/api/input", {"input": "wled", "keys": {"segments": {"Ends": ["roof", "tree"]}}})
+        tell(served, {"seg": [{"id": ids(served)["Ends"], "i": ["010101"] * 2 + ["020202"] * 2}]})
+        served.wait_for_leds(greys(1, 0, 2))
+        served.request("/api/input", {"input": "wled", "keys": {"segments": "one"}})
+        for level, keys in ((3, {}), (4, {"id": 0})):
+            tell(served, {"seg": [{"col": [[level] * 3]} | keys]})
+            served.wait_for_leds(greys(level, level, level))

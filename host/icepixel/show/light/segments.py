@@ -9,12 +9,12 @@ import pydantic
 from ...inputs.led_map import LedMap, Span
 from ...plan.plan import Plan, PlannedStrip
 
-_ALL = "All"
+ALL = "All"
 
 
 class Known(pydantic.BaseModel):
     id: int = pydantic.Field(ge=0, lt=1_000_000)
-    #: Where its first strip is plugged in. By that, a segment is known again under a new name.
+    #: Where its first strip is plugged in. By that, a segment is known under a new name. Empty once it is gone.
     wiring: str
 
 
@@ -41,14 +41,14 @@ class Segments:
         self.plan, self.leds = plan, LedMap(plan)
         members = _members(plan, self.leds.spans)
         first_strips = {output.area: output for output in reversed(plan.outputs)}
-        gone = {each.wiring: name for name, each in known.items() if name not in members}
+        gone = {each.wiring: name for name, each in known.items() if name not in members and each.wiring}
         #: Also those that are gone, by their names.
-        self.known = dict(known)
+        self.known = {name: Known(id=each.id, wiring="") for name, each in known.items()}
         #: The old name of each that has a new one.
         self.renamed: dict[str, str] = {}
         unused = count(max((each.id for each in known.values()), default=-1) + 1)
         for name, spans in members.items():
-            wiring = f"{len(spans)} from {_wiring(first_strips[spans[0].area])}"
+            wiring = f"{len(spans)} from {_wiring(plan, first_strips[spans[0].area])}"
             if name not in known and wiring in gone:
                 self.renamed[name] = gone.pop(wiring)
             before = self.known.pop(self.renamed.get(name, name), None)
@@ -62,7 +62,7 @@ def _members(plan: Plan, spans: Sequence[Span]) -> dict[str, list[Span]]:
     """By the segment's name. Whatever no group has is a segment of its own."""
     wanted = plan.inputs.wled.segments if plan.inputs.wled else None
     if wanted == "one":
-        return {_ALL: list(spans)} if spans else {}
+        return {ALL: list(spans)} if spans else {}
     area_of = {name: output.area for output in plan.outputs for name in (output.name, output.area.name)}
     left, members = {span.area: span for span in spans}, {}
     for name, names in wanted.items() if isinstance(wanted, dict) else ():
@@ -72,5 +72,6 @@ def _members(plan: Plan, spans: Sequence[Span]) -> dict[str, list[Span]]:
     return {name: own for name, own in members.items() if own}
 
 
-def _wiring(output: PlannedStrip) -> str:
-    return f"{output.board} port {output.table.port} {output.table.fixed_id or output.table.leds}"
+def _wiring(plan: Plan, output: PlannedStrip) -> str:
+    place = plan.outputs_by_port[output.board][output.table.port].index(output)
+    return f"{output.board} port {output.table.port} {output.table.fixed_id or place}"

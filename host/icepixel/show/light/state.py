@@ -12,7 +12,7 @@ from pydantic import Field
 from ...errors import BadValue
 from ...inputs.led_map import NEUTRAL_CCT
 from .effects import EFFECTS
-from .segments import Group, Segments
+from .segments import ALL, Group, Segments
 from .single_leds import rgbw, set_leds
 
 Byte = Annotated[int, Field(ge=0, le=255)]
@@ -62,6 +62,13 @@ class State(_Values):
 
     def segment(self, name: str) -> Segment:
         return self.segments.get(name) or Segment()
+
+    def to_be_saved(self) -> "State":
+        """Single LEDs are not, so their segments must not come back frozen."""
+        thawed = {
+            name: each.model_copy(update={"frz": False}) for name, each in self.segments.items() if each.shows_leds
+        }
+        return self.model_copy(update={"segments": self.segments | thawed})
 
 
 _ValuesT = TypeVar("_ValuesT", bound=_Values)
@@ -120,7 +127,7 @@ def changed(state: State, request: object, layout: Segments, presets: Mapping[in
 
 
 def _segment_requests(seg: object, groups: Sequence[Group]) -> list[tuple[Group, dict[str, Any]]]:
-    """A list counts from segment 0 where it gives no IDs. One object without an ID is for all."""
+    """A list without IDs goes through the segments in turn. One object without an ID is for all."""
     if isinstance(seg, dict) and "id" not in seg:
         return [(group, seg) for group in groups]
     listed = [] if seg is None else seg if isinstance(seg, list) else [seg]
@@ -128,9 +135,13 @@ def _segment_requests(seg: object, groups: Sequence[Group]) -> list[tuple[Group,
         raise BadValue(f"seg: has {len(listed):,} segments, and there are {len(groups):,}.")
     if not all(isinstance(keys, dict) and isinstance(keys.get("id", 0), int) for keys in listed):
         raise BadValue("seg: must be an object or a list of them, with whole numbers as IDs.")
-    numbered = ((keys.get("id", place), keys) for place, keys in enumerate(listed))
-    by_id = {group.id: group for group in groups}
-    return [(by_id[number], keys) for number, keys in numbered if number in by_id]
+    by_place, by_id = dict(enumerate(groups)), {group.id: group for group in groups}
+    if [group.name for group in groups] == [ALL]:
+        by_id[0] = groups[0]  # what simple clients take for granted
+    found = (
+        (by_id.get(keys["id"]) if "id" in keys else by_place.get(place), keys) for place, keys in enumerate(listed)
+    )
+    return [(group, keys) for group, keys in found if group is not None]
 
 
 def _leds(state: State, seg: object, requests: Sequence[tuple[Group, dict[str, Any]]], layout: Segments) -> bytes:
@@ -147,7 +158,9 @@ def _leds(state: State, seg: object, requests: Sequence[tuple[Group, dict[str, A
         set_leds(leds, seg["i"], layout.plan.inputs.wled.offset // 3 if layout.plan.inputs.wled else 0)
     else:
         for group, keys in setting:
-            set_leds(leds[group.start : group.stop], keys["i"])
+            own = np.concatenate([np.arange(start, stop) for _, start, stop in group.spans])
+            set_leds(values := leds[own], keys["i"])
+            leds[own] = values
     return leds.tobytes()
 
 
