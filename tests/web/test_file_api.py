@@ -40,6 +40,11 @@ def test_strips_follow_their_boards_and_supplies(served):
     put(served, "board", "a", {"name": "left"})
     assert [(s["board"], s["supply"]) for s in served.status()["strips"]] == [("left", "shed"), ("left", "two")]
     assert "still has strips: 's0', 's1'" in put(served, "board", "left", None, 400)["error"]
+    assert (
+        "still has strips: 's1'"
+        in served.request("/api/table", {"table": "supply", "name": "two", "keys": None})[1]["error"]
+    )
+    put(served, "supply", "shed", {}, strips=["s1"])
     put(served, "supply", "two", None)
     assert [s["supply"] for s in served.status()["strips"]] == ["shed", "shed"]
 
@@ -229,3 +234,29 @@ def test_a_restored_page_that_could_not_be_reached_stays_here(served):
     status, answer = served.request("/api/restore", zipped({"site.toml": setup}))
     assert status == 200 and "stays at this address" in answer["last_change"]["notes"][0]
     assert tomllib.loads(text_of(served))["web"] == ANY_PORT | {"token": "from-the-old-host"}
+
+
+def test_a_slip_in_the_length_of_a_matrix_leaves_no_trace(tmp_path):
+    matrix = {"width": 4, "height": 4, "serpentine": True}
+    with serving(tmp_path, [plain(0, 16, matrix=matrix)]) as served:
+        for leds in (15, 1, 18, 16):
+            put(served, "strip", "s0", {"leds": leds})
+        (strip,) = served.request("/api/file")[1]["tables"]["strip"]
+        assert strip["matrix"] == matrix and "ledmap" not in strip
+
+
+def test_a_chain_gets_another_chip_as_a_whole(tmp_path):
+    with serving(tmp_path, [plain(0, 1), plain(0, 1, after="s0"), plain(1, 1)], rig={"strip": []}) as served:
+        put(served, "strip", "s1", {"chip": "tm1814", "name": "far"})
+        assert [strip["chip"] for strip in served.status()["strips"]] == ["tm1814", "tm1814", "ws2812b"]
+        assert served.status()["last_change"]["changes"][0] == "Renamed strip 's1' to 'far'."
+
+
+def test_a_restore_brings_its_own_version_of_a_sequence_and_keeps_the_other(tmp_path):
+    (folder := tmp_path / "sequences").mkdir()
+    (folder / "a.fseq").write_bytes(b"then")
+    with serving(tmp_path, [plain(0)]) as served:
+        setup = served.request("/api/download", {})[1]
+        (folder / "a.fseq").write_bytes(b"now")
+        assert served.request("/api/restore", setup)[0] == 200
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == {"a.fseq": b"then", "a (before).fseq": b"now"}

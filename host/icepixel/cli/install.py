@@ -133,9 +133,10 @@ def _start() -> None:
 
 
 def _say_where() -> None:
-    plan = load_plan(_SITE)
-    if (working := text_or_none(History(_SITE).working)) not in (None, plan.text):
-        raise Error("The service runs its last file that worked, and not this one. `journalctl -u icepixel` says why.")
+    working = text_or_none(History(_SITE).working)
+    plan = load_plan(_SITE, working)
+    if plan.text != text_or_none(_SITE):
+        console.print(f"{_SITE} cannot be used, so its last version that worked is running. The page says why.")
     inputs = [table for name in INPUT_NAMES if (table := getattr(plan.inputs, name))]
     if all(parse_address(table.listen).is_loopback for table in inputs):
         console.print("Only this computer can send shows. To change that, open Setup on the page.")

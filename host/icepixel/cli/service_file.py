@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from icepixel_common.sandbox import is_hidden
-from icepixel_common.userfile import TomlFile, beside
+from icepixel_common.userfile import TomlFile, beside, file_version
 
 from ..errors import Error
 from ..plan import bundle
@@ -28,22 +28,31 @@ class ServiceFile:
         #: Says which file was installed last. The page may have changed the service's since.
         self._stamp_path = self._history.folder / "installed-from"
         self._stamp: str | None = None
+        text: str | None
         if not source.exists() and target.exists():
             raise Error(f"There is no {source}. To keep the service's file as it is, leave the name out.")
         if not source.exists():
             self._source, text = target, first_text(target, attached_boards())
             self.words = f"start {target}, without strips"
         elif os.path.realpath(source) == os.path.realpath(target):
-            self._source, text = target, load_plan(target).text
+            self._source, text = target, None
             self.words = f"keep {target}"
         elif self._take_stamp() == text_or_none(self._stamp_path) and target.exists():
-            self._source, text = target, load_plan(target).text
+            self._source, text = target, None
             self.words = f"keep {target}, since {source} is as it was at the last install"
         else:
             text = load_plan(source).text
             self.words = f"copy {source} to {target}, with all that it refers to"
             if target.exists():
                 self.words += ", and keep the file that is there"
+        self._bundle: bundle.Bundle | None = None
+        try:
+            text = text or load_plan(target).text
+        except Error:
+            if text_or_none(self._history.working) is None:
+                raise
+            self.words += ". It has a mistake, so the service will run its last version that worked"
+            return
         opened = self._with_page(text)
         if opened != text:
             self.words += ". Its page is opened to the network, with a token"
@@ -51,6 +60,8 @@ class ServiceFile:
 
     def put(self) -> Path | None:
         """Returns the copy of the file that was replaced, if one was."""
+        if self._bundle is None:
+            return None
         text, kept = bundle.put_files(self._bundle, self._target), None
         if not self._target.exists():
             self._target.touch(0o640)  # it has the token
@@ -69,6 +80,8 @@ class ServiceFile:
         for path in filter(Path.is_file, setup.files.values()):
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
+        for path in (member for folder in setup.files.values() for member in bundle.members(folder)):
+            digest.update(os.fsencode(f"{path.name} {file_version(path)}"))
         self._stamp = f"{digest.hexdigest()}\n"
         return self._stamp
 

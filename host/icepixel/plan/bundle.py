@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, NamedTuple
 
@@ -58,15 +59,15 @@ def gather(site: Path, text: str, stays: Callable[[Reference], bool] = lambda re
 
 
 def put_files(bundle: Bundle, site: Path) -> str:
-    """Copy the files to beside `site`, and return the text that it should get. Nothing that is there is overwritten."""
+    """Copy the files to beside `site`, and return the text that it should get. Nothing that is there is lost."""
     folder, paths = site.absolute().parent, {}
     for reference in references(TomlFile(site, bundle.text).data):
         if (source := bundle.files.get(reference.written)) is None:
             continue
         target = folder / reference.written
         if reference.is_folder:
-            for member in _members(source):
-                copy_unless_there(member, target / member.name)
+            for member in members(source):
+                _put_show(member, target / member.name)
         elif target in (site.absolute(), light_file_of(site.absolute())) or _differs(source, target):
             paths[reference] = keep_file(source, source.name, site)
         else:
@@ -74,6 +75,14 @@ def put_files(bundle: Bundle, site: Path) -> str:
     if bundle.light_file is not None:
         copy_unless_there(bundle.light_file, light_file_of(site))
     return with_paths(bundle.text, paths)
+
+
+def _put_show(source: Path, target: Path) -> None:
+    """Players ask for a show by its name, so it is a different one of that name that has to make way."""
+    if _differs(source, target):
+        names = (target.with_stem(f"{target.stem} (before{f' {n}' if n > 1 else ''})") for n in count(1))
+        target.rename(next(name for name in names if not name.exists()))
+    copy_unless_there(source, target)
 
 
 def keep_file(source: Path, name: str, site: Path) -> str:
@@ -120,7 +129,7 @@ def write_archive(bundle: Bundle, file: IO[bytes], *, with_folders: bool) -> Non
     """A ZIP file, which is also a folder that `icepixel serve` can run once it is unpacked."""
     files = {name: source for name, source in bundle.files.items() if source.is_file()}
     for name, source in bundle.files.items() if with_folders else ():
-        files |= {f"{name}/{member.name}": member for member in _members(source)}
+        files |= {f"{name}/{member.name}": member for member in members(source)}
     if bundle.light_file is not None:
         files[light_file_of(Path(_ARCHIVED_NAME)).name] = bundle.light_file
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
@@ -155,7 +164,7 @@ def _is_plain(name: str) -> bool:
     return not (PureWindowsPath(name).anchor or ".." in PurePosixPath(name.replace("\\", "/")).parts)
 
 
-def _members(folder: Path) -> list[Path]:
+def members(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*") if path.is_file() and not path.name.startswith(PART_PREFIX))
 
 

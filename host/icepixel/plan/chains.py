@@ -70,12 +70,12 @@ def check_links(file: TomlFile, links: Sequence[Link], boards: Sequence[str], na
 
 
 def _can_follow(before: Link, link: Link) -> bool:
-    def needs(link: Link) -> tuple[object, ...]:
-        chip = link.chip
-        form = chip.bits, chip.preamble, chip.trailer, chip.first_byte_max
-        return chip.ticks, chip.inverted, form, chip.gen2, link.table.setup
+    return (wire_format(before.chip), before.table.setup) == (wire_format(link.chip), link.table.setup)
 
-    return needs(before) == needs(link)
+
+def wire_format(chip: Chip) -> tuple[object, ...]:
+    """What all chips of a chain must have in common."""
+    return chip.ticks, chip.inverted, chip.bits, chip.preamble, chip.trailer, chip.first_byte_max, chip.gen2
 
 
 def as_one_strip(chain: Sequence[tuple[Chip, int]]) -> tuple[Chip, int]:

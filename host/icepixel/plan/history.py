@@ -5,6 +5,7 @@
 working.toml       the last version that a server with --fall-back could run
 """
 
+import logging
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +16,8 @@ from ..errors import Error
 from .saving import make_folder, save_bytes, save_text
 
 KEPT_VERSIONS = 50
+
+_log = logging.getLogger("icepixel")
 
 
 class ChangedMeanwhile(Error):
@@ -62,6 +65,14 @@ class History:
             with suppress(OSError):
                 versions[number].unlink()
         return copy
+
+    def keep_unless_newest(self, text: str) -> None:
+        """For what an edit by hand has replaced. A command such as `icepixel import` will have kept it itself."""
+        if (newest := self.newest()) is None or text_or_none(newest) != text:
+            try:
+                self.keep(text.encode())
+            except Error as error:
+                _log.warning("the edit cannot be undone: %s", error)
 
     def newest(self) -> Path | None:
         """The one that an undo goes back to."""

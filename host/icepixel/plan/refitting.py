@@ -36,7 +36,7 @@ def refitted(site: Path, before: str, after: str) -> Draft:
     try:
         old_data, new_data = tomllib.loads(before), tomllib.loads(after)
         old_runs, new_runs = _runs(old_data), _runs(new_data)
-        old_names = _old_names(old_data, new_data)
+        old_names = old_names_of(old_data, new_data)
     except (pydantic.ValidationError, tomllib.TOMLDecodeError, KeyError):
         return Draft(after)
     changes, files, notes = _segments_following(old_data, new_data, old_names), {}, []
@@ -86,14 +86,17 @@ def _fit(old: _Run, counts: Mapping[str, int], read_shape: Callable[[str], Any])
         return dict.fromkeys((*KINDS, "view")), None, "has no pixel left, and so no shape"
     if table.points is not None:
         return {}, _points(read_shape(table.points), old.counts, counts), "keeps its shape, cut or continued to fit"
-    if table.matrix is None:
+    # A ledmap that was a matrix becomes one again, so a slip in the length leaves no trace.
+    was = table.matrix or read_shape(str(table.ledmap)).get("matrix")
+    if was is None:
         return {}, _ledmap(old, counts, read_shape), "keeps its ledmap, with gaps or with pixels at its end"
-    matrix = _resized(table.matrix, total)
-    keys = {"matrix": matrix.model_dump(exclude_defaults=True)}
+    matrix = _resized(Matrix.model_validate(was), total)
+    keys = {"matrix": matrix.model_dump(exclude_defaults=True), "ledmap": None}
     if matrix.width * matrix.height == total:
         return keys, None, f"is now {matrix.width} × {matrix.height}"
     leds = arrange(Arrangement(name=table.name, matrix=matrix), matrix.width * matrix.height, read_shape).leds
     ledmap = {"width": matrix.width, "height": matrix.height, "map": np.where(leds < total, leds, -1).tolist()}
+    ledmap["matrix"] = keys["matrix"]
     return {"matrix": None}, ledmap, f"is now a ledmap of {matrix.width} × {matrix.height}, whose last line has a gap"
 
 
@@ -147,7 +150,7 @@ def _pixels(strip: StripTable) -> int:
     return max(0, -(-(strip.leds - sum(last - first + 1 for first, last in strip.skip)) // strip.group))
 
 
-def _old_names(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
+def old_names_of(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
     """By their new names, those of the tables that were renamed."""
     renamed: dict[str, str] = {}
     for kind in ("strip", "layout"):

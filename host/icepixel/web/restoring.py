@@ -16,12 +16,16 @@ from ..plan.references import check_new_paths
 from ..plan.toml_text import edit_tables, set_keys
 from ..show.service import Service
 from ..show.site_file import Check
+from .bodies import worded
 
 
 def restore(service: Service, archive: Path, scratch: Path, check: Check) -> None:
     setup, unpacked, site = bundle.read_archive(archive, scratch), scratch / "site.toml", service.file.plan.path
     check_new_paths(unpacked, {}, TomlFile(unpacked, setup.text).data)
-    plan = load_plan(unpacked, setup.text)
+    try:
+        plan = load_plan(unpacked, setup.text)
+    except Error as error:
+        raise Error(f"This setup cannot be used:\n{worded(error).replace(f'{scratch}/', '')}") from error
     draft = _on_own_addresses(plan, bundle.put_files(setup, site))
     try:
         service.file.replace(draft, check)
