@@ -115,3 +115,24 @@ def test_lines_for_the_journal_have_their_levels(path):
         guard.cancel()
         process.terminate()
     assert levels == ["<3>", "<3>", "<4>"]
+
+
+def test_a_shape_that_is_gone_for_good_can_be_left_out_on_the_page(path):
+    path.with_name("map.json").unlink()
+    token = {"Authorization": f"Bearer {TOKEN}"}
+    with running(path, fall_back=True) as served:
+        status = served.status()
+        assert "strip 's0' ledmap" in status["file_problem"] and not status["last_change"]["changes"]
+        assert "map.json is missing" in served.request("/api/download", {}, **token)[1]["error"]
+        assert served.request("/api/drop-missing", {}, **token)[1]["file_problem"] is None
+        wait_until(lambda: [strip["health"] for strip in served.status()["strips"]] == ["unmonitored"])
+        served.send("ddp", ddp(0, b"abcdef"))
+        served.wait_for_leds(b"abcdef")
+
+
+def test_an_edit_made_while_nothing_ran_can_be_undone(path):
+    before = path.read_text(encoding="utf-8")
+    path.write_text(before.replace("s0", "roof"), encoding="utf-8")
+    with running(path, fall_back=True) as served:
+        served.request("/api/undo", {}, Authorization=f"Bearer {TOKEN}")
+    assert path.read_text(encoding="utf-8") == before

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from icepixel_common.sandbox import STATE_FOLDER, is_in_service
-from icepixel_common.userfile import Mistake, Mistakes, Place, beside
+from icepixel_common.userfile import Mistake, Mistakes, Place, TomlFile, beside
 
 from ..link.connection import VIRTUAL_SCHEMES
 from .listeners import FppInput
@@ -33,11 +33,11 @@ def references(data: Mapping[str, Any]) -> list[Reference]:
         for key in ("ledmap", "points", "file", "folder"):
             if isinstance(values.get(key), str):
                 found.append(Reference(table, key, values[key]))
-        if table == ("input", "fpp") and "folder" not in values:
-            found.append(Reference(table, "folder", FppInput().folder))
         scheme, _, rig = str(values.get("url", "")).strip().partition("://")
         if scheme.lower() in VIRTUAL_SCHEMES and rig:
             found.append(Reference(table, "url", rig, f"{scheme}://"))
+    if not any(each.is_folder and each.table in (("player",), ("input", "fpp")) for each in found):
+        found.append(Reference(("player",), "folder", FppInput().folder))
     return found
 
 
@@ -47,6 +47,17 @@ def with_paths(text: str, paths: Mapping[Reference, str]) -> str:
         if path != reference.written:
             changes.setdefault(reference.table, {})[reference.key] = reference.prefix + path
     return edit_tables(text, changes) if changes else text
+
+
+def missing_files(site: Path, text: str) -> list[Reference]:
+    found = references(TomlFile(site, text).data)
+    return [each for each in found if not (each.is_folder or os.path.isfile(beside(site, each.written)))]
+
+
+def without_missing_files(site: Path, text: str) -> str:
+    """Strips lose their shapes, and the idle file is no longer played."""
+    keys = {"ledmap": ["ledmap"], "points": ["points", "view"], "file": ["file", "when_idle"]}
+    return edit_tables(text, {each.table: dict.fromkeys(keys.get(each.key, [])) for each in missing_files(site, text)})
 
 
 def is_within(site: Path, written: str) -> bool:

@@ -8,13 +8,14 @@ from typing import TypeVar
 
 import tomlkit
 
-from icepixel_common.userfile import TomlFile
+from icepixel_common.userfile import Mistakes, TomlFile
 
 from ..errors import Error
 from ..plan.history import History, text_or_none
 from ..plan.loader import load_plan
 from ..plan.plan import Plan
 from ..plan.references import references
+from ..plan.wording import with_names
 
 T = TypeVar("T")
 
@@ -35,18 +36,21 @@ class FallBack:
     def start(self, run: Callable[[Plan], T]) -> T:
         """`run` the file, or else the last version that worked, or else only that one's boards and page."""
         try:
-            return run(load_plan(self._path))
+            plan = load_plan(self._path)
+            if self._text not in (None, plan.text):  # it was edited while nothing ran
+                self._history.keep_unless_newest(self._text or "")
+            return run(plan)
         except Error as error:
             if self._text is None:
                 raise
             stand_in = _stand_in(self._path, self._text)
-            self.problem = without_token(error, stand_in)
+            self.problem = for_the_page(error, stand_in)
         _log.error("the file cannot be used:\n%s", self.problem)
         try:
             running = run(load_plan(self._path, self._text))
         except Error as error:
             _log.error(
-                "nor can its last version that worked, so no strip is driven:\n%s", without_token(error, stand_in)
+                "nor can its last version that worked, so no strip is driven:\n%s", for_the_page(error, stand_in)
             )
             return run(stand_in)
         _log.warning("running its last version that worked, %s", self._history.working)
@@ -62,10 +66,11 @@ class FallBack:
             _log.warning("there will be nothing to fall back on: %s", error)
 
 
-def without_token(error: Error, plan: Plan) -> str:
-    """A slip may have moved the token to where a message quotes it."""
+def for_the_page(error: Error, plan: Plan) -> str:
+    """With tables by their names. A slip may have moved the token to where a message quotes it."""
+    text = with_names(str(error), error.data) if isinstance(error, Mistakes) else str(error)
     token = plan.web.token if plan.web else None
-    return str(error).replace(token, "…") if token else str(error)
+    return text.replace(token, "…") if token else text
 
 
 def _stand_in(path: Path, text: str) -> Plan:

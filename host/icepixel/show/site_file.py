@@ -17,10 +17,10 @@ from ..plan.history import ChangedMeanwhile, History, text_or_none
 from ..plan.listeners import Web
 from ..plan.loader import load_plan
 from ..plan.plan import Plan
-from ..plan.references import check_new_paths
+from ..plan.references import check_new_paths, without_missing_files
 from ..plan.refitting import refitted
 from ..plan.wording import differences
-from .fall_back import FallBack, without_token
+from .fall_back import FallBack, for_the_page
 from .mixer import Mixer
 from .trial import Trial, TrialRequest
 
@@ -70,7 +70,7 @@ class SiteFile:
 
     @property
     def working_text(self) -> str:
-        return (text_or_none(self._history.working) or "") if self.plan.is_stand_in else self.plan.text
+        return self._text_of(self.plan)
 
     def let_page_follow(self, follow: Callable[[Web], None] | None) -> None:
         """`follow` is called with each new [web], and may raise `Error` to refuse it."""
@@ -100,6 +100,11 @@ class SiteFile:
         """Whatever the file is now."""
         with self._lock:
             self._commit(lambda text: draft, check)
+
+    def drop_missing_files(self, check: Check) -> None:
+        """The way out for a file whose shapes are gone, and whose earlier versions need them too."""
+        with self._lock:
+            self._commit(lambda text: Draft(without_missing_files(self.plan.path, text or "")), check)
 
     def undo(self, check: Check) -> None:
         """An edit by hand that is not in use is the last change. What is taken back stays in the history."""
@@ -148,6 +153,9 @@ class SiteFile:
         self._seen = version
         return now + _LOOK_EVERY_S
 
+    def _text_of(self, plan: Plan) -> str:
+        return (text_or_none(self._history.working) or "") if plan.is_stand_in else plan.text
+
     def _apply_plan(self, plan: Plan, trial: Trial | None) -> None:
         with ExitStack() as undo:
             if self._move_page is not None and plan.web != self.plan.web:
@@ -188,32 +196,26 @@ class SiteFile:
                 if (text := TomlFile(before.path).text) != before.text:
                     self._apply_plan(load_plan(before.path, text), self._trial_on(text))
                     _log.info("%s has changed, and is in use", before.path)
-                    self._keep_what_was_edited(before)
+                    if (old_text := self._text_of(before)) != text:
+                        self._history.keep_unless_newest(old_text)
             except Error as error:
-                if (problem := without_token(error, before)) != self.problem:
+                if (problem := for_the_page(error, before)) != self.problem:
                     _log.warning("the show goes on as it was, because the file cannot be used:\n%s", problem)
                 self.problem = problem
                 return
             self._has_worked(before)
 
-    def _keep_what_was_edited(self, before: Plan) -> None:
-        """Unless whoever replaced it has done so, as `icepixel import` does."""
-        newest = self._history.newest()
-        if not (before.is_stand_in or (newest and text_or_none(newest) == before.text)):
-            try:
-                self._history.keep(before.text.encode())
-            except Error as error:
-                _log.warning("the edit cannot be undone: %s", error)
-
     def _has_worked(self, before: Plan, notes: Sequence[str] = ()) -> None:
         self.problem = None
-        if self.plan is not before:
+        if before.is_stand_in:
+            self.report = self._report_since_newest()._replace(notes=notes)
+        elif self.plan is not before:
             self.report = Report(differences(before.data, self.plan.data), notes, self._history.newest() is not None)
         if self._fall_back is not None:
             self._fall_back.remember(self.plan)
 
     def _report_since_newest(self) -> Report:
-        if (newest := self._history.newest()) is None:
+        if (newest := self._history.newest()) is None or self.plan.is_stand_in:
             return Report()
         try:
             return Report(differences(TomlFile(newest).data, self.plan.data), can_undo=True)
@@ -227,7 +229,7 @@ class SiteFile:
         try:
             return load_plan(self.plan.path, text).data
         except Error as error:
-            problem = without_token(error, self.plan)
+            problem = for_the_page(error, self.plan)
             raise Error(f"The file has a mistake that was made by hand. Mend or undo that first.\n{problem}") from None
 
     def _trial_on(self, text: str) -> Trial | None:

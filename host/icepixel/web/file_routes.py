@@ -20,6 +20,7 @@ from ..plan.importers import xml_file
 from ..plan.importers.shows import read_uploaded
 from ..plan.importers.writer import Wishes
 from ..plan.importers.xlights import SeveralControllers
+from ..plan.references import missing_files
 from ..show.players.sequence_folder import MAX_UPLOAD_BYTES
 from ..show.service import Service
 from .bodies import in_time, next_piece, parse_as, read_body, read_into
@@ -51,6 +52,7 @@ class FileRoutes:
             "table": self._table,
             "preview": self._preview,
             "undo": self._undo,
+            "drop-missing": self._drop_missing,
             "attached": self._attached,
             "upload": self._upload,
             "import": self._import,
@@ -71,6 +73,9 @@ class FileRoutes:
 
     async def _undo(self, request: web.Request) -> web.Response:
         return await self._changes.make(request, self._service.file.undo)
+
+    async def _drop_missing(self, request: web.Request) -> web.Response:
+        return await self._changes.make(request, self._service.file.drop_missing_files)
 
     async def _attached(self, request: web.Request) -> web.Response:
         boards = await self._changes.in_turn(request, usb.attached)
@@ -100,6 +105,8 @@ class FileRoutes:
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         wanted = parse_as(_Download, await read_body(request, MAX_BODY_BYTES))
+        if missing := missing_files(self._path, self._service.file.working_text):
+            raise Error(f"The download could not be restored, since {missing[0].written} is missing. Mend that first.")
         async with self._scratch(request) as folder:
             with (folder / "setup.zip").open("w+b") as file:
                 setup = bundle.gather(self._path, self._service.file.working_text)
