@@ -1,31 +1,25 @@
 """Plays FSEQ sequences and animated images from disk, on time."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import IO, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, UnidentifiedImageError
 
 from icepixel_common.sandbox import cure
 
 from ...errors import Error
 from ...plan.plan import Plan
-from ..patterns import from_rgb
 from .fseq import MAGICS, Fseq
+from .images import Animation
+from .sampler import Sampler
 
 Canvas = NDArray[np.uint8]
 
-#: What browsers use for frames that state no time.
-_DEFAULT_FRAME_MS = 100
-_MAX_IMAGE_PIXELS = 2**25
-_IMAGE_FORMATS = ("GIF", "PNG", "WEBP", "JPEG", "BMP")
 #: A playhead waits out a step back that is smaller than the first, and seeks beyond the second.
 _WAIT_S, _READ_ON_S = 0.1, 1
 
@@ -57,7 +51,8 @@ class SequenceShow:
         used = sum(count for _, _, count in self._copies)
         self.first_channel = first = min(first for first, _ in sequence.ranges)
         if not used:
-            raise Error(f"{name} has no channel on this canvas: its channels start at {first}. Set the offset.")
+            advice = "Set the offset, or `start_channel`."
+            raise Error(f"{name} has no channel on this canvas: its channels start at {first}. {advice}")
         #: Whether it has channels beside the canvas, and would fill more of it with another offset.
         self.is_shifted = first != offset and used < sequence.channels <= plan.channels
         self.description = f"{sequence.frames:,} frames of {sequence.step_ms} ms"
@@ -79,61 +74,26 @@ def _offset_in(sequence: Fseq, plan: Plan) -> int:
     """xLights cuts a sparse file by its layout of that day, so such a one begins where the canvas does."""
     offset, first = (plan.start_channel or 1) - 1, min(first for first, _ in sequence.ranges)
     inside = sum(max(0, min(at + count, offset + plan.channels) - max(at, offset)) for at, count in sequence.ranges)
-    return first if sequence.is_sparse and inside < min(plan.channels, sequence.channels) else offset
+    if not sequence.is_sparse:
+        return 0 if sequence.channels == plan.channels else offset  # made for this canvas alone
+    fits = inside >= min(plan.channels, sequence.channels) or any(at == offset for at, _ in sequence.ranges)
+    return offset if fits else first
 
 
 class _ImageShow:
-    """The image is stretched over the whole installation, and each pixel takes the colour at its place."""
+    """The image is stretched over the whole installation."""
 
     def __init__(self, file: IO[bytes], name: str, plan: Plan) -> None:
-        self.close, self._name, self._plan = file.close, name, plan
-        with self._decoding():
-            self._image = image = Image.open(file, formats=_IMAGE_FORMATS)
-            self._ends_s = list(accumulate(map(self._duration_s, range(getattr(image, "n_frames", 1)))))
-        self.duration_s = self._ends_s[-1]
-        self.description = f"{len(self._ends_s):,} frames of {image.width} × {image.height}"
-
-        corner, size = plan.bounds
-        # Never more samples than the image has.
-        columns, rows = self._size = tuple(
-            min(math.ceil(side), own) for side, own in zip(size, image.size, strict=True)
-        )
-        self._samples = []
-        for area in plan.areas:
-            x, y = np.nan_to_num((area.positions - corner + 0.5) / size * self._size).astype(int).T
-            self._samples.append(np.minimum(y, rows - 1) * columns + np.minimum(x, columns - 1))
+        self.close = file.close
+        self._animation = animation = Animation(file, name)
+        self._sampler = Sampler(plan, animation.size)
+        self.duration_s = animation.ends_s[-1]
+        self.description = f"{len(animation.ends_s):,} frames of {animation.size[0]} × {animation.size[1]}"
 
     def frames(self, start_s: float) -> Iterator[tuple[float, float, Canvas]]:
-        canvas = np.zeros(self._plan.channels, np.uint8)
-        for number, (begin_s, end_s) in enumerate(zip([0, *self._ends_s], self._ends_s, strict=False)):
-            if end_s <= start_s:
-                continue
-            with self._decoding():
-                self._image.seek(number)
-                # Premultiplied, so that what is transparent is dark.
-                small = self._image.convert("RGBA").convert("RGBa").resize(self._size, Image.Resampling.BOX)
-            colours = np.frombuffer(small.tobytes(), np.uint8).reshape(-1, 4)[:, :3]
-            for area, samples in zip(self._plan.areas, self._samples, strict=True):
-                canvas[area.start : area.stop] = from_rgb(colours[samples], area.columns).ravel()
-            yield begin_s, end_s, canvas
-
-    def _duration_s(self, number: int) -> float:
-        self._image.seek(number)
-        if self._image.width * self._image.height > _MAX_IMAGE_PIXELS:
-            raise Error(f"{self._name} has more than {_MAX_IMAGE_PIXELS:,} pixels. Scale it down.")
-        self._image.load()  # WebP tells a frame's time only then
-        return float(self._image.info.get("duration") or _DEFAULT_FRAME_MS) / 1000
-
-    @contextmanager
-    def _decoding(self) -> Iterator[None]:
-        try:
-            yield
-        except UnidentifiedImageError as error:
-            raise Error(f"{self._name} is neither an FSEQ sequence nor a GIF, PNG, WebP, JPEG or BMP image.") from error
-        except Error:
-            raise
-        except Exception as error:  # Pillow raises many kinds for damaged files
-            raise Error(f"Cannot play {self._name}: it is damaged ({error}). Export or copy it again.") from error
+        for index, (begin_s, end_s) in enumerate(pairwise([0, *self._animation.ends_s])):
+            if end_s > start_s:
+                yield begin_s, end_s, self._sampler.sample(self._animation.frame(index))
 
 
 class Playhead:
@@ -158,17 +118,35 @@ def open_show(path: Path, plan: Plan, offset: int | None = 0) -> Show:
     """`offset` is how many of a sequence's channels come before the canvas. With None, that is worked out."""
     if not plan.channels:
         raise Error(f"{plan.path} has no pixels to play on. Add a [[strip]].")
+    file = open_file(path)
     try:
-        file = path.open("rb")
-    except OSError as error:
-        raise Error(f"Cannot read {path}: {error.strerror}. {cure(path, error, 'Check the path.')}") from error
-    try:
-        if file.read(4) in MAGICS or path.suffix.lower() == ".fseq":
+        if _is_sequence(file, path):
             return SequenceShow(file, str(path), plan, offset)
         return _ImageShow(file, str(path), plan)
     except BaseException:
         file.close()
         raise
+
+
+def length_of(path: Path) -> float | None:
+    """In seconds. None for a still picture."""
+    with open_file(path) as file:
+        if _is_sequence(file, path):
+            sequence = Fseq(file, path.name)
+            return sequence.frames * sequence.step_ms / 1000
+        ends_s = Animation(file, path.name).ends_s
+        return round(ends_s[-1], 3) if len(ends_s) > 1 else None
+
+
+def open_file(path: Path) -> IO[bytes]:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise Error(f"Cannot read {path}: {error.strerror}. {cure(path, error, 'Check the path.')}") from error
+
+
+def _is_sequence(file: IO[bytes], path: Path) -> bool:
+    return file.read(4) in MAGICS or path.suffix.lower() == ".fseq"
 
 
 def play(
