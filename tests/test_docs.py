@@ -11,10 +11,9 @@ import pytest
 from icepixel.driver.chips import CHIPS
 from icepixel.fleet.states import TRANSITIONS, State
 from icepixel.gen2.faults import _MESSAGES
-from icepixel.plan import listeners, schema
+from icepixel.plan import listeners, player_tables, schema
 from icepixel.plan.loader import load_plan
-from icepixel.web.actions import ACTIONS
-from icepixel.web.setup_actions import SETUP_ACTIONS
+from icepixel.web.changes import ALL_ACTIONS
 from icepixel_boards.icebreaker import constraints
 from icepixel_boards.virtual import rig_file
 from icepixel_common.userfile import Table
@@ -74,17 +73,24 @@ def test_the_chip_table_is_the_drivers():
 
 
 @pytest.mark.parametrize(
-    ("module", "name"), [(schema, "installation-file"), (listeners, "installation-file"), (rig_file, "virtual-boards")]
+    ("module", "name"),
+    [
+        (schema, "installation-file"),
+        (listeners, "installation-file"),
+        (player_tables, "installation-file"),
+        (rig_file, "virtual-boards"),
+    ],
 )
 def test_every_key_is_documented(module, name):
     tables = [value for value in vars(module).values() if isinstance(value, type) and issubclass(value, Table)]
     tables = [table for table in tables if table.__module__ == module.__name__]
-    assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", page(name))] == []
+    keys = [field.alias or key for table in tables for key, field in table.model_fields.items()]
+    assert [key for key in keys if not re.search(rf"\b{key}\b", page(name))] == []
 
 
 def test_every_fault_and_action_is_documented():
     assert set(_MESSAGES) <= {row[0] for row in rows("gen2")}
-    assert {f"/api/{name}" for name in ACTIONS | SETUP_ACTIONS} <= {row[0] for row in rows("http")}
+    assert {f"/api/{name}" for name in ALL_ACTIONS} <= {row[0] for row in rows("http")}
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)

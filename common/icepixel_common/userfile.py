@@ -262,7 +262,7 @@ def _keys_at(model: type[Table], place: Sequence[str | int]) -> list[str]:
     for part in place:
         if isinstance(part, str) and part in model.model_fields:
             model = table_in(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def lines_of_places(text: str) -> dict[Place, int]:

@@ -19,6 +19,7 @@ from ..link.connection import VIRTUAL_SCHEMES, identity, split_url
 from .canvas_map import StripEntry, map_canvas
 from .chains import Link, check_links, with_inherited_ports
 from .plan import Plan
+from .player_tables import PlaylistTable, ScheduleTable, check_schedule
 from .schema import (
     FORMAT_VERSION,
     MAX_PIXELS,
@@ -73,6 +74,7 @@ def load_plan(path: Path, text: str | None = None, new_files: Mapping[str, str] 
                 f"the canvas would run to {last}, and the last is {settings.last_universe}.",
             )
     _check_segments(file, document, {*strip_names, *(layout.name for _, layout in layouts)})
+    playlists, schedule = _shows(file, document)
     file.raise_mistakes()
     return Plan(
         path.absolute(),
@@ -87,6 +89,9 @@ def load_plan(path: Path, text: str | None = None, new_files: Mapping[str, str] 
         document.colour,
         document.input,
         document.web,
+        document.player,
+        playlists,
+        schedule,
         file.warnings,
         document.start_channel,
     )
@@ -195,6 +200,21 @@ def _strip(
     if table.fixed_id is not None and table.leds > MAX_SCANNED_LEDS:
         file.note((*place, "leds"), f"a strip with a fixed_id may have {MAX_SCANNED_LEDS:,} at most.")
     return None if board is None else StripEntry(place, table, board, chip, supply)
+
+
+def _shows(file: TomlFile, document: Document) -> tuple[dict[str, PlaylistTable], list[ScheduleTable]]:
+    entries = _tables(file, document, "schedule", ScheduleTable)
+    check_schedule(file, entries, list(_names(file, document, "playlist")), document.player)
+    own, remote = document.player.folder, document.input.fpp
+    if (
+        own
+        and remote
+        and "folder" in remote.model_fields_set
+        and beside(file.path, own) != beside(file.path, remote.folder)
+    ):
+        file.note(("player", "folder"), "the FPP remote names another, and the two share one. Leave one of them out.")
+    playlists = {table.name: table for _, table in _tables(file, document, "playlist", PlaylistTable)}
+    return playlists, [entry for _, entry in entries]
 
 
 def _check_segments(file: TomlFile, document: Document, names: Collection[str]) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from icepixel_common.userfile import beside
 from icepixel_gateware.protocol import STEP_NS
 
 from ..board.port import Port, StripState
@@ -18,7 +19,8 @@ from ..driver.job import frame_jobs
 from ..gen2.setup import MAX_GAIN, current_share
 from ..link.connection import identity
 from .chains import as_one_strip
-from .listeners import Inputs, Web
+from .listeners import FppInput, Inputs, Web
+from .player_tables import PlayerTable, PlaylistTable, ScheduleTable
 from .schema import BoardTable, Colour, StripTable, SupplyTable
 
 #: Tells one physical board from another, whatever a plan calls it.
@@ -91,6 +93,9 @@ class Plan:
     colour: Colour
     inputs: Inputs
     web: Web | None
+    player: PlayerTable
+    playlists: Mapping[str, PlaylistTable]
+    schedule: list[ScheduleTable]
     #: What works, but perhaps not as the user expects.
     warnings: list[str]
     #: Where the canvas begins in the whole show, from 1, if the file says.
@@ -104,6 +109,16 @@ class Plan:
     def names(self) -> set[str]:
         """Those of the strips and the layouts."""
         return {output.name for output in self.outputs} | {area.name for area in self.areas}
+
+    @property
+    def shows_folder(self) -> Path:
+        """The player and the FPP remote share it."""
+        return beside(self.path, self.player.folder or (self.inputs.fpp or FppInput()).folder)
+
+    @property
+    def shows_offset(self) -> int | None:
+        """For the sequences in that folder. None leaves it to `start_channel`, and to each file."""
+        return self.inputs.fpp.offset if self.inputs.fpp and self.inputs.fpp.has_offset else None
 
     def offset_or_own(self, offset: int | None) -> int | None:
         """For playing a file. None leaves it to `start_channel`, and to the file."""

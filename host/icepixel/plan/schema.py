@@ -1,5 +1,6 @@
 """The tables of an installation file. The page's forms are made from them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -12,6 +13,7 @@ from ..driver.chips import Chip
 from ..gen2.setup import MAX_GAIN
 from .keys import key
 from .listeners import Inputs, Web
+from .player_tables import PlayerTable, PlaylistTable, ScheduleTable
 
 FORMAT_VERSION = 1
 MAX_PIXELS = 4_000_000
@@ -196,16 +198,26 @@ class Document(Table):
     layout: list[Any] = []
     supply: list[Any] = []
     chip: list[Any] = []
+    playlist: list[Any] = []
+    schedule: list[Any] = Field(default=[], max_length=1000)
+    player: PlayerTable = PlayerTable()
     colour: Colour = Colour()
     input: Inputs = Inputs()
     web: Web | None = None
 
 
-#: The tables of which a file has a list, and in which each has a name.
+#: The tables of which a file has a list.
 LISTED_TABLES: dict[str, type[Table]] = {
     "board": BoardTable,
     "supply": SupplyTable,
     "strip": StripTable,
     "layout": LayoutTable,
     "chip": ChipTable,
+    "playlist": PlaylistTable,
+    "schedule": ScheduleTable,
 }
+
+
+def names_in(data: Mapping[str, Any], kind: str) -> list[str]:
+    """Those of one list's tables, as they are written. The schedule's entries have only their numbers, from 1."""
+    return [str(n) if kind == "schedule" else table["name"] for n, table in enumerate(data.get(kind, []), 1)]

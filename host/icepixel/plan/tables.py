@@ -8,13 +8,17 @@ from icepixel_common.userfile import Place, normal_name
 
 from ..driver.chips import CHIPS
 from ..errors import BadValue
-from .arrangements import PLACING_KEYS
+from .arrangements import KINDS, PLACING_KEYS
+from .chains import wire_format
 from .editing import strips_in
 from .refitting import with_skips_moved
 from .rewiring import put_strip, remove_strip
-from .schema import LISTED_TABLES
-from .toml_text import Values, add_table, edit_tables, remove_table, set_keys
+from .schema import LISTED_TABLES, names_in
+from .toml_text import Values, add_table, edit_tables, remove_table, set_keys, swap_tables
 from .wording import listed
+
+#: The table and the key that name one, where that is not a strip.
+_USED_BY = {"playlist": ("schedule", "show")}
 
 
 def put_table(text: str, kind: str, name: str | None, values: Values | None) -> str:
@@ -27,8 +31,8 @@ def put_table(text: str, kind: str, name: str | None, values: Values | None) -> 
         if values is None and not kind.startswith("input."):
             raise BadValue("That cannot be removed. Empty its fields instead.")
         return remove_table(text, place) if values is None else set_keys(text, place, values)
-    tables = tomllib.loads(text).get(kind, [])
-    names = [_name(kind, table["name"]) for table in tables]
+    data = tomllib.loads(text)
+    tables, names = data.get(kind, []), [_name(kind, each) for each in names_in(data, kind)]
     if name is not None and name not in names:
         raise BadValue(f"There is no {kind} {name!r}. Reload the page.")
     if values is None:
@@ -36,16 +40,28 @@ def put_table(text: str, kind: str, name: str | None, values: Values | None) -> 
             raise BadValue(f"Say which {kind} to remove.")
         return remove_strip(text, name) if kind == "strip" else _remove(text, kind, names, name)
 
+    if kind == "schedule":
+        return add_table(text, kind, values) if name is None else set_keys(text, (kind, names.index(name)), values)
+    if shapes := [key for key in KINDS if values.get(key) is not None]:  # in place of the one that it has
+        values = {**dict.fromkeys(KINDS if shapes == ["points"] else (*KINDS, "view")), **values}
     new_name = _checked_name(text, kind, name, values.get("name", name))
     if kind == "strip":
         _check_wiring(values)
         values = {**values, "name": new_name} if "name" in values else values
+        text = _chain_following(text, name, values.get("chip"))
         return put_strip(text, name, _strip_values(tables[names.index(name)] if name else {}, values))
     if name is None:
         text = add_table(_naming_the_only_one(text, kind, names), kind, values)
     else:
         text = set_keys(_with_references_to(text, kind, name, new_name), (kind, names.index(name)), values)
     return _arranged_by_layout(text, values.get("strips")) if kind == "layout" else text
+
+
+def raise_entry(text: str, number: int) -> str:
+    """Move an entry of the schedule, counted from 1, up by one."""
+    if not 1 < number <= len(tomllib.loads(text).get("schedule", [])):
+        raise BadValue("That entry cannot go any higher.")
+    return swap_tables(text, "schedule", number - 2, number - 1)
 
 
 def feed_strips(text: str, supply: str, strips: Sequence[str]) -> str:
@@ -78,6 +94,25 @@ def _check_wiring(values: Values) -> None:
             raise BadValue(f"{key}: must be a name.")
 
 
+def _chain_following(text: str, name: str | None, chip: object) -> str:
+    """A chain has one timing, so a chip of another could never be given to its strips one by one."""
+    if name is None or not isinstance(chip, str):
+        return text
+    strips = strips_in(text)
+    own = next(strip for strip in strips if strip["name"] == name)
+    old, new = (CHIPS.get(each.strip().lower()) for each in (own["chip"], chip))
+    if old is None or new is None or wire_format(old) == wire_format(new):
+        return text
+    return edit_tables(
+        text,
+        {
+            ("strip", index): {"chip": chip, "order": None}
+            for index, strip in enumerate(strips)
+            if (strip["board"], strip["port"]) == (own["board"], own["port"]) and "fixed_id" not in strip
+        },
+    )
+
+
 def _strip_values(old: Mapping[str, Any], values: Values) -> Values:
     if old.get("skip") and type(values.get("leds")) is int and "skip" not in values:
         spans = [span if isinstance(span, list) else [span, span] for span in old["skip"]]
@@ -89,9 +124,11 @@ def _strip_values(old: Mapping[str, Any], values: Values) -> Values:
 def _remove(text: str, kind: str, names: Sequence[str], name: str) -> str:
     if kind == "board" and len(names) == 1:
         raise BadValue("An installation needs a board. Change this one instead.")
-    if kind == "supply" and len(names) <= 2:  # the other takes over its strips
+    if kind == "supply" and len(names) == 1:
         text = _with_references_to(text, kind, name, None)
     users = _users(text, kind, name) if kind != "layout" and not (kind == "chip" and name in CHIPS) else {}
+    if users and kind == "playlist":
+        raise BadValue(f"The playlist {name!r} is in the schedule. Change or remove those entries first.")
     if users:
         names_in_use = listed(list(users.values()))
         raise BadValue(f"The {kind} {name!r} still has strips: {names_in_use}. Change or remove those first.")
@@ -99,15 +136,17 @@ def _remove(text: str, kind: str, names: Sequence[str], name: str) -> str:
 
 
 def _users(text: str, kind: str, name: str) -> dict[Place, str]:
-    """The strips that name that board, supply or chip."""
-    strips = enumerate(tomllib.loads(text).get("strip", []))
-    return {("strip", index): s["name"] for index, s in strips if kind in s and _name(kind, s[kind]) == name}
+    """The strips that name that board, supply or chip, or the schedule's entries that name that playlist."""
+    data, (user, key) = tomllib.loads(text), _USED_BY.get(kind, ("strip", kind))
+    tables = enumerate(zip(names_in(data, user), data.get(user, []), strict=True))
+    return {(user, index): own for index, (own, table) in tables if key in table and _name(kind, table[key]) == name}
 
 
 def _with_references_to(text: str, kind: str, name: str, new_name: str | None) -> str:
     if name == new_name:
         return text
-    return edit_tables(text, {place: {kind: new_name} for place in _users(text, kind, name)})
+    _, key = _USED_BY.get(kind, ("strip", kind))
+    return edit_tables(text, {place: {key: new_name} for place in _users(text, kind, name)})
 
 
 def _naming_the_only_one(text: str, kind: str, names: Sequence[str]) -> str:

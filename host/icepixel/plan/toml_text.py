@@ -97,6 +97,10 @@ def _changed(text: str, by_lines: str, change: Callable[[Any], None]) -> str:
 
 def _written(value: Any) -> Any:
     """A table within a table stays on one line."""
+    if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        array = tomlkit.array()
+        array.extend(map(_written, value))
+        return array.multiline(True)
     if not isinstance(value, dict):
         return value
     table = tomlkit.inline_table()
