@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Name a board with `make program BOARD=SERIAL`.
 BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
 
-.PHONY: help demo test test-verilator test-arm64 test-service test-multisync test-ledfx ship bitstream program lint formal bench lock
+.PHONY: help demo test test-verilator test-arm64 test-service test-multisync test-in-step test-ledfx ship bitstream program lint formal bench lock
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -28,6 +28,9 @@ test-service: .venv/dev  ## Install the service in a Debian container, and try t
 
 test-multisync: .venv/dev  ## Have three servers follow an FPP player for a minute, in real time
 	$(BIN)/python -m tests.show.three_remotes
+
+test-in-step: .venv/dev  ## Have three servers play one schedule for a minute, in real time
+	$(BIN)/python -m tests.standalone.three_players
 
 test-ledfx: .venv/dev  ## Install LedFx, which needs libportaudio2, and let it light us as a WLED
 	$(PYTHON) -m venv build/ledfx

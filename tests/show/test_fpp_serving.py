@@ -83,7 +83,7 @@ def test_a_bad_upload_is_refused_and_changes_no_file(served, tmp_path, caplog, n
 @given(st.text() | st.text("./\\:a \0").map(lambda start: start + ".fseq"))
 def test_no_name_leads_out_of_the_folder(tmp_path, name):
     try:
-        assert SequenceFolder(tmp_path / "site.toml", "in").path_of(name).resolve().parent == tmp_path / "in"
+        assert SequenceFolder(tmp_path / "in").path_of(name).resolve().parent == tmp_path / "in"
     except icepixel.Error as error:
         assert "file name" in str(error)
 

@@ -104,7 +104,7 @@ def test_any_json_is_refused_or_gives_a_state_that_can_be_drawn_and_saved(tmp_pa
     except icepixel.Error as error:
         assert str(error)
     else:
-        assert len(Painter(0).paint(state, layout, None, 5)[0]) == 7
+        assert len(Painter().paint(state, layout, None, 5)[0]) == 7
         assert State.model_validate_json(state.model_dump_json()).model_dump() == state.model_dump()
 
 
@@ -139,7 +139,7 @@ def test_switching_on_thaws_the_segments_as_in_wleds_json_cpp(one_strip, was_on,
 
 
 def test_effects_move_and_a_transition_blends(one_strip):
-    painter = Painter(0)
+    painter = Painter()
 
     def reds(state, now):
         return painter.paint(state, one_strip, None, now)[0][::3].tolist()

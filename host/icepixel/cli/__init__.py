@@ -14,7 +14,7 @@ import typer
 from icepixel_common.sandbox import cure
 
 from ..errors import Error
-from . import boards, check, demo, doctor, import_show, install, off, scan, serve, systemd, toolchain
+from . import boards, check, demo, doctor, import_show, install, off, scan, schedule, serve, systemd, toolchain
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -35,6 +35,7 @@ for command in (
     check.check,
     serve.play,
     serve.serve,
+    schedule.schedule,
     install.install,
 ):
     app.command()(command)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..installation.engine import Engine
 from ..plan.plan import Plan
+from .players.player import Canvas
 from .scene import Blink, Scene, compose, is_lit_at, light_unnamed_strip
 from .settings import Settings, asks_for_less
 from .source import OnAir, Step
@@ -21,8 +22,15 @@ class Mixer:
     which takes a frame's time, or up to half a second while no board keeps up.
     """
 
-    def __init__(self, engine: Engine, wake_sources: Callable[[], None], layout_version: int = 0) -> None:
-        self._engine, self._wake_sources = engine, wake_sources
+    def __init__(
+        self,
+        engine: Engine,
+        wake_sources: Callable[[], None],
+        layout_version: int = 0,
+        record: Callable[[Canvas, float], None] = lambda canvas, now: None,
+    ) -> None:
+        """`record` is given each frame of the input that wins."""
+        self._engine, self._wake_sources, self._record = engine, wake_sources, record
         self.lock = threading.RLock()
         #: Others only read these three.
         self.settings = Settings(engine.plan)
@@ -43,6 +51,8 @@ class Mixer:
     def take(self, source: str, step: Step, now: float) -> None:
         with self.lock:
             self._mix(self.settings, now, {source: step})
+            if step.picture is not None and step.picture.input and step.picture is self.switcher.picture:
+                self._record(step.picture.canvas, now)
 
     def tick(self, now: float) -> None:
         """Inputs time out, leases end, and strips blink."""

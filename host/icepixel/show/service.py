@@ -23,6 +23,9 @@ from .scene import Blink
 from .site_file import SiteFile
 from .source import NO_CLAIM, Step
 from .source_threads import SourceThreads
+from .standalone.deck import Deck
+from .standalone.player import Player
+from .standalone.recorder import Recorder
 from .status import describe
 from .streams import Streams
 from .ticker import Ticker
@@ -42,17 +45,21 @@ class Service:
         self.engine, self.cpu = engine, CpuMeter()
         #: For the owner, of clients that show no errors themselves.
         self.notices = Hints("web")
-        self._sources = SourceThreads()
+        self._sources, recorder = SourceThreads(), Recorder()
         # The layout's version must differ from one start to the next, too.
-        self.mixer = Mixer(engine, self._sources.wake, layout_version=time.time_ns() // 1_000_000)
+        self.mixer = Mixer(engine, self._sources.wake, time.time_ns() // 1_000_000, recorder.offer)
         self.file = SiteFile(self.mixer, self._apply_plan, fall_back)
         with ExitStack() as stack:
+            self.deck = stack.enter_context(closing(Deck(lambda: self.file.plan, recorder)))
             stack.callback(self._sources.close)
+            # The higher ranks come first, or a lower one might show for a moment.
+            self._sources.start(self.deck.player, self.mixer)
+            self._sources.await_step(Player.name)
             self.inputs = InputServer(engine.plan, Streams(self.mixer))
             stack.callback(lambda: self.inputs.close())  # whichever it is by then
             self._start_sources_of_inputs()
             if self.light is not None:
-                self._sources.await_step(Light.name)  # or the idle file might show for a moment
+                self._sources.await_step(Light.name)
             for source in (Fade(), IdleFile(), PatternSource()):
                 self._sources.start(source, self.mixer)
                 self._sources.await_step(source.name)
@@ -79,7 +86,8 @@ class Service:
     @property
     def failure(self) -> BaseException | None:
         """What has stopped one of its threads, if anything has."""
-        return self.inputs.failure or self._sources.failure or self._file_watcher.failure or self.engine.ended
+        tickers = (ticker.failure for ticker in (self._file_watcher, *self.deck.tickers))
+        return next(filter(None, (self.inputs.failure, self._sources.failure, *tickers, self.engine.ended)), None)
 
     @property
     def stuck_for_s(self) -> float:
@@ -127,6 +135,11 @@ class Service:
         self.mixer.set_pattern(pattern, time.monotonic())
         self._sources.await_step(PatternSource.name)
 
+    def play(self, show: str | None) -> None:
+        self.deck.play(show)
+        for _ in range(2):  # it claims the LEDs, and then draws
+            self._sources.await_step(Player.name)
+
     def blink(self, strip: "str | Strip", seconds: float) -> None:
         now = time.monotonic()
         self.mixer.blink(Blink(strip, now + seconds), now)
@@ -135,6 +148,8 @@ class Service:
         """Apply a request of WLED's JSON API, or raise `Error`. It may wait for the disk."""
         light.change(request, time.monotonic())
         self._sources.await_step(Light.name)
+        if isinstance(request, dict) and request.keys() & {"on", "ps"}:
+            self.play(None)  # whoever has switched last is obeyed
         if isinstance(request, dict) and request.get("live") is False:
             with self.mixer.lock:
                 now = time.monotonic()
@@ -154,6 +169,7 @@ class Service:
             except Error:
                 self._reopen_inputs(before)
                 raise
+        self.deck.library.scan(plan)
         # In this order, so that streams go on while the sources read their files.
         with self._sources.paused_for(plan, self.mixer) as steps, self.mixer.lock:
             self.inputs.apply_plan(plan)
@@ -181,4 +197,4 @@ class Service:
             self._sources.stop(Light.name)
             self.mixer.take(Light.name, Step(NO_CLAIM), time.monotonic())
         elif self.light is None or self.light.receiver is not wled:
-            self._sources.start(Light(wled, time.monotonic(), predecessor=self.light), self.mixer)
+            self._sources.start(Light(wled, self.deck.library, time.monotonic(), predecessor=self.light), self.mixer)

@@ -24,12 +24,16 @@ class Rank(IntEnum):
     NONE = 0
     #: The fade or the file of `when_idle`.
     IDLE = 1
-    LIGHT = 2
+    LIGHT_OFF = 2
+    SCHEDULE = 3
+    LIGHT = 4
+    #: A show that the page or the API has asked for.
+    REQUEST = 5
     #: An input that has been silent for `timeout_s`, and whose protocol asks for more patience than that.
-    PAUSED_INPUT = 3
-    INPUT = 4
+    PAUSED_INPUT = 6
+    INPUT = 7
     #: It lies over the winner, which goes on below it.
-    OVERLAY = 5
+    OVERLAY = 8
 
 
 class Claim(NamedTuple):

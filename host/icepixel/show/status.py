@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def describe(service: "Service") -> dict[str, Any]:
-    """It takes no lock, so a page that asks never holds up the show."""
+    """It takes none of the show's locks, so a page that asks never holds up the show."""
     site, inputs, mixer = service.engine.status(), service.inputs, service.mixer
     settings, switcher = mixer.settings, mixer.switcher
     outputs = {output.name: output for output in service.plan.outputs}
@@ -44,6 +44,7 @@ def describe(service: "Service") -> dict[str, Any]:
             }
             for name, receiver in inputs.receivers.items()
         ],
+        **service.deck.status(),
         "file_problem": service.file.problem,
         "notices": service.notices.sentences,
         "is_stand_in": service.file.plan.is_stand_in,

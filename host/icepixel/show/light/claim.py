@@ -23,4 +23,5 @@ def light_claim(state: State, is_muted: bool, priority: int, inputs: Inputs) -> 
         blocked = []
     streams = equal + lower if state.live else equal
     level = 0 if is_muted else state.bri / 255
-    return Claim(Rank.LIGHT, "wled" if state.on else "idle", blocks=blocked, dims=dict.fromkeys(streams, level))
+    rank = Rank.LIGHT if state.on or state.live else Rank.LIGHT_OFF
+    return Claim(rank, "wled" if state.on else "idle", blocks=blocked, dims=dict.fromkeys(streams, level))

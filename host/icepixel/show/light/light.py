@@ -1,6 +1,7 @@
 """The installation as a WLED light: what it shows between streams, and what its switch does to them."""
 
 import math
+import re
 import threading
 from typing import NamedTuple
 
@@ -10,16 +11,18 @@ from ...errors import Error
 from ...inputs.wled import WledReceiver
 from ...plan.listeners import INPUT_NAMES
 from ...plan.plan import Plan
-from ..players.player import open_show
 from ..source import NO_CLAIM, OnAir, Picture, Source, Step
+from ..standalone.library import Library
 from .claim import light_claim
 from .painter import Painter
+from .preset_player import PresetPlayer
 from .segments import Segments
 from .state import State, changed
 from .store import Store
 
 #: Nothing wakes it for a stream that it ignores, so it looks this often.
 _WATCH_S = 0.05
+_RETRY_S = 0.5
 _UNSET = State()
 
 
@@ -38,12 +41,14 @@ class Light(Source):
 
     name = "light"
 
-    def __init__(self, receiver: WledReceiver, now: float, predecessor: "Light | None" = None) -> None:
+    def __init__(
+        self, receiver: WledReceiver, library: Library, now: float, predecessor: "Light | None" = None
+    ) -> None:
         """`predecessor` is the light from before an edit of [input.wled]. It has what no file keeps, such as `lor`."""
         super().__init__()
         self.receiver = receiver
         self.started: float = predecessor.started if predecessor else now
-        self.store = Store(receiver, now)
+        self.store = Store(receiver, library, now)
         #: For the two below. It is never held while waiting for the disk.
         self._lock = threading.Lock()
         #: None until a client has set something.
@@ -52,8 +57,8 @@ class Light(Source):
         self._is_muted: bool = predecessor._is_muted if predecessor else False  # noqa: SLF001
         #: Whether frames are coming, shown or not.
         self.is_streamed_to = False
-        self._offset = receiver.settings.offset if receiver.settings.has_offset else None
-        self._painter = Painter(self._offset)
+        offset = receiver.settings.offset if receiver.settings.has_offset else None
+        self._painter, self._preset_player = Painter(), PresetPlayer(self.store.presets, library, offset)
         known = predecessor.segments.known if predecessor else self.store.known_segments
         self.segments: Segments = Segments(receiver.plan, known)
         self._take_segments(self.segments)
@@ -70,20 +75,17 @@ class Light(Source):
 
     def change(self, request: object, now: float) -> None:
         """Apply a request of the JSON API, and save the result; or raise `Error`. It may wait for the disk."""
-        plan, presets = self.receiver.plan, self.store.presets
         with self.store.lock:
             before = self.state
-            state = changed(before, request, self.segments, presets.files)
+            state = self._changed(before, request)
             assert isinstance(request, dict)
             if not request.keys() - {"v"}:
                 return
-            if state.preset is not None and state.preset != before.preset:
-                open_show(presets.path_of(state.preset), plan, plan.offset_or_own(self._offset)).close()
             with self._lock:
                 self._state = state
                 self._is_muted = not state.on and (self._is_muted or before.on or request.get("on") is False)
             self.wakeup.set()
-            self.store.save(state, now)
+            self.store.save(state.to_be_saved(), now)
 
     def step(self, now: float, on_air: OnAir) -> Step:
         if on_air.plan is not self.segments.plan:
@@ -104,7 +106,21 @@ class Light(Source):
         return Step(claim, picture, min(self._painted.due, now + _WATCH_S))
 
     def close(self) -> None:
-        self._painter.close()
+        self._preset_player.close()
+
+    def _changed(self, before: State, request: object) -> State:
+        """A step through the presets passes over those that cannot be played."""
+        presets = dict(self.store.presets.files)
+        while True:
+            state = changed(before, request, self.segments, presets)
+            try:
+                if state.preset is not None and state.preset != before.preset:
+                    self._preset_player.check(state.preset, self.receiver.plan)
+                return state
+            except Error:
+                if not (isinstance(request, dict) and re.search("[~r]", str(request["ps"]))):
+                    raise
+                presets = {number: name for number, name in presets.items() if name != state.preset}
 
     def _take_segments(self, segments: Segments) -> None:
         """One that has a new name keeps its colours. The store saves both at its next look."""
@@ -151,13 +167,18 @@ class Light(Source):
     def _paint(self, state: State, plan: Plan, now: float) -> tuple[Picture, float]:
         """It is dark while it waits for a client's stream, and if its preset cannot be played."""
         canvas, due, problem = np.zeros(plan.channels, np.uint8), math.inf, None
+        played = None
         try:
             if state.lor or not state.live:
-                preset = self.store.presets.path_of(state.preset) if state.on and state.preset else None
-                canvas, due = self._painter.paint(state, self.segments, preset, now)
+                if state.on and state.preset:
+                    played, due = self._preset_player.frame(state.preset, plan, now)
+                else:
+                    self._preset_player.close()
+                canvas, changes_at = self._painter.paint(state, self.segments, played, now)
+                due = min(due, changes_at)
         except Error as error:
-            self._painter.close()
-            problem = str(error)
+            self._preset_player.close()
+            problem, due = str(error), now + _RETRY_S
         self.receiver.hints.set("preset", problem, now)
         return Picture(canvas), due
 

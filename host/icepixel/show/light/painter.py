@@ -1,13 +1,11 @@
 """From a WLED state to pictures."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from ...inputs.led_map import from_rgbw
 from ...render.pipeline import fitted
-from ..players.loop import Loop
 from ..players.player import Canvas
 from .effects import EFFECTS
 from .segments import Group, Segments
@@ -18,28 +16,19 @@ _USUAL_SPEED = 128
 
 
 class Painter:
-    def __init__(self, offset: int | None) -> None:
-        """`offset` is for presets, if the file gives one."""
-        self._offset = offset
+    def __init__(self) -> None:
         self._state = State()
-        self._loop: Loop | None = None
         self._frozen_at: dict[str, float] = {}
         self._last: Canvas = np.zeros(0, np.uint8)
         #: The picture that is being left, when that began, and for how long.
         self._fade = self._last, 0.0, 0.0
 
-    def paint(self, state: State, layout: Segments, preset: Path | None, now: float) -> tuple[Canvas, float]:
-        """The picture, and when it next changes by itself. `preset` is the state's file."""
+    def paint(self, state: State, layout: Segments, played: Canvas | None, now: float) -> tuple[Canvas, float]:
+        """The picture, and when an effect or a fade next changes it. `played` is the preset's frame."""
         if state is not self._state:
             self._state = state
             self._fade = self._last, now, (state.transition if state.tt is None else state.tt) / 10
-        plan, offset = layout.plan, layout.plan.offset_or_own(self._offset)
-        if self._loop is None or (self._loop.path, self._loop.offset) != (preset, offset):
-            self.close()
-            self._loop = Loop(preset, offset, now) if preset else None
-        played, due = self._loop.frame(plan, now) if self._loop else (None, math.inf)
-
-        canvas = np.zeros(plan.channels, np.uint8)
+        canvas, due = np.zeros(layout.plan.channels, np.uint8), math.inf
         for group in layout.groups:
             segment = state.segment(group.name)
             if not (state.on and segment.on and group.stop > group.start):
@@ -79,8 +68,3 @@ class Painter:
     def cut_to(self, state: State) -> None:
         """Something else has been showing, or the strips have moved, so there is nothing to fade from."""
         self._state, self._fade = state, (self._last, 0.0, 0.0)
-
-    def close(self) -> None:
-        if self._loop is not None:
-            self._loop.close()
-        self._loop = None

@@ -9,6 +9,7 @@ from ...inputs.hints import page_hint
 from ...inputs.wled import WledReceiver
 from ...plan.listeners import DEFAULT_PORTS, parse_address
 from ...plan.plan import Plan
+from ..standalone.library import Library
 from .file import LightFile, Remembered
 from .presets import Presets
 from .state import State
@@ -17,9 +18,9 @@ _SCAN_EVERY_S = 1
 
 
 class Store:
-    def __init__(self, receiver: WledReceiver, now: float) -> None:
+    def __init__(self, receiver: WledReceiver, library: Library, now: float) -> None:
         site_file, folder = receiver.plan.path, receiver.settings.folder
-        self._receiver, self._file = receiver, LightFile(site_file)
+        self._receiver, self._library, self._file = receiver, library, LightFile(site_file)
         #: Held by whoever saves or scans.
         self.lock = threading.Lock()
         remembered = self._file.load()
@@ -38,7 +39,8 @@ class Store:
         # A change may be waiting for the disk, and the picture must not.
         if self.lock.acquire(blocking=False):
             try:
-                hints.set("folder", self.presets.scan(), now)
+                shows = [*self._receiver.plan.playlists, *self._library.catalogue.files]
+                hints.set("folder", self.presets.scan(shows), now)
                 self.save(self.saved_state, now)  # new files have got numbers
             finally:
                 self.lock.release()

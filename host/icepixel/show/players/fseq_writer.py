@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import IO
 
 import zstandard
@@ -26,10 +26,16 @@ class FseqWriter:
         blocks: int = MAX_BLOCKS,
         ranges: Sequence[tuple[int, int]] = (),
         texts: bytes = b"",
+        sync: Callable[[], None] = lambda: None,
     ) -> None:
-        """`ranges` make it sparse, and `texts` are its variable headers, such as the song's name."""
-        self._file, self._channels, self._blocks = file, channels, blocks
-        self.frames = self._block = self._block_first = 0
+        """`ranges` make it sparse, and `texts` are its variable headers, such as the song's name.
+
+        `sync` is called before the header counts a block, to have that on the disk first.
+        """
+        self._file, self._channels, self._sync = file, channels, sync
+        #: All that were written, and those of the blocks that have been ended.
+        self.frames = self.whole_frames = 0
+        self._block = 0
         tables = bytes(8 * blocks) + b"".join(
             first.to_bytes(3, "little") + n.to_bytes(3, "little") for first, n in ranges
         )
@@ -43,13 +49,9 @@ class FseqWriter:
         self._compressor = zstandard.ZstdCompressor(level=1).compressobj()
 
     @property
-    def blocks_left(self) -> int:
-        return self._blocks - self._block
-
-    @property
     def pending_frames(self) -> int:
         """Those of the block that is not ended yet."""
-        return self.frames - self._block_first
+        return self.frames - self.whole_frames
 
     def write(self, data: bytes | memoryview) -> None:
         """Any part of any number of frames."""
@@ -63,11 +65,17 @@ class FseqWriter:
             return
         file = self._file
         file.write(self._compressor.flush())
+        self._sync()
         end = file.tell()
         file.seek(_HEADER.size + 8 * self._block)
-        file.write(struct.pack("<II", self._block_first, end - self._block_at))
+        file.write(struct.pack("<II", self.whole_frames, end - self._block_at))
         file.seek(_FRAMES_AT)
         file.write(struct.pack("<I", self.frames))
         file.seek(end)
-        self._block, self._block_first, self._block_at = self._block + 1, self.frames, end
+        self._block, self.whole_frames, self._block_at = self._block + 1, self.frames, end
         self._compressor = zstandard.ZstdCompressor(level=1).compressobj()
+
+    def cut_to(self, frames: int) -> None:
+        """At the end. Players go by the header's count, and never read what lies beyond it."""
+        self._file.seek(_FRAMES_AT)
+        self._file.write(struct.pack("<I", frames))

@@ -11,7 +11,7 @@ from .player import Canvas, Playhead, Show, open_show
 #: How often the file is looked at, for a new version or for another try.
 LOOK_EVERY_S = 0.5
 #: So that a step never wakes just before its frame.
-_PAST_THE_EDGE_S = 1e-4
+PAST_THE_EDGE_S = 1e-4
 
 
 class Loop:
@@ -21,7 +21,7 @@ class Loop:
         #: `offset` is how many of a sequence's channels come before the canvas.
         self.path, self.offset = path, offset
         self._began, self._version, self._look_at = now, file_version(path), now + LOOK_EVERY_S
-        self._open: _OpenFile | None = None
+        self._open: OpenFile | None = None
 
     def frame(self, plan: Plan, now: float) -> tuple[Canvas, float]:
         """The frame that is due, and when to ask again. The next call overwrites the canvas. It may raise `Error`."""
@@ -33,9 +33,9 @@ class Loop:
                 self._began, self._version = now, version
         if self._open is None or self._open.plan is not plan:
             self.close()
-            self._open = _OpenFile(open_show(self.path, plan, self.offset), plan)
+            self._open = OpenFile(open_show(self.path, plan, self.offset), plan)
         canvas, left_s = self._open.frame_after(now - self._began)
-        return canvas, now + left_s + _PAST_THE_EDGE_S
+        return canvas, now + left_s + PAST_THE_EDGE_S
 
     def close(self) -> None:
         if self._open is not None:
@@ -43,7 +43,7 @@ class Loop:
         self._open = None
 
 
-class _OpenFile:
+class OpenFile:
     def __init__(self, show: Show, plan: Plan) -> None:
         self.show, self.plan = show, plan
         self._lap, self._playhead = -math.inf, Playhead(show)

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import Error
 from ...inputs.fpp import Action, Cue, FppReceiver
 from ..source import OnAir, Source, Step, input_step
+from .loop import PAST_THE_EDGE_S
 from .player import Playhead, SequenceShow, open_show
 from .player_clock import PlayerClock
 from .sequence_folder import SequenceFolder
@@ -15,8 +16,6 @@ from .sequence_folder import SequenceFolder
 _LINGER_S = 0.5
 #: The same once the next one has been opened, which a player may do well before it starts.
 _OPENING_S = 2
-#: So that a step never wakes just before its frame.
-_PAST_THE_EDGE_S = 1e-4
 
 
 @dataclass
@@ -35,13 +34,16 @@ class Remote(Source):
 
     def __init__(self, receiver: FppReceiver) -> None:
         self.receiver, self.wakeup, self._plan = receiver, receiver.wakeup, receiver.plan
-        self.folder = SequenceFolder(receiver.plan.path, receiver.settings.folder)
         self._sequence: _Sequence | None = None
         self._shown_until_s: float | None = None
         self._blank_at: float | None = None
         #: The name of the sequence that was stopped last, where it was, and when.
         self._stopped = "", 0.0, 0.0
         self._unplayable = ""
+
+    @property
+    def folder(self) -> SequenceFolder:
+        return SequenceFolder(self._plan.shows_folder)
 
     def step(self, now: float, on_air: OnAir) -> Step:
         if on_air.plan is not self._plan:
@@ -95,9 +97,8 @@ class Remote(Source):
 
     def _open(self, name: str, now: float) -> _Sequence | None:
         self._stop(now)
-        settings = self.receiver.settings
         try:
-            show = open_show(self.folder.path_of(name), self._plan, settings.offset if settings.has_offset else None)
+            show = open_show(self.folder.path_of(name), self._plan, self._plan.shows_offset)
         except Error as error:
             self._give_up(name, error, now)
             return None
@@ -135,7 +136,7 @@ class Remote(Source):
             self._stop(now)
             return Step(due=now)
         canvas, until_s = sequence.playhead.frame_at(position_s)
-        due = clock.time_of(until_s) + _PAST_THE_EDGE_S
+        due = clock.time_of(until_s) + PAST_THE_EDGE_S
         if until_s == self._shown_until_s:
             return Step(due=due)
         self._shown_until_s, self._blank_at = until_s, None

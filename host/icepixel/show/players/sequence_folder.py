@@ -1,4 +1,4 @@
-"""The folder of an FPP remote. Names and files come from the network, without credentials."""
+"""Takes files into the shows' folder. For the FPP remote, they come from the network without credentials."""
 
 import os
 import re
@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import IO
 
 from icepixel_common.sandbox import cure
-from icepixel_common.userfile import beside, normal_name
+from icepixel_common.userfile import normal_name
 
 from ...errors import Error
 from ...plan.bundle import PART_PREFIX, check_room
 from .fseq import Fseq
+from .images import Animation
 from .packer import Packer
 
 #: A quarter of an hour on twenty boards.
@@ -61,25 +62,31 @@ class Upload:
             raise Error("The file is shorter than was announced.")
         self._file.flush()
         os.fsync(self._file.fileno())
+        if self._target.suffix.lower() == ".fseq":
+            self._check_sequence()
+        else:
+            Animation(self._file, self._target.name)
+        self._file.close()
+        os.chmod(self._file.name, 0o644)
+        os.replace(self._file.name, self._target)
+
+    def _check_sequence(self) -> None:
         sequence = Fseq(self._file, self._target.name)
         if sequence.frames > _MAX_FRAMES or sequence.frames * sequence.channels > _MAX_UNPACKED_BYTES:
             raise TooLarge(f"A sequence may have {_MAX_FRAMES:,} frames, and {_MAX_UNPACKED_BYTES >> 30} GiB unpacked.")
         for _ in sequence.read():
             if self.cancelled:
                 raise Error("The upload was cancelled.")
-        self._file.close()
-        os.chmod(self._file.name, 0o644)
-        os.replace(self._file.name, self._target)
 
 
 class SequenceFolder:
-    def __init__(self, site_file: Path, written: str) -> None:
-        self._path = beside(site_file, written)
+    def __init__(self, path: Path, suffixes: tuple[str, ...] = (".fseq",)) -> None:
+        self._path, self._suffixes = path, suffixes
 
     def path_of(self, name: str) -> Path:
         """Where a sequence is kept. Whatever could lead out of the folder is refused."""
-        if not is_show_name(name) or not normal_name(name)[1:].lower().endswith(".fseq"):
-            raise Error("A sequence needs a plain file name that ends in .fseq.")
+        if not is_show_name(name) or not normal_name(name)[1:].lower().endswith(self._suffixes):
+            raise Error(f"A show needs a plain file name that ends in {', '.join(self._suffixes)}.")
         if sys.platform == "win32" and _NOT_ON_WINDOWS.search(name):
             raise Error("Windows allows no such file name. Rename the sequence.")
         # One that was copied here by hand has the very name that it has on the player.
@@ -102,7 +109,7 @@ class SequenceFolder:
             finally:
                 Path(file.name).unlink(missing_ok=True)
         except OSError as error:
-            advice = cure(self._path, error, "Check `folder` in [input.fpp].")
+            advice = cure(self._path, error, "Check `folder`.")
             raise Error(f"Cannot store {target.name} in {self._path}: {error.strerror}. {advice}") from error
 
     def _remove_abandoned(self) -> None:

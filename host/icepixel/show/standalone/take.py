@@ -1,0 +1,86 @@
+"""One recording: frames that come when they come, written at a fixed step."""
+
+import os
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from ...errors import BadValue
+from ...plan.bundle import check_room
+from ...plan.plan import Plan
+from ...plan.saving import make_folder
+from ...render.pipeline import fitted
+from ..players.fseq import MAX_CHANNELS
+from ..players.fseq_writer import FseqWriter
+from ..players.player import Canvas
+from ..players.sequence_folder import SequenceFolder
+
+#: A kill loses the block that is being written. It lasts a second, or this share of the recording, so that a day fits.
+_BLOCK_SHARE = 1 / 500
+
+
+class Take:
+    """It grows under a name of its own, as a file that can be played at any moment. Methods may raise `OSError`."""
+
+    def __init__(self, plan: Plan, name: str, step_ms: int) -> None:
+        folder = SequenceFolder(plan.shows_folder)
+        self._target, self._channels, self._step_s = folder.path_of(f"{name}.fseq"), plan.channels, step_ms / 1000
+        first = (plan.start_channel or 1) - 1 if plan.shows_offset is None else plan.shows_offset
+        if not 0 < plan.channels <= MAX_CHANNELS - first - 1:
+            raise BadValue(f"A recording needs strips, and can only have a show's first {MAX_CHANNELS - 1:,} channels.")
+        make_folder(plan.shows_folder)
+        check_room(plan.shows_folder, 0)
+        paths = (folder.path_of(f"{name} (unfinished{f' {n}' if n > 1 else ''}).fseq") for n in count(1))
+        self.path: Path = next(path for path in paths if not path.exists())
+        self._file = self.path.open("xb")
+        # As a sparse file, it has the channels at their place in the whole show.
+        ranges = [(first, plan.channels)] if first else []
+        self._writer = FseqWriter(self._file, plan.channels, step_ms, ranges=ranges, sync=self._sync)
+        #: When the first frame came. The newest one, and the number of its step.
+        self._began = 0.0
+        self._held: tuple[Canvas, int] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return (self._held[1] + 1) * self._step_s if self._held else 0
+
+    def add(self, canvas: Canvas, arrived: float) -> None:
+        """It goes to the nearest step. So the recording keeps its length, whatever the sender's rate and jitter."""
+        if self._held is None:
+            self._began = arrived
+        self.hold_until(arrived)
+        self._held = fitted(canvas, self._channels), self._writer.frames
+
+    def hold_until(self, when: float) -> None:
+        """Repeat the newest frame up to that time."""
+        self._repeat_up_to(round((when - self._began) / self._step_s))
+
+    def finish(self) -> None:
+        """It ends with the last frame that came, and only now takes the place of an earlier file."""
+        if self._held is not None:
+            self._repeat_up_to(self._held[1] + 1)
+            self._writer.end_block()
+            self._writer.cut_to(self._held[1] + 1)
+            self._sync()
+            self._file.close()
+            self.path = self.path.replace(self._target)
+        self.abandon()
+
+    def abandon(self) -> None:
+        """The whole blocks stay, under its own name."""
+        with suppress(OSError):
+            self._file.close()
+        if not self._writer.whole_frames:
+            self.path.unlink(missing_ok=True)
+
+    def _repeat_up_to(self, step: int) -> None:
+        writer = self._writer
+        while self._held is not None and writer.frames < step:
+            writer.write(self._held[0].data)
+            if writer.pending_frames >= max(1 / self._step_s, _BLOCK_SHARE * writer.frames):
+                writer.end_block()
+                check_room(self.path.parent, 0)
+
+    def _sync(self) -> None:
+        self._file.flush()
+        os.fsync(self._file.fileno())
