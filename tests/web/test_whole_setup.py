@@ -1,8 +1,6 @@
 """A whole installation is set up on the page alone. With SCREENSHOTS set to a folder, it leaves pictures there."""
 
-import os
 import tomllib
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -10,7 +8,7 @@ from playwright.sync_api import expect
 
 from icepixel.plan.schema import LISTED_TABLES, Document
 from icepixel_common.userfile import Table
-from tests.support.browser import go_to, press
+from tests.support.browser import fill, go_to, picture, press, save
 from tests.support.rigs import attach, plain
 from tests.support.running import running
 from tests.support.senders import ddp, ramp
@@ -20,25 +18,6 @@ from tests.support.sites import wait_until
 
 #: The format's version, and an import's own notes.
 NOT_ON_THE_PAGE = {"version", "strip imported", "layout imported"}
-
-
-def picture(page, name):
-    if folder := os.environ.get("SCREENSHOTS"):
-        for width, height in ((1280, 800), (375, 740)):
-            page.set_viewport_size({"width": width, "height": height})
-            page.wait_for_timeout(400)
-            page.screenshot(path=Path(folder) / f"{name}-{width}.png")
-
-
-def fill(page, **values):
-    for key, value in values.items():
-        field = page.locator(f"#editor [name={key}]")
-        field.select_option(label=value) if field.evaluate("f => f.tagName") == "SELECT" else field.fill(value)
-
-
-def save(page):
-    press(page, "Save")
-    expect(page.locator("#editor")).to_be_hidden()
 
 
 def file_in(folder):
@@ -142,10 +121,11 @@ def keys_of(model, words=()):
             return annotation
         return next(filter(None, map(table_in, get_args(annotation))), None)
 
-    for key, field in model.model_fields.items():
+    for own, field in model.model_fields.items():
+        key = field.alias or own
         inner = LISTED_TABLES.get(key) if model is Document else None
         if (name := " ".join([*words, key])) not in NOT_ON_THE_PAGE:
-            inner = inner or table_in(field.annotation)
+            inner = inner or (key != "items" and table_in(field.annotation))  # one control sets all of an item
             yield from keys_of(inner, (*words, key)) if inner else [name]
 
 
@@ -156,11 +136,14 @@ def test_every_key_of_the_schema_has_a_control(page, tmp_path):
     }
     buttons |= {"": "Change Canvas", "colour": "Change Colour", "web": "Change Page and token"}
     buttons |= {"input": "Change Senders and idle time"}
+    buttons |= {"schedule": "Add an entry", "player": "Time zone and location"}
+    views = {"strip": "Strips"} | dict.fromkeys(["playlist", "schedule", "player"], "Play")
+    playlist = [{"name": "evening", "items": ["a.fseq"]}]
     offered = set()
-    with serving(tmp_path, [plain(0)], input=dict.fromkeys(inputs, ANY_PORT)) as served:
+    with serving(tmp_path, [plain(0)], input=dict.fromkeys(inputs, ANY_PORT), playlist=playlist) as served:
         page.goto(served.url)
         for table, button in buttons.items():
-            go_to(page, "Strips" if table == "strip" else "Setup")
+            go_to(page, views.get(table, "Setup"))
             press(page, button)
             for key in page.locator("#editor [name]").evaluate_all("fields => fields.map(field => field.name)"):
                 offered |= {f"{table} {key}".strip(), f"{table} matrix {key}"}

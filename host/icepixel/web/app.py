@@ -26,8 +26,9 @@ from .forms import FORMS
 from .fpp_routes import INFO_PATH, FppRoutes
 from .guard import Forbidden, Guard, UnknownHost, check_input
 from .mdns import Announcer
+from .show_routes import ShowRoutes
 from .wled_routes import WledRoutes
-from .xlights_routes import XlightsRoutes
+from .xlights_routes import FIRST_REQUEST, NO_PASSWORD, TOPIC, XlightsRoutes
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
@@ -158,6 +159,7 @@ class WebServer:
             app.router.add_get(route, partial(_read, reader))
         app.router.add_get("/api/canvas", self._canvas)
         app.add_routes([*self._changes.routes, *FileRoutes(service, self._changes).routes])
+        app.add_routes(ShowRoutes(service, self._connections).routes)
         return app
 
     def _admit(self, request: web.Request, clients: str | None) -> None:
@@ -171,6 +173,8 @@ class WebServer:
         if request.path == INFO_PATH and service.remote is not None and not guard.has_password(request):
             clients = "fpp"
         if clients == "xlights":
+            if request.path == FIRST_REQUEST and guard.token and not guard.has_password(request):
+                service.notices.add(TOPIC, NO_PASSWORD, time.monotonic())
             guard.check_password(request)
         elif clients is not None:
             check_input(request, service.inputs, clients)

@@ -14,8 +14,10 @@ from .bodies import parse_as, read_body
 from .connections import Connections
 from .guard import Guard
 from .setup_actions import SETUP_ACTIONS
+from .show_routes import SHOW_ACTIONS
 from .turns import Turns
 
+ALL_ACTIONS = ACTIONS | SETUP_ACTIONS | SHOW_ACTIONS
 #: A layout may name thousands of strips.
 MAX_BODY_BYTES = 2**18
 
@@ -28,9 +30,7 @@ class Changes:
         self._turns = Turns("actions")
         #: The connection whose change is being made. It must get its answer, even if the page moves.
         self.asking: web.RequestHandler | None = None
-        self.routes = [
-            web.post(f"/api/{name}", partial(self._act, kind)) for name, kind in (ACTIONS | SETUP_ACTIONS).items()
-        ]
+        self.routes = [web.post(f"/api/{name}", partial(self._act, kind)) for name, kind in ALL_ACTIONS.items()]
 
     def held(self, request: web.Request) -> AbstractContextManager[None]:
         return self._connections.held(request)

@@ -68,7 +68,8 @@ def _written(plan: Plan, kind: str) -> Any:
 
 
 def _given(kind: str, table: Table) -> dict[str, Any]:
-    return table.model_dump(include={field["key"] for field in FORMS[kind]} - {_SECRET}, exclude_unset=True)
+    keys = {field["key"] for field in FORMS[kind]} - {_SECRET}
+    return {key: value for key, value in table.model_dump(by_alias=True, exclude_unset=True).items() if key in keys}
 
 
 def _chip_groups(plan: Plan) -> list[tuple[str, list[str]]]:

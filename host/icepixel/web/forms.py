@@ -5,6 +5,7 @@ from typing import Any, get_args
 from icepixel_common.userfile import Table
 
 from ..plan.listeners import INPUT_NAMES, Inputs, Web
+from ..plan.player_tables import PlayerTable
 from ..plan.schema import LISTED_TABLES, Colour, Document
 
 #: By the names that `plan.tables.put_table` takes.
@@ -12,6 +13,7 @@ TABLES: dict[str, type[Table]] = {
     **LISTED_TABLES,
     "": Document,
     "colour": Colour,
+    "player": PlayerTable,
     "input": Inputs,
     **{f"input.{name}": get_args(Inputs.model_fields[name].annotation)[0] for name in INPUT_NAMES},
     "web": Web,
@@ -32,8 +34,8 @@ def _field(name: str, rules: dict[str, Any], is_required: bool, definitions: dic
     is_list, choices = kind["type"] == "array", kind.get("enum")
     if kind["type"] == "boolean" and rules.get("default") is None:
         choices = [True, False]
-    by_type = _LIST_CONTROLS[kind["items"]["type"]] if is_list else _CONTROLS[kind["type"]]
     number = kind["items"] if is_list else kind
+    by_type = (_LIST_CONTROLS if is_list else _CONTROLS).get(number.get("type"))
     return {
         "key": name,
         "label": rules["title"],
@@ -46,7 +48,7 @@ def _field(name: str, rules: dict[str, Any], is_required: bool, definitions: dic
         "parts": rules["parts"],
         "min": number.get("minimum"),
         "max": number.get("maximum"),
-        "whole": number["type"] == "integer",
+        "whole": number.get("type") == "integer",
         "fields": _fields(kind, definitions) if kind["type"] == "object" else None,
     }
 

@@ -12,9 +12,9 @@ from ..plan.bundle import NoRoom
 from ..show.players.remote import Remote
 from ..show.players.sequence_folder import TooLarge
 from ..show.service import Service
-from .bodies import next_piece
 from .connections import Connections
 from .guard import Forbidden
+from .show_routes import store_upload
 
 INFO_PATH = "/api/system/info"
 _MAX_UPLOADS = 4
@@ -58,13 +58,11 @@ class FppRoutes:
     async def _upload(self, request: web.Request) -> web.Response:
         if request.query.get("path") != "uploadFile":
             raise web.HTTPNotFound
-        if request.content_length is None:
-            raise web.HTTPLengthRequired
         name = request.query.get("filename", "")
         try:
             async with self._uploads:
                 with self._connections.held(request):
-                    await self._store(name, request.content_length, request)
+                    await store_upload(request, self._remote.folder, name)
         except Error as error:
             # xLights shows only the status code.
             _log.warning("fpp: refused the upload of %r from %s: %s", name[:100], request.remote, error)
@@ -72,12 +70,3 @@ class FppRoutes:
             raise Forbidden(status, str(error)) from error
         _log.info("fpp: stored %r from %s", name, request.remote)
         return web.json_response({"status": "OK"})
-
-    async def _store(self, name: str, size: int, request: web.Request) -> None:
-        with self._remote.folder.receiving(name, size) as upload:
-            try:
-                while piece := await next_piece(request):
-                    await asyncio.to_thread(upload.write, piece)
-                await asyncio.to_thread(upload.finish)
-            finally:
-                upload.cancelled = True

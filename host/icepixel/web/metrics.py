@@ -39,6 +39,7 @@ def render(status: Mapping[str, Any]) -> str:
         ("packets_lost_total", "Packets that this computer was too slow to read.", each("inputs", "input", "lost")),
         ("host_cpu_ratio", "The server's CPU time, as a share of one core.", [({}, status["host"]["cpu"])]),
         ("host_overloaded", "Whether this computer is dropping frames.", [({}, status["host"]["is_overloaded"])]),
+        ("clock_trusted", "Whether the time of day is known to be right.", [({}, status["clock"]["is_trusted"])]),
         ("board_connected", "Whether the board answers.", each("boards", "board", "connected")),
         ("board_frames_skipped_total", "Pictures missed while out or healing.", each("boards", "board", "skipped")),
         ("link_errors_total", "Transfers that were repeated.", each("boards", "board", "link_errors")),

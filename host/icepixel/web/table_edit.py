@@ -32,7 +32,8 @@ def check_keys(table: str, keys: Keys) -> None:
 
 
 def _is_or_has_null(value: JsonValue) -> bool:
-    return value is None or isinstance(value, dict) or (isinstance(value, list) and any(map(_is_or_has_null, value)))
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return value is None or any(map(_is_or_has_null, inner))
 
 
 class TableEdit(Table):

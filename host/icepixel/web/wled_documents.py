@@ -39,7 +39,7 @@ def state(light: Light) -> dict[str, Any]:
         "on": now.on,
         "bri": now.bri,
         "transition": now.transition,
-        "ps": presets.ids.get(now.preset or "", -1) if now.preset in presets.versions else -1,
+        "ps": presets.ids.get(now.preset or "", -1) if now.preset in presets.files.values() else -1,
         "pl": -1,
         "lor": now.lor,
         "mainseg": segments[0]["id"] if segments else 0,

@@ -56,6 +56,18 @@ export async function act(name, body = {}) {
   return answer;
 }
 
+// `fetch` cannot tell how far an upload has got.
+export async function uploadWithProgress(name, file, showShare) {
+  await send("token");
+  const request = new XMLHttpRequest();
+  request.open("POST", `api/${name}`);
+  request.setRequestHeader("Authorization", `Bearer ${sessionStorage.getItem("token")}`);
+  request.responseType = "json";
+  request.upload.onprogress = ({ loaded, total }) => showShare(loaded / total);
+  await new Promise((resolve) => Object.assign(request, { onloadend: resolve }).send(file));
+  if (request.status !== 200) throw new Error(request.response?.error ?? `The upload of ${file.name} broke off.`);
+}
+
 // A change may have given the page another token or port.
 function follow(token, port) {
   if (token !== null) sessionStorage.setItem("token", token);

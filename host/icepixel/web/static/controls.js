@@ -6,10 +6,13 @@ import { button, make, setOptions } from "./dom.js";
 import { site } from "./site.js";
 
 const PORTS = [...Array(15).keys()];
+const DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const WORDS = new Map([[true, "Yes"], [false, "No"]]);
 
 const listed = (text) => text.split(/[\s,;]+/).filter(Boolean);
 const orNull = (list) => (list.length ? list : null);
+// A file that is missing stays among the choices of the table that names it.
+const withOwn = (names, own) => (own && !names.includes(own) ? [own, ...names] : names);
 // What is no number goes to the server as text, which then says so.
 const numberOrText = (text) => (Number.isFinite(Number(text)) ? Number(text) : text);
 
@@ -188,6 +191,43 @@ const CONTROLS = {
         show();
       },
     };
+  },
+  show: (field) => {
+    const control = select(field, []);
+    const names = [...site.file.tables.playlist, ...site.shows.files].map(({ name }) => name);
+    return { ...control, set: (name) => control.offer(withOwn(names, name).map((each) => [each, each]), name) };
+  },
+  items: (field) => {
+    const list = make("div", { className: "field" });
+    const names = site.shows.files.map(({ name }) => name);
+    const add = ({ file, seconds }) => {
+      const which = make("select", { ariaLabel: "File" });
+      setOptions(which, withOwn(names, file).map((name) => [name, name]), file);
+      const time = make("input", { type: "number", step: "any", min: 0.01, placeholder: "s", ariaLabel: "Seconds", value: seconds ?? "" });
+      const up = Object.assign(button("↑", () => (row.previousSibling?.before(row), up.focus())), { ariaLabel: "Earlier" });
+      const row = make("div", { className: "item" }, which, time, up, Object.assign(button("×", () => row.remove()), { ariaLabel: "Take out" }));
+      list.append(row);
+    };
+    const read = ({ children: [which, time] }) => (time.value ? { file: which.value, seconds: Number(time.value) } : which.value);
+    const addNext = () => add({ file: names[list.children.length % names.length] });
+    return {
+      element: group(field, list, button("Add a file", addNext)),
+      get: () => orNull([...list.children].map(read)),
+      set: (items) => (items ? items.forEach(add) : addNext()),
+    };
+  },
+  days: (field) => {
+    const boxes = DAYS.map((day) => tickBox(day, { value: day.toLowerCase() }));
+    return {
+      element: group(field, make("div", { className: "days" }, ...boxes.map((box) => box.element))),
+      get: () => orNull(boxes.filter(({ input }) => input.checked).map(({ input }) => input.value)),
+      set: (days) => boxes.forEach(({ input }) => (input.checked = Boolean(days?.includes(input.value)))),
+    };
+  },
+  timezone: (field) => {
+    const control = withShortcuts(field);
+    control.shortcut("This device's", () => Intl.DateTimeFormat().resolvedOptions().timeZone);
+    return control;
   },
   file: (field) => {
     const control = withShortcuts(field);

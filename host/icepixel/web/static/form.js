@@ -81,7 +81,7 @@ export class TableForm {
     for (const field of form.querySelectorAll("[aria-invalid]")) field.removeAttribute("aria-invalid");
     return attempt(dialog, () =>
       work().catch((failure) => {
-        const own = failure.mistakes?.find(({ table, name }) => table === this.table && [null, this.read().name].includes(name));
+        const own = failure.mistakes?.find(({ table, name }) => table === this.table && (!this.controls.name || name === this.read().name));
         const field = own && form.elements[own.key.split(" ").at(-1)];
         field?.closest("details")?.setAttribute("open", "");
         field?.setAttribute("aria-invalid", true);
@@ -95,7 +95,7 @@ export class TableForm {
     clearTimeout(this.#timer);
     const number = ++this.#previews;
     this.#timer = setTimeout(async () => {
-      if (!this.hasPreview) return;
+      if (!this.hasPreview || this.read().strips === null) return;
       const request = this.request();
       if (!this.read().name) request.keys.name = this.name ?? this.title;
       const answer = await act("preview", request).catch((failure) => {

@@ -1,7 +1,7 @@
 // What needs attention, the supplies, and the strips by board and port.
 
 import { $, counted, joined, reconcile, setText } from "./dom.js";
-import { INPUTS, isLoopback, showLastChange, undo } from "./site.js";
+import { INPUTS, isLoopback, press, showLastChange, undo } from "./site.js";
 
 const HEALTH = { ok: "OK", broken: "Broken", missing: "No answer", offline: "Board offline", unmonitored: "Plain" };
 // With more strips than this, boards and ports start folded.
@@ -43,11 +43,12 @@ function describeOverload({ host, inputs }) {
   return `This computer is too slow for the show, so it drops whole frames. ${figures} Send fewer frames a second, or move some boards to another computer.`;
 }
 
-export function showAttention(status, strips, find) {
+export function showAttention(status, strips, find, clockProblem) {
   const items = [
     ...(status.file_problem ? [{ text: describeFileProblem(status), canUndo: true }] : []),
+    ...(/Cannot read .*No such file/.test(status.file_problem) ? [{ text: "If a file is gone for good, its strip can go on without a shape.", canDrop: true }] : []),
     ...(isUnseen(status) ? [{ text: `${status.last_change.by} has changed the setup.`, isNews: true }] : []),
-    ...status.notices.map((text) => ({ text })),
+    ...[...status.notices, ...status.player.hints, clockProblem, status.recording?.problem].filter(Boolean).map((text) => ({ text })),
     ...(status.host.is_overloaded ? [{ text: describeOverload(status) }] : []),
     ...status.boards.flatMap((board) => [board.problem, ...board.faults].filter(Boolean).map((text) => ({ text: `Board ${board.name}: ${text}` }))),
     ...status.supplies.filter(({ problem }) => problem).map(({ name, problem }) => ({ text: `Supply ${name}: ${problem}` })),
@@ -57,11 +58,12 @@ export function showAttention(status, strips, find) {
     ...strips.filter((strip) => strip.name === null).map((strip) => ({ text: `Board ${strip.board}: ${titleOf(strip)}`, strip })),
   ];
   $("attention").hidden = !items.length;
-  reconcile($("attention").querySelector("ul"), "concern", items, (item) => item.text, (row, { text, strip, canUndo, isNews }) => {
+  reconcile($("attention").querySelector("ul"), "concern", items, (item) => item.text, (row, { text, strip, canUndo, canDrop, isNews }) => {
     setText(row.querySelector("p"), text);
     const [label, ariaLabel, onclick] =
       (strip && ["Find", `Find ${titleOf(strip)}`, () => find(strip)]) ||
       (canUndo && ["Undo", "Undo the mistake", undo]) ||
+      (canDrop && ["Go on", "Go on without the missing files", () => press("drop-missing")]) ||
       (isNews && ["See", "See the change", () => seeChange(status)]) ||
       [];
     setText(Object.assign(row.querySelector("button"), { hidden: !label, ariaLabel, onclick }), label ?? "");

@@ -2,6 +2,7 @@
 // The page asks for each picture only once it has drawn the last, so a slow page costs the server nothing.
 
 import { act, get } from "./api.js";
+import { describeClockProblem, showDeck } from "./deck.js";
 import { $, counted, setText, whileBusy } from "./dom.js";
 import { edit, referenceTo } from "./editor.js";
 import { isTroubled, showAttention, showBoards, showHeard, showSupplies, titleOf, unfold } from "./lists.js";
@@ -75,11 +76,12 @@ function findByChannel(area, channel) {
   if (around.length) find(around.sort((a, b) => size(a) - size(b))[0]);
 }
 
-function describeInput({ blackout, pattern, inputs, active_input: active }) {
+function describeInput({ blackout, pattern, inputs, player, active_input: active }) {
   if (blackout) return "Blackout";
   if (pattern) return `Test pattern: ${pattern}`;
   const input = inputs.find(({ name }) => name === active);
   if (input) return input.source ? `${INPUTS[input.name]} from ${input.source}` : INPUTS[input.name];
+  if (active === "player") return `Playing ${player.show}`;
   return active === "file" ? "Playing a file" : "No input";
 }
 
@@ -96,14 +98,16 @@ function render() {
   }
   const written = new Map(file.strips.map((strip) => [strip.name, strip]));
   const strips = status.strips.map((strip) => ({ ...strip, ...written.get(strip.name) }));
+  document.body.classList.toggle("stand-in", status.is_stand_in);
   $("view").hidden = !file.strips.length;
   $("search").parentElement.hidden = !strips.length;
-  showAttention(status, strips, find);
+  showAttention(status, strips, find, file.tables.schedule.length > 0 && describeClockProblem(status));
   showNextStep();
   showSupplies(status.supplies);
   showHeard(status.inputs);
   showBoards(status.boards, strips, isSelected, stripActions);
   showSetup();
+  showDeck();
   picture.mark(status.strips, written.get(selected?.name));
 }
 
@@ -164,7 +168,7 @@ $("brightness").oninput = async () => {
 for (const dialog of document.querySelectorAll("dialog")) dialog.querySelector(".cancel").onclick = () => dialog.close();
 site.addEventListener("layout", () => picture.setLayout(site.layout, site.positions));
 site.addEventListener("status", render);
-addEventListener("hashchange", () => showView(location.hash));
+addEventListener("hashchange", () => (showView(location.hash), site.status && render()));
 showView(location.hash);
 followStatus();
 followCanvas();

@@ -7,13 +7,15 @@ export const INPUTS = { ddp: "DDP", sacn: "sACN", artnet: "Art-Net", opc: "OPC",
 export const isLoopback = (listen) => /^(127\.|\[::1\]|localhost)/i.test(listen ?? "127.0.0.1");
 
 // The answers of /api/status, /api/file and so on. It sends "layout" for a new layout, and "status" after that.
-export const site = Object.assign(new EventTarget(), { status: null, file: null, forms: null, layout: null, positions: null });
+export const site = Object.assign(new EventTarget(), { status: null, file: null, forms: null, layout: null, positions: null, shows: { files: [], playlists: [] } });
 
 export async function take(status) {
+  status.received_at = Date.now();
   if (status.layout_version !== site.layout?.version) {
     const [layout, positions, file, forms] = await Promise.all(["layout", "positions", "file", "forms"].map((path) => get(path)));
     const parts = { layout: await layout.json(), file: await file.json(), forms: await forms.json() };
     Object.assign(site, parts, { positions: new Float32Array(await positions.arrayBuffer()) });
+    $("notice").querySelector("button").hidden = true; // it would take back another change than the one it names
     site.dispatchEvent(new Event("layout"));
   }
   site.status = status;
@@ -40,6 +42,15 @@ export async function save(name, body, message) {
   const { notes } = status.last_change;
   const hasChanged = status.layout_version !== before;
   notify([message, ...(hasChanged && notes.length === 1 ? notes : [])].join(". "), { canUndo: hasChanged });
+}
+
+// For a button that needs no form.
+export async function press(name, body = {}) {
+  try {
+    await take(await act(name, body));
+  } catch (failure) {
+    notify(failure.message, { failed: true });
+  }
 }
 
 export function showLastChange() {
