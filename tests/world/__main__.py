@@ -20,7 +20,7 @@ def _seeds(text):
 def _run_seeds(seeds, jobs, folder):
     began, steps, stalled_s, failed = time.monotonic(), 0, 0, defaultdict(list)
     with multiprocessing.get_context("spawn").Pool(
-        jobs, logging.disable, [logging.WARNING], maxtasksperchild=20
+        jobs, logging.disable, [logging.ERROR], maxtasksperchild=20
     ) as pool:
         for seed, run in zip(seeds, pool.imap(run_seed, seeds), strict=True):
             steps, stalled_s = steps + len(run.steps), stalled_s + run.stalled_s
@@ -66,7 +66,7 @@ def main():
     if not options.what[0].endswith(".json"):
         return _run_seeds([seed for text in options.what for seed in _seeds(text)], options.jobs, options.out)
     if options.shrink:
-        logging.disable(logging.WARNING)
+        logging.disable(logging.ERROR)
     run = replay(Path(options.what[0]).read_text(encoding="utf-8"))
     if options.shrink and run.failures:
         print((run := _shrink(run)).script())

@@ -2,7 +2,7 @@
 
 from tests.world.choices import Menu, each
 from tests.world.site_file import strip_keys
-from tests.world.state import CHANNELS, Entry, Light, Supply
+from tests.world.state import BLACK, CHANNELS, Entry, Light, Supply
 from tests.world.world import LEDS
 
 EDITS = Menu()
@@ -251,6 +251,19 @@ def set_when_idle(state, when_idle):
     state.held, state.when_idle = state.canvas, when_idle
 
 
+def _schedules(state):
+    # Whether black shows between the schedule and what takes over from it is left open.
+    can_go = state.when_idle == "hold" and not state.light
+    return each(schedule=[kind for kind in ("open", "closed", *[None] * can_go) if kind != state.schedule])
+
+
+@EDITS.item(1.5, _schedules)
+def set_schedule(state, schedule):
+    state.schedule = schedule
+    if schedule is None and not state.winner:
+        state.held = BLACK
+
+
 @EDITS.item(1, lambda state: each(priority=[-1, 0, 1]))
 def set_light(state, priority):
     state.light = state.light or Light(priority)
@@ -316,4 +329,5 @@ def draw_first_edits(state, random):
     for name in ("toggle_unknown", "remove_strip", "set_colour", "set_light"):
         make(name, 0.2)
     make("set_when_idle", 0.1)
+    make("set_schedule", 0.15)
     return made

@@ -19,7 +19,7 @@ from tests.world.oracle.convergence import differences
 from tests.world.oracle.failures import CONVERGENCE, ISOLATION, Broken, Failure
 from tests.world.oracle.story import Story
 from tests.world.site_file import text_of
-from tests.world.state import IDLE_PICTURE
+from tests.world.state import IDLE_PICTURE, SHOWS
 
 #: These only guard against waiting for ever.
 _PATIENCE_S, _ANSWER_S = 10, 25
@@ -44,6 +44,9 @@ class Scene:
         self.server = self.status = None
         server.quicken(patch)
         (folder / "idle.fseq").write_bytes(fseq("raw", [IDLE_PICTURE] * 4, step_ms=100))
+        (folder / "sequences").mkdir()
+        for name, picture in SHOWS.items():
+            (folder / "sequences" / name).write_bytes(fseq("raw", [picture] * 4, step_ms=100))
         self._udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         #: The ports of the inputs. There are none while the server may be choosing others.
         self._ports, self._sending, self._sent = {}, threading.RLock(), Counter()

@@ -39,6 +39,10 @@ def text_of(state):
         ),
         *(("[[strip]]", strip_keys(state, entry)) for entry in state.entries),
     ]
+    if state.schedule:
+        dates = None if state.schedule == "open" else ["2025-01-01"]
+        tables.append(("[[playlist]]", {"name": "list", "items": ["a.fseq", "a.fseq"]}))
+        tables.append(("[[schedule]]", {"show": "list", "dates": dates}))
     return "\n".join(_table(*table) for table in tables)
 
 

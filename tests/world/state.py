@@ -9,6 +9,11 @@ from tests.world.world import LEDS, World
 CHANNELS = 510
 IDLE_PICTURE = bytes([40, 0, 255, 0, 0, 40, 0] * CHANNELS)[:CHANNELS]
 BLACK = bytes(CHANNELS)
+#: The files of the shows' folder. The playlist has the first one twice.
+SHOWS = {
+    "a.fseq": bytes([255, 0, 40, 40, 0] * CHANNELS)[:CHANNELS],
+    "b.fseq": bytes([0, 255, 255] * CHANNELS)[:CHANNELS],
+}
 
 
 @dataclass
@@ -61,12 +66,16 @@ class State:
     priorities: dict[str, int] = field(default_factory=lambda: {"ddp": 0})
     when_idle: str = "hold"
     light: Light | None = None
+    #: "open" for a schedule whose window is always open, and "closed" for one that is over.
+    schedule: str | None = None
     names_made: int = 0
 
     # The senders, and the page.
     streams: dict[str, bytes] = field(default_factory=dict)
     #: What shows while nothing else does. None if there has been no picture since the start.
     held: bytes | None = None
+    #: The show that the page has asked for.
+    requested: str | None = None
     page_brightness: float | None = None
     blackout: bool = False
     trial: Trial | None = None
@@ -142,7 +151,16 @@ class State:
     @property
     def can_send_once(self):
         """Otherwise, what shows after a single picture would depend on when its input times out."""
-        return self.when_idle == "hold" and not self.light and not self.streams
+        return self.when_idle == "hold" and not (self.light or self.streams or self.players_picture)
+
+    @property
+    def players_picture(self):
+        """None if the player claims nothing, or leaves the LEDs to a light that is on."""
+        if self.requested:
+            return SHOWS[self.requested]
+        if self.schedule and not (self.light and self.light.on):
+            return SHOWS["a.fseq"] if self.schedule == "open" else BLACK
+        return None
 
     @property
     def light_shows(self):
@@ -156,6 +174,8 @@ class State:
             is_dimmed = self.light and self.light.priority == self.priorities[self.winner]
             picture = self.streams[self.winner]
             return bytes(round(value * self.light.bri / 255) for value in picture) if is_dimmed else picture
+        if self.players_picture:
+            return self.players_picture
         if self.light_shows:
             return self._lights_picture()
         return IDLE_PICTURE if self.when_idle == "play" else self.held

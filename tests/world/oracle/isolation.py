@@ -14,7 +14,7 @@ _ATTEMPTS = 4
 
 def witnesses(state):
     """The place of one strip on each healthy board, if another is in trouble and DDP or a stream would show."""
-    is_hidden = state.blackout or state.trial or (state.light and not state.winner)
+    is_hidden = state.blackout or state.trial or ((state.light or state.players_picture) and not state.winner)
     if is_hidden or not state.troubles.keys() & state.boards.keys():
         return []
     places = [

@@ -36,6 +36,7 @@ def _relaid(before, after):
 def _has_regrown(before, after):
     """Whether the canvas takes in channels of a picture again. The docs do not say what became of them meanwhile."""
     pictures = [after.held or b"", *after.streams.values(), IDLE_PICTURE if after.when_idle == "play" else b""]
+    pictures.append(after.players_picture or b"")
     return any(any(picture[before.channels : after.channels]) for picture in pictures)
 
 
@@ -131,13 +132,15 @@ def start(scene, changes=(), has_mistake=False):
     for change in changes:
         _apply(state, change)
     state.held, state.page_brightness, state.blackout, state.trial, state.asleep = None, None, False, None, set()
-    state.known, state.forgotten = {}, {}
+    state.known, state.forgotten, state.requested = {}, {}, None
     state.learn_leds()
     if any(supply.unknown_is_dark for supply in state.supplies.values()):
         _switch_all_off_and_on(scene)
     renamed = changes and state.light and state.light.level is not None
     # Until the streams have found it, whichever comes first shows.
-    has_rivals = len(state.streams) > 1 or (state.streams and (state.light or state.when_idle == "play"))
+    has_rivals = len(state.streams) > 1 or (
+        state.streams and (state.light or state.schedule or state.when_idle == "play")
+    )
     scene.story.note_start(state, unsure=state.world.indexes if renamed or has_rivals else ())
     scene.start(text_of(state) + _MISTAKE if has_mistake else None)
     if has_mistake:

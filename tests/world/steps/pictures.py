@@ -6,7 +6,7 @@ from random import Random
 from tests.world.choices import STEPS, each
 from tests.world.oracle import isolation
 from tests.world.oracle.failures import ISOLATION, Broken
-from tests.world.state import BLACK
+from tests.world.state import BLACK, SHOWS
 
 
 def _picture(state, base, number):
@@ -82,13 +82,34 @@ def _light_requests(state):
 def use_light(scene, on, bri, level):
     state, light, winner = scene.state, scene.state.light, scene.state.winner
     light.on, light.bri, light.level = on, bri, level
-    if state.winner != winner:  # until the other takes over, the one has the new brightness
+    was_playing, state.requested = state.requested, None
+    if state.winner != winner or was_playing:  # until the other takes over, the one has the new brightness
         scene.expect(unsure=state.world.indexes)
     else:
         scene.expect()
     scene.tell_light(on=on, bri=bri)
     scene.await_winner()
     scene.expect()
+
+
+@STEPS.item(1.5, lambda state: [] if state.winner else each(show=[None] * 3 if state.requested else list(SHOWS)))
+def play(scene, show):
+    state = scene.state
+    state.requested = show
+    if show is None and not state.schedule:
+        state.held = BLACK
+        between = state.copy()  # what is stopped goes dark before another source takes over
+        between.when_idle, between.light = "hold", None
+        scene.story.note(between)
+    scene.expect()
+    scene.request("/api/play", {"show": show})
+
+
+@STEPS.item(1, lambda state: [{}])
+def record(scene):
+    """It starts or ends, and must change nothing on the LEDs."""
+    is_running = (scene.read_status()["recording"] or {}).get("is_running")
+    scene.request("/api/record", {"name": None if is_running else "take"})
 
 
 @STEPS.item(6, lambda state: [{}] if isolation.witnesses(state) else [])
