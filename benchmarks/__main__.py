@@ -25,9 +25,12 @@ BENCHMARKS = {
     "latency": "live.latency",
     "hosts": "live.two_hosts",
     "loss": "live.loss",
+    "record": "live.recording",
     "overload": "live.overload",
     "pages": "live.pages",
 }
+#: The release has nothing of the kind.
+NEW = {"record"}
 
 if __name__ == "__main__":
     names = [argument for argument in sys.argv[1:] if argument != "--alone"]
@@ -40,6 +43,6 @@ if __name__ == "__main__":
         module, function = BENCHMARKS[name].split(".")
         benchmark = getattr(import_module(f"benchmarks.{module}"), function)
         print(f"\n[{name}] {benchmark.__doc__}", flush=True)
-        report.released = report.figures_in(released.output_of(name)) if compares else {}
+        report.released = report.figures_in(released.output_of(name)) if compares and name not in NEW else {}
         benchmark()
     sys.exit(1 if report.misses else 0)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from contextlib import ExitStack, contextmanager
 from itertools import groupby
 
@@ -54,6 +55,7 @@ def server(protocol, boards=1, leds=1024, *, counts_torn=False):
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, encoding="utf-8") as process:
             try:
                 running = Server(protocol, process)
+                running.folder = folder
                 with running.socket:
                     yield running
                     time.sleep(0.3)
@@ -136,6 +138,29 @@ def loss():
         with server(protocol, boards) as running:
             sent = stream(running, boards, 60)
         report_loss(f"{protocol}, {boards} board{'s' * (boards > 1)}", running, sent, fills_the_cpu=boards > 1)
+
+
+def recording():
+    """Frames lost while 8 boards of 15 × 1,024 pixels are recorded, in 30 s of DDP at 33 frames/s"""
+    from icepixel.show.players.fseq import Fseq  # not at the top, since the release has it elsewhere
+
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with server("ddp", 8) as running:
+        opener.open(f"{running.url}api/record", b'{"name": "a", "step_ms": 10}').close()
+        sent = stream(running, 8, 30)
+        time.sleep(0.3)
+        opener.open(f"{running.url}api/record", b'{"name": null}').close()
+        with (running.folder / "sequences" / "a.fseq").open("rb") as file:
+            recorded = sum(1 for _ in groupby(frame[:STAMP_BYTES] for frame in Fseq(file, "a").read()))
+    report_loss("on the LEDs", running, sent, fills_the_cpu=False)
+    figure(
+        "in the recording",
+        sent - recorded,
+        "lost",
+        most=sent // 100,
+        goal=0,
+        note="two that come within one step are one",
+    )
 
 
 def cpu_shares(protocol, boards):

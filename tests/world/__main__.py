@@ -19,9 +19,7 @@ def _seeds(text):
 
 def _run_seeds(seeds, jobs, folder):
     began, steps, stalled_s, failed = time.monotonic(), 0, 0, defaultdict(list)
-    with multiprocessing.get_context("spawn").Pool(
-        jobs, logging.disable, [logging.ERROR], maxtasksperchild=20
-    ) as pool:
+    with multiprocessing.get_context("spawn").Pool(jobs, logging.disable, [logging.ERROR], maxtasksperchild=20) as pool:
         for seed, run in zip(seeds, pool.imap(run_seed, seeds), strict=True):
             steps, stalled_s = steps + len(run.steps), stalled_s + run.stalled_s
             for promise in {failure.promise for failure in run.failures}:
