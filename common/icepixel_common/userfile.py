@@ -118,12 +118,15 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES, legacy_encoding: str 
 
 
 def read_json(path: Path) -> Any:
-    text = read_text(path)
+    return parse_json(read_text(path), path.name)
+
+
+def parse_json(text: str, name: str) -> Any:
     try:
         # Spreadsheets and NumPy write whole numbers as 3.0.
         return json.loads(text, parse_float=lambda digits: int(n) if (n := float(digits)).is_integer() else n)
     except (ValueError, RecursionError) as error:
-        raise Error(f"{path.name} is not valid JSON: {error}.") from error
+        raise Error(f"{name} is not valid JSON: {error}.") from error
 
 
 @dataclass(frozen=True)

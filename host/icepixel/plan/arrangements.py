@@ -1,20 +1,24 @@
-"""Matrices, WLED ledmaps and Fadecandy point lists: which LED each pixel is, and where it lies."""
+"""Matrices, WLED ledmaps and files of points: which LED each pixel is, and where it lies."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from icepixel_common.userfile import beside, parse_json, read_text
+
 from ..errors import Error
+from .point_files import Points, read_points
 from .schema import MAX_PIXELS, Arrangement, Matrix
 
 KINDS = ("matrix", "ledmap", "points")
 #: A strip in a layout has none of these.
 PLACING_KEYS = {*KINDS, "at", "size", "view", "channel"}
-#: From a path as the file has it to that file's JSON.
-ShapeReader = Callable[[str], Any]
-#: From a point's x, y and z to the right and down. In Fadecandy's and OPC's layouts z is up.
+#: From a path as the file has it to that file's text.
+ShapeReader = Callable[[str], str]
+#: From a point's x, y and z to the right and down.
 _VIEWS = {
     "front": [(1, 0, 0), (0, 0, -1)],
     "back": [(-1, 0, 0), (0, 0, -1)],
@@ -28,9 +32,14 @@ _VIEWS = {
 class Arranged(NamedTuple):
     #: For each pixel its LED, counted along the wiring, or -1 for a gap.
     leds: NDArray[np.intp]
-    #: For each pixel x to the right and y down, in LED pitches; NaN where it has no place.
+    #: For each pixel x to the right, y down and z away, in LED pitches; NaN where it has no place.
     positions: NDArray[np.float32]
     warnings: tuple[str, ...] = ()
+
+
+def read_shape_file(site: Path, written: str) -> str:
+    """Only numbers matter in it, so a spreadsheet's old encoding does no harm."""
+    return read_text(beside(site, written), legacy_encoding="cp1252")
 
 
 def arrange(table: Arrangement, count: int, read_shape: ShapeReader) -> Arranged:
@@ -38,15 +47,15 @@ def arrange(table: Arrangement, count: int, read_shape: ShapeReader) -> Arranged
     if table.matrix is not None:
         return _matrix(table.matrix, count)
     if table.ledmap is not None:
-        return _ledmap(read_shape(table.ledmap), count)
+        return _ledmap(parse_json(read_shape(table.ledmap), table.ledmap), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _points(read_shape(table.points), count, table.view))
+        return Arranged(np.arange(count), _positions(read_points(read_shape(table.points), count), table.view))
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 
 def _grid(count: int, width: int) -> NDArray[np.float32]:
     rows, columns = np.divmod(np.arange(count), width)
-    return np.column_stack([columns, rows]).astype(np.float32)
+    return np.column_stack([columns, rows, np.zeros(count)]).astype(np.float32)
 
 
 def _matrix(matrix: Matrix, count: int) -> Arranged:
@@ -98,28 +107,11 @@ def _ledmap(data: Any, count: int) -> Arranged:
     return Arranged(leds, positions, tuple(warnings))
 
 
-def _points(data: Any, count: int, view: str | None) -> NDArray[np.float32]:
-    if not isinstance(data, list):
-        raise Error('a point layout is a list of {"point": [x, y, z]}.')
-    if len(data) != count:
-        raise Error(f"it has {len(data)} points, for {count} LEDs. To spread it over strips, use a layout.")
-    points = np.full((count, 3), np.nan)
-    for index, entry in enumerate(data):
-        if entry is None:
-            continue
-        point = entry.get("point") if isinstance(entry, dict) else None
-        numbers = isinstance(point, list) and all(type(value) in (int, float) and abs(value) < 1e9 for value in point)
-        if not isinstance(point, list) or not numbers or len(point) not in (2, 3):
-            raise Error(f'entry {index} is neither null nor {{"point": [x, y, z]}}.')
-        points[index] = [*point, 0][:3]
-    placed = points[~np.isnan(points[:, 0])]
-    if not len(placed):
-        raise Error("none of its entries has a point.")
-    extents = np.ptp(placed, axis=0)
-    along_flattest = ("bottom", "front", "right")[np.argmin(extents[::-1])]
-    turn = np.array(_VIEWS[view or along_flattest]).T
-    seen = placed @ turn
-    # The usual distance between neighbours is the unit.
-    steps = np.linalg.norm(np.diff(seen, axis=0), axis=1)
-    pitch = max(np.median(steps[steps > 0]), extents.max() / count) if steps.any() else 1
-    return np.asarray((points @ turn - seen.min(axis=0)) / pitch, np.float32)
+def _positions(points: Points, view: str | None) -> NDArray[np.float32]:
+    right, down = _VIEWS[view or points.view]
+    turned = points.places @ np.array([right, down, np.cross(right, down)]).T
+    placed = turned[~np.isnan(turned[:, 0])]
+    # The usual distance between neighbours, as they are seen, is the unit.
+    steps = np.linalg.norm(np.diff(placed[:, :2], axis=0), axis=1)
+    pitch = max(np.median(steps[steps > 0]), np.ptp(placed, axis=0).max() / len(turned)) if steps.any() else 1
+    return np.asarray((turned - placed.min(axis=0)) / pitch, np.float32)

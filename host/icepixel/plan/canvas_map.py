@@ -73,13 +73,20 @@ def map_canvas(
             file.note(place, f"this takes the canvas beyond the limit of {MAX_PIXELS:,} pixels.")
             break
         if table.size is not None:
-            extents = np.fmax.reduce(area.positions, initial=0)
-            area.positions *= np.divide(table.size, extents, out=np.zeros(2), where=extents > 0).astype(np.float32)
-        area.positions += np.array(table.at or (0, bottom), np.float32)
+            area.points *= _scales(table.size, np.fmax.reduce(area.points, initial=0))
+        area.points += np.array([*(table.at or (0, bottom)), 0][:3], np.float32)
         bottom = max(bottom, float(np.fmax.reduce(area.positions[:, 1], initial=-1)) + 1)
         areas.append(area)
         outputs += its_outputs
     return areas, outputs
+
+
+def _scales(size: Sequence[float], extents: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Without a size of its own, depth grows with the width, or else with the height."""
+    scales = np.divide([*size, 0][:3], extents, out=np.zeros(3), where=extents > 0)
+    if len(size) == 2:
+        scales[2] = scales[0] or scales[1] or 1
+    return scales.astype(np.float32)
 
 
 def _make_area(

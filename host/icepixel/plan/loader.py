@@ -1,6 +1,5 @@
 """Reads an installation file, and finds all its mistakes before any board is touched."""
 
-import json
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from icepixel_common.sandbox import cure
-from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name, read_json
+from icepixel_common.userfile import Place, TableT, TomlFile, beside, normal_name
 
 from ..board.session import check_frame_size
 from ..driver.chips import CHIPS, Chip, find_chip
@@ -16,6 +15,7 @@ from ..errors import Error
 from ..gen2.scan import MAX_SCANNED_LEDS
 from ..gen2.symbols import IDS
 from ..link.connection import VIRTUAL_SCHEMES, identity, split_url
+from .arrangements import read_shape_file
 from .canvas_map import StripEntry, map_canvas
 from .chains import Link, check_links, with_inherited_ports
 from .plan import Plan
@@ -61,8 +61,8 @@ def load_plan(path: Path, text: str | None = None, new_files: Mapping[str, str] 
     if document.input.when_idle == "play" and document.input.file is None:
         file.note(("input", "when_idle"), "to play something, give a file too.")
 
-    def read_shape(written: str) -> Any:
-        return json.loads(new_files[written]) if written in new_files else read_json(beside(path, written))
+    def read_shape(written: str) -> str:
+        return new_files[written] if written in new_files else read_shape_file(path, written)
 
     layouts = _tables(file, document, "layout", LayoutTable)
     areas, outputs = map_canvas(file, strips, layouts, strip_names, read_shape)

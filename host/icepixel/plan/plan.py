@@ -35,7 +35,13 @@ class Area:
     #: The first canvas channel, and how many each pixel has.
     start: int
     columns: int
-    positions: NDArray[np.float32]
+    #: For each pixel x to the right, y down and z away, in LED pitches. NaN where it has no place.
+    points: NDArray[np.float32]
+
+    @property
+    def positions(self) -> NDArray[np.float32]:
+        """As they are seen from the front."""
+        return self.points[:, :2]
 
     @property
     def stop(self) -> int:
@@ -137,10 +143,16 @@ class Plan:
         return by_board
 
     @cached_property
+    def points(self) -> NDArray[np.float32]:
+        """Those of all areas in turn. It cannot be changed."""
+        points = np.concatenate([np.zeros((0, 3), np.float32), *(area.points for area in self.areas)])
+        points.flags.writeable = False
+        return points
+
+    @cached_property
     def bounds(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The top left pixel's position, and the width and height of it all, in LED pitches."""
-        places = np.concatenate([np.zeros((0, 2), np.float32), *(area.positions for area in self.areas)])
-        places = places[~np.isnan(places[:, 0])]
+        places = self.points[~np.isnan(self.points[:, 0]), :2]
         if not len(places):
             return np.zeros(2, np.float32), np.ones(2, np.float32)
         return places.min(axis=0), np.ptp(places, axis=0) + 1

@@ -60,6 +60,12 @@ def without_missing_files(site: Path, text: str) -> str:
     return edit_tables(text, {each.table: dict.fromkeys(keys.get(each.key, [])) for each in missing_files(site, text)})
 
 
+def is_part_of(site: Path, data: Mapping[str, Any], path: Path) -> bool:
+    """Whether that is the installation file, or a file that it refers to."""
+    own = [site, *(beside(site, reference.written) for reference in references(data))]
+    return os.path.realpath(path) in map(os.path.realpath, own)
+
+
 def is_within(site: Path, written: str) -> bool:
     """Whether that path leads to somewhere in the installation's own folders."""
     if "\0" in written:

@@ -2,18 +2,20 @@
 
 import json
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pydantic
 
-from icepixel_common.userfile import Place, beside, normal_name, read_json
+from icepixel_common.userfile import Place, normal_name, parse_json
 
-from .arrangements import KINDS, arrange
+from .arrangements import KINDS, ShapeReader, arrange, read_shape_file
 from .chains import with_inherited_ports
 from .draft import Draft, shape_path
+from .point_files import read_points
 from .schema import Arrangement, LayoutTable, Matrix, StripTable
 from .toml_text import edit_tables
 
@@ -45,7 +47,7 @@ def refitted(site: Path, before: str, after: str) -> Draft:
         counts = {old_names.get(strip, strip): count for strip, count in run.counts.items()}
         if old is None or old.shape != run.shape or sum(old.counts.values()) == sum(counts.values()):
             continue
-        keys, shape, note = _fit(old, counts, lambda written: read_json(beside(site, written)))
+        keys, shape, note = _fit(old, counts, partial(read_shape_file, site))
         if shape is not None:
             text = json.dumps(shape)
             keys["points" if run.table.points else "ledmap"] = written = shape_path(site, name, text)
@@ -79,15 +81,21 @@ def _segments_following(
     return {("input", "wled"): {"segments": kept}} if kept != segments else {}
 
 
-def _fit(old: _Run, counts: Mapping[str, int], read_shape: Callable[[str], Any]) -> tuple[dict[str, Any], object, str]:
+def _fit(old: _Run, counts: Mapping[str, int], read_shape: ShapeReader) -> tuple[dict[str, Any], object, str]:
     """The keys to change, the content of a new file if it takes one, and what to tell the user."""
     total, table = sum(counts.values()), old.table
     if not total:
         return dict.fromkeys((*KINDS, "view")), None, "has no pixel left, and so no shape"
     if table.points is not None:
-        return {}, _points(read_shape(table.points), old.counts, counts), "keeps its shape, cut or continued to fit"
+        places, view = read_points(read_shape(table.points), sum(old.counts.values()))
+        points = [None if np.isnan(place[0]) else {"point": place} for place in places.tolist()]
+        return (
+            {"view": table.view or view},
+            _points(points, old.counts, counts),
+            "keeps its shape, cut or continued to fit",
+        )
     # A ledmap that was a matrix becomes one again, so a slip in the length leaves no trace.
-    was = table.matrix or read_shape(str(table.ledmap)).get("matrix")
+    was = table.matrix or parse_json(read_shape(str(table.ledmap)), "the ledmap").get("matrix")
     if was is None:
         return {}, _ledmap(old, counts, read_shape), "keeps its ledmap, with gaps or with pixels at its end"
     matrix = _resized(Matrix.model_validate(was), total)
@@ -112,13 +120,13 @@ def _points(points: list[Any], old: Mapping[str, int], new: Mapping[str, int]) -
     for name, count in new.items():
         own = points[firsts.get(name, 0) :][: min(count, old.get(name, 0))]
         result += own
-        placed = [[*entry["point"], 0][:3] for entry in result if entry is not None][-2:] or [[0, 0, 0]]
+        placed = [entry["point"] for entry in result if entry is not None][-2:] or [[0, 0, 0]]
         last, step = np.array(placed[-1]), np.subtract(placed[-1], placed[0]) if len(placed) > 1 else np.eye(3)[0]
         result += [{"point": (last + step * n).round(6).tolist()} for n in range(1, count - len(own) + 1)]
     return result
 
 
-def _ledmap(old: _Run, new: Mapping[str, int], read_shape: Callable[[str], Any]) -> dict[str, Any]:
+def _ledmap(old: _Run, new: Mapping[str, int], read_shape: ShapeReader) -> dict[str, Any]:
     """An LED that is gone leaves a gap, and further ones come last, so that no other pixel moves."""
     old_total, firsts, new_firsts = sum(old.counts.values()), _firsts(old.counts), _firsts(new)
     numbers = np.full(old_total + 1, -1)  # the last is for gaps
@@ -127,7 +135,7 @@ def _ledmap(old: _Run, new: Mapping[str, int], read_shape: Callable[[str], Any])
         numbers[firsts[name] : firsts[name] + kept] = new_firsts[name] + np.arange(kept)
     leds = numbers[arrange(old.table, old_total, read_shape).leds].tolist()
     leds += sorted(set(range(sum(new.values()))) - set(numbers.tolist()))
-    written = read_shape(str(old.table.ledmap))
+    written = parse_json(read_shape(str(old.table.ledmap)), "the ledmap")
     width = written.get("width") or -(-len(written["map"]) // (written.get("height") or 1))
     return {"width": width, "map": leds}
 

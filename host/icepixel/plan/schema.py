@@ -25,6 +25,7 @@ Count = Annotated[int, Field(ge=1, le=MAX_PIXELS)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Gamma = Annotated[float, Field(ge=0.1, le=10)]
 Pair = Field(min_length=2, max_length=2)
+TwoOrThree = Field(min_length=2, max_length=3)
 Triple = Field(min_length=3, max_length=3)
 Gain = Annotated[list[Annotated[int, Field(ge=0, le=MAX_GAIN)]], Triple, repeated(3)]
 PwmRate = Literal[1250, 2500, 10000, 20000]
@@ -113,15 +114,17 @@ class Arrangement(Table):
     )
     matrix: Matrix | None = key("Matrix", default=None, group="Shape")
     ledmap: str | None = key("Or a WLED ledmap", default=None, control="file", group="Shape")
-    points: str | None = key("Or a file of points", default=None, control="file", group="Shape")
+    points: str | None = key(
+        "Or a file of points", "CSV, JSON or an xLights custom model.", default=None, control="file", group="Shape"
+    )
     view: Annotated[Literal["front", "back", "left", "right", "top", "bottom"] | None, Lowercase] = key(
         "Points are seen from", default=None, group="Shape"
     )
-    at: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], Pair] | None = key(
-        "Top left corner, in LED pitches", default=None, parts={"Across": 0, "Down": 0}, group="Shape"
+    at: Annotated[list[Annotated[float, Field(ge=-1e6, le=1e6)]], TwoOrThree] | None = key(
+        "Top left corner, in LED pitches", default=None, parts={"Across": 0, "Down": 0, "Away": 0}, group="Shape"
     )
-    size: Annotated[list[Annotated[float, Field(ge=0, le=1e6)]], Pair] | None = key(
-        "Size, in LED pitches", default=None, parts={"Wide": 0, "High": 0}, group="Shape"
+    size: Annotated[list[Annotated[float, Field(ge=0, le=1e6)]], TwoOrThree] | None = key(
+        "Size, in LED pitches", default=None, parts={"Wide": 0, "High": 0, "Deep": 0}, group="Shape"
     )
     imported: Imported | None = None
 

@@ -46,6 +46,7 @@ def _field(name: str, rules: dict[str, Any], is_required: bool, definitions: dic
         "default": rules.get("default"),
         "choices": choices,
         "parts": rules["parts"],
+        "least_parts": kind.get("minItems"),
         "min": number.get("minimum"),
         "max": number.get("maximum"),
         "whole": number.get("type") == "integer",

@@ -12,7 +12,7 @@ from .ports import Plug, Wiring
 #: The first words of a file that an import has made.
 HEADING = "# Imported from"
 #: A show may set these, or leave them to the file.
-SHAPE_KEYS = ("at", "size", "points")
+SHAPE_KEYS = ("at", "size", "points", "view")
 OPTIONAL_KEYS = ("order", "white_from_rgb", "skip", "group", "zigzag", "reverse", "brightness", "gamma", *SHAPE_KEYS)
 
 

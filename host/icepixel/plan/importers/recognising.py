@@ -105,4 +105,4 @@ def _with_marks(plan: Plan, runs: Sequence[Run]) -> str:
 
 def _shape_keys(table: Arrangement) -> list[str] | None:
     """Of all other keys, nobody knows whether the show or the owner has set them."""
-    return [key for key in SHAPE_KEYS if key in table.model_fields_set] or None
+    return [key for key in SHAPE_KEYS if key in table.model_fields_set and key != "view"] or None

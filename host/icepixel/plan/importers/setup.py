@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-#: A row for each pixel: x to the right and y up, in the show's own units. NaN where it has no place.
+#: A row for each pixel: x to the right, y up and z towards the viewer, in the show's units. NaN for no place.
 Places = NDArray[np.float64]
 
 

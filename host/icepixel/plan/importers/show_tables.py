@@ -1,6 +1,7 @@
 """The strips, layouts, chips and shapes that a show makes, as if there were no file yet."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -184,14 +185,16 @@ class ShowTables:
     def _shape(self, name: str, places: Places | None) -> Keys:
         if places is None or np.isnan(places).all():
             return {}
-        places = np.clip(places * [1, -1] / self._unit, -1e5, 1e5)
+        places = np.clip(places * [1, -1, -1] / self._unit, -1e5, 1e5)
         corner = np.nanmin(places, axis=0)
-        keys: Keys = {"at": corner.round(1).tolist()}
+        size = (np.nanmax(places, axis=0) - corner).round(2)
+        keys: Keys = {"at": (corner.round(1) + 0)[: 3 if corner[2].round(1) else 2].tolist()}
         if len(places) > 1:
-            text = json.dumps(
-                [None if np.isnan(x) else {"point": [x, y]} for x, y in (places - corner).round(2).tolist()]
-            )
-            keys |= {"size": (np.nanmax(places, axis=0) - corner).round(2).tolist()}
+            axes = 3 if size[2] else 2
+            points = (places - corner).round(2)[:, :axes].tolist()
+            text = json.dumps([None if math.isnan(point[0]) else {"point": point} for point in points])
+            # Seen from the bottom, a point's own axes are ours.
+            keys |= {"size": size[:axes].tolist()} | ({"view": "bottom"} if size[2] else {})
             keys |= {"points": shape_path(self._site, name, text)}
             self.shapes[keys["points"]] = text
         return keys
@@ -218,7 +221,7 @@ def _why_not(string: String) -> Reason | None:
 def _unit(shapes: Sequence[Places]) -> float:
     """The usual distance between neighbouring LEDs."""
     steps = np.concatenate([[], *(np.linalg.norm(np.diff(places, axis=0), axis=1) for places in shapes)])
-    everything = np.concatenate([np.zeros((0, 2)), *shapes])
+    everything = np.concatenate([np.zeros((0, 3)), *shapes])
     everything = everything[~np.isnan(everything[:, 0])]
     width = np.ptp(everything, axis=0).max() if len(everything) else 0
     return float(max(np.median(steps[steps > 0]) if (steps > 0).any() else 1, width / _WIDEST))

@@ -82,9 +82,11 @@ class Model:
         return " Nodes" in self.node_type or self.node_type == "Node Single Color"
 
     @cached_property
-    def grid(self) -> dict[int, tuple[int, int]]:
-        """A custom model's column and row for each node, from 0."""
-        cells = dict(reversed([(node - 1, (column, row)) for node, row, column in self._cells() if node > 0]))
+    def grid(self) -> dict[int, tuple[int, int, int]]:
+        """A custom model's column, row and layer for each node, from 0."""
+        cells = dict(
+            reversed([(node - 1, (column, row, layer)) for node, row, column, layer in self._cells() if node > 0])
+        )
         if not cells:
             raise Unusable("an empty grid")
         if max(max(map(abs, place)) for place in cells.values()) > MAX_PIXELS:
@@ -123,16 +125,16 @@ class Model:
         """Whether all its strings are on one port."""
         return len(self.strings) == 1 or self.kind in ("Arches", "Candy Canes")
 
-    def _cells(self) -> Iterator[tuple[int, int, int]]:
+    def _cells(self) -> Iterator[tuple[int, int, int, int]]:
         try:
             if compressed := self.keys.text("CustomModelCompressed").strip():
                 for entry in filter(None, compressed.split(";")):
-                    node, row, column = map(int, entry.split(",")[:3])
-                    yield node, row, column
+                    node, row, column, layer = map(int, [*entry.split(","), "0"][:4])
+                    yield node, row, column, layer
                 return
-            for layer in self.keys.text("CustomModel").split("|"):
-                for row, line in enumerate(layer.split(";")):
-                    yield from ((int(cell), row, n) for n, cell in enumerate(line.split(",")) if cell.strip())
+            for layer, rows in enumerate(self.keys.text("CustomModel").split("|")):
+                for row, line in enumerate(rows.split(";")):
+                    yield from ((int(cell), row, n, layer) for n, cell in enumerate(line.split(",")) if cell.strip())
         except ValueError:
             raise Unusable("a grid that cannot be read") from None
 

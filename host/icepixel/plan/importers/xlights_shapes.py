@@ -1,4 +1,4 @@
-"""Where a model's nodes are, seen from the front. These places are for the page and for images, never for channels."""
+"""Where a model's nodes are. These places are for pictures, never for channels."""
 
 import math
 
@@ -21,19 +21,24 @@ def places_of(model: Model) -> Places | None:
 
 def _places(model: Model) -> Places | None:
     keys, count = model.keys, sum(model.strings)
-    origin = np.array([keys.real("WorldPosX"), keys.real("WorldPosY")])
-    scale = np.array([keys.real("ScaleX", default=1), keys.real("ScaleY", default=1)])
+    origin = np.array([keys.real(f"WorldPos{axis}") for axis in "XYZ"])
+    scale = np.array([keys.real(f"Scale{axis}", default=1) for axis in "XYZ"])
     if model.kind in _ON_A_LINE:
-        x, y = keys.real("X2"), keys.real("Y2")
-        return np.asarray(origin + _over_a_line(model, count) @ np.array([[x, y], [-y, x]]))
+        x, y, z = (keys.real(f"{axis}2") for axis in "XYZ")
+        across = np.array([-y, x, 0]) * math.hypot(x, y, z) / math.hypot(x, y) if x or y else np.array([0, abs(z), 0])
+        return np.asarray(origin + _over_a_line(model, count) @ np.array([[x, y, z], across]))
     if model.kind in ("Poly Line", "MultiPoint"):
         try:
-            corners = np.array(keys.text("PointData").split(","), float).reshape(-1, 3)[:, :2]
+            corners = np.array(keys.text("PointData").split(","), float).reshape(-1, 3)
         except ValueError:
             return None
         return origin + scale * _along(corners, count)[:: _direction(model)] if np.isfinite(corners).all() else None
-    cos, sin = (turn(math.radians(keys.real("RotateZ"))) for turn in (math.cos, math.sin))
-    return np.asarray(origin + (_around_its_middle(model, count) * scale) @ np.array([[cos, sin], [-sin, cos]]))
+    places = _around_its_middle(model, count)
+    places = np.pad(places, ((0, 0), (0, 3 - places.shape[1]))) * scale
+    for axis, plane in (("X", [1, 2]), ("Y", [2, 0]), ("Z", [0, 1])):
+        cos, sin = (turn(math.radians(keys.real(f"Rotate{axis}"))) for turn in (math.cos, math.sin))
+        places[:, plane] = places[:, plane] @ np.array([[cos, sin], [-sin, cos]])
+    return np.asarray(origin + places)
 
 
 def _direction(model: Model) -> int:
@@ -44,7 +49,7 @@ def _along(corners: Places, count: int) -> Places:
     """Spread evenly over the lines between those corners."""
     reached = np.cumsum([0, *np.linalg.norm(np.diff(corners, axis=0), axis=1)])
     wanted = (np.arange(count) + 0.5) / count * reached[-1]
-    return np.column_stack([np.interp(wanted, reached, corners[:, axis]) for axis in (0, 1)])
+    return np.column_stack([np.interp(wanted, reached, axis) for axis in corners.T])
 
 
 def _over_a_line(model: Model, count: int) -> Places:
@@ -63,11 +68,11 @@ def _over_a_line(model: Model, count: int) -> Places:
 
 
 def _around_its_middle(model: Model, count: int) -> Places:
-    """Before scaling, one unit is about one node."""
+    """Before scaling, one unit is about one node. What is flat has only x and y."""
     first, second, third = model.sizes
     if model.kind == "Custom":
-        places = np.full((count, 2), np.nan)
-        places[list(model.grid)] = np.array(list(model.grid.values())) * [1, -1]
+        places = np.full((count, 3), np.nan)
+        places[list(model.grid)] = np.array(list(model.grid.values())) * [1, -1, -1]
         return np.asarray(places - (np.nanmin(places, axis=0) + np.nanmax(places, axis=0)) / 2)
     if model.kind in ("Matrix", "Tree") and model.has_nodes:
         return _strands(model, count, max(1, min(third, second)))
@@ -96,6 +101,21 @@ def _strands(model: Model, count: int, per_string: int) -> Places:
     lying = "Horiz" in keys.text("DisplayAs") or (model.kind == "Matrix" and keys.text("Vertical") == "false")
     x, y = (along, across) if lying else (across, along)
     x, y = x * _direction(model), -y if keys.text("StartSide") == "T" else y
-    if model.kind == "Tree":  # a fan, as wide as xLights' cone
-        return np.column_stack([x / strands * (0.55 - 0.9 * y / length) * length * 3 / 1.8, 3 * y])
-    return np.column_stack([x, y])
+    return _cone(model, x, y, strands, length) if model.kind == "Tree" and not lying else np.column_stack([x, y])
+
+
+def _cone(model: Model, across: Places, up: Places, strands: int, length: int) -> Places:
+    """As in xLights: three units a node high, 1.8 times as high as wide, and with its opening at the back."""
+    keys, named = model.keys, model.keys.text("DisplayAs").removeprefix("Tree").strip()
+    is_round = named.isdecimal() or (not named and not keys.whole("TreeType"))
+    degrees = keys.real("TreeDegrees", default=int(named[:3]) if named.isdecimal() else 360)
+    height, ratio = up / max(1, length - 1) + 0.5, keys.real("TreeBottomTopRatio", default=6) or 1
+    radius = 3 * length / 3.6 * np.interp(height if ratio > 0 else 1 - height, [0, 1], [1, 1 / abs(ratio)])
+    if not is_round:
+        return np.column_stack([2 * across / strands * radius, 3 * up])
+    steps = strands - 1 if degrees < 350 and strands > 1 else strands
+    angle = np.radians(
+        (across + (strands - 1) / 2) / steps * degrees - degrees / 2 + keys.real("TreeRotation", default=3)
+    )
+    angle += 2 * math.pi * keys.real("TreeSpiralRotations") * height
+    return np.column_stack([radius * np.sin(angle), 3 * up, radius * np.cos(angle)])

@@ -32,8 +32,11 @@ def _character(reference: re.Match[str]) -> str:
 
 
 def read_xml(path: Path) -> Element:
-    """Its first element."""
-    text = read_text(path, max_bytes=MAX_BYTES, legacy_encoding="cp1252")
+    return parse_xml(read_text(path, max_bytes=MAX_BYTES, legacy_encoding="cp1252"), str(path))
+
+
+def parse_xml(text: str, path: str) -> Element:
+    """Its first element. `path` is for messages."""
 
     def broken(at: int, problem: str) -> Error:
         line = text.count("\n", 0, at) + 1

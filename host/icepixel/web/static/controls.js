@@ -114,7 +114,10 @@ const CONTROLS = {
     const parts = field.parts.map(([label, usual]) => number({ ...field, key: `${field.key} ${label}`, label, hint: null, default: usual }));
     return {
       element: group(field, make("div", { className: "choices" }, ...parts.map((part) => part.element))),
-      get: () => (parts.some((part) => part.get() !== null) ? parts.map((part, index) => part.get() ?? field.parts[index][1]) : null),
+      get: () => {
+        const given = parts.findLastIndex((part) => part.get() !== null) + 1;
+        return given ? parts.slice(0, Math.max(given, field.least_parts)).map((part, index) => part.get() ?? field.parts[index][1]) : null;
+      },
       set: (values) => parts.forEach((part, index) => part.set(values?.[index] ?? null)),
     };
   },
