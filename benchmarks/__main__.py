@@ -19,6 +19,7 @@ BENCHMARKS = {
     "pixel": "host_cpu.single_pixels",
     "receive": "host_cpu.receivers",
     "pipeline": "rendering.pipeline",
+    "paint": "rendering.paint",
     "boards": "installations.twenty_boards",
     "still": "installations.still_picture",
     "load": "live.load",
@@ -30,7 +31,7 @@ BENCHMARKS = {
     "pages": "live.pages",
 }
 #: The release has nothing of the kind.
-NEW = {"record"}
+NEW = {"paint", "record"}
 
 if __name__ == "__main__":
     names = [argument for argument in sys.argv[1:] if argument != "--alone"]

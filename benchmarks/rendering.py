@@ -1,13 +1,15 @@
 """The pipeline by itself."""
 
 import time
+import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
 from tests.support.rendering import Renderer
 from tests.support.rigs import gen2, plain
-from tests.support.sites import plan_of
+from tests.support.sites import load_site, plan_of
 
 from .installations import EVERYTHING, full_boards, supplies
 from .report import figure, scratch
@@ -48,3 +50,16 @@ def pipeline():
         figure(f"{count} boards", cpu, "ms/frame", most=2, note=f"{memory:.1f} MB a board")
     cpu, _ = pipeline_cost(8, lambda *place, **keys: plain(*place, "ys-ic5050rgbw-bwc", white_from_rgb=True, **keys))
     figure("8 boards of RGBW, with white extraction", cpu, "ms/frame", most=2)
+
+
+def paint():
+    """`site.paint` for 307,200 RGB pixels on 20 boards, against a plain copy of the same array"""
+    boards = {f"b{n}": {} for n in range(20)}
+    with scratch() as folder, load_site(folder, full_boards(20), boards=boards, supply=supplies(20)) as site:
+        for kind in (np.uint8, np.int64, np.float32, np.float64):
+            colours = np.random.default_rng(0).integers(0, 256, (len(site.positions), 3)).astype(kind)
+            painting, copying = (
+                min(timeit.repeat(work, number=5, repeat=40)) / 5
+                for work in (partial(site.paint, colours), colours.copy)
+            )
+            figure(kind.__name__, painting / copying, "times", most=3, note=f"{1000 * painting:.2f} ms")

@@ -119,6 +119,6 @@ def test_toml_in_the_docs_loads(path, code):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples_run(path):
-    result = subprocess.run([sys.executable, path], capture_output=True, encoding="utf-8", timeout=300)
+def test_examples_run(path, tmp_path):
+    result = subprocess.run([sys.executable, path], cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=300)
     assert result.returncode == 0 and result.stdout, result.stderr

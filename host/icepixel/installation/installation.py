@@ -17,6 +17,7 @@ from ..driver.pixels import CheckedArray, Pixels, dimmed
 from ..errors import BadValue, Error
 from ..plan.schema import Colour
 from .engine import Engine
+from .painting import Brush
 from .status import SiteStatus, StripStatus
 
 
@@ -28,9 +29,15 @@ class UnknownName(Error, KeyError):
 class CanvasView(Pixels):
     """A named strip or layout: its own pixels of the canvas."""
 
-    def __init__(self, array: NDArray[np.uint8], site: "Installation") -> None:
+    def __init__(self, array: NDArray[np.uint8], positions: NDArray[np.float32], site: "Installation") -> None:
         super().__init__(array)
-        self._site = site
+        self._positions, self._site = positions.view(), site
+        self._positions.flags.writeable = False
+
+    @property
+    def positions(self) -> NDArray[np.float32]:
+        """Its own rows of the installation's `positions`."""
+        return self._positions
 
     def show(self) -> None:
         """The same as the installation's `show`."""
@@ -56,9 +63,11 @@ class Installation:
         self._colour_lock = threading.Lock()
         canvas = np.zeros(self._plan.channels, np.uint8)
         self._views = {
-            a.name: CanvasView(canvas[a.start : a.stop].reshape(-1, a.columns), self) for a in self._plan.areas
+            a.name: CanvasView(canvas[a.start : a.stop].reshape(-1, a.columns), a.points, self)
+            for a in self._plan.areas
         }
         self._canvas = canvas.view(CheckedArray)
+        self._brush = Brush(self._plan.areas)
 
     @classmethod
     def load(
@@ -95,6 +104,15 @@ class Installation:
     @canvas.setter
     def canvas(self, values: ArrayLike) -> None:
         self._canvas[:] = values
+
+    @property
+    def positions(self) -> NDArray[np.float32]:
+        """For each pixel x to the right, y down and z away, in LED pitches. NaN where it has no place."""
+        return self._plan.points
+
+    def paint(self, colours: ArrayLike) -> None:
+        """Set all pixels, from a row of R, G and B for each row of `positions`. NaN is dark."""
+        self._brush.paint(self._canvas.view(np.ndarray), colours)
 
     @property
     def boards(self) -> Mapping[str, Board]:
