@@ -4,6 +4,8 @@ import time
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..errors import Error
 from ..inputs.fpp import FppReceiver
 from ..inputs.hints import Hints
@@ -123,7 +125,13 @@ class Service:
         return {"version": version, "corner": corner.tolist(), "size": size.tolist(), "areas": areas}
 
     def positions(self) -> bytes:
-        return b"".join(area.positions.astype("<f4").tobytes() for area in self.plan.areas)
+        return self.plan.points[:, :2].astype("<f4").tobytes()
+
+    def depths(self) -> bytes:
+        """Empty if all pixels have the same."""
+        depths = self.plan.points[:, 2]
+        is_flat = not np.fmax.reduce(depths, initial=-np.inf) > np.fmin.reduce(depths, initial=np.inf)
+        return b"" if is_flat else depths.astype("<f4").tobytes()
 
     def set_brightness(self, brightness: float) -> None:
         self.mixer.set_brightness(brightness, time.monotonic())

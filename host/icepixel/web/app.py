@@ -151,6 +151,7 @@ class WebServer:
             "/api/file": lambda request: web.json_response(describe_file(service.file.plan)),
             "/api/forms": lambda request: web.json_response(FORMS),
             "/api/positions": lambda request: web.Response(body=service.positions()),
+            "/api/depths": lambda request: web.Response(body=service.depths()),
             "/metrics": lambda request: web.Response(text=metrics.render(service.status())),
         }
         for path in _STATIC.iterdir():

@@ -166,7 +166,7 @@ $("brightness").oninput = async () => {
 };
 
 for (const dialog of document.querySelectorAll("dialog")) dialog.querySelector(".cancel").onclick = () => dialog.close();
-site.addEventListener("layout", () => picture.setLayout(site.layout, site.positions));
+site.addEventListener("layout", () => picture.setLayout(site.layout, site.positions, site.depths));
 site.addEventListener("status", render);
 addEventListener("hashchange", () => (showView(location.hash), site.status && render()));
 showView(location.hash);

@@ -20,7 +20,11 @@ export class Picture {
   #context = this.#canvas.getContext("2d");
   #layout = null;
   #bytes = null;
+  // As they are seen now, and as the server has given them.
   #positions = null;
+  #given = null;
+  // Where the picture turns: x and z of its upright axis.
+  #axis = [0, 0];
   #isRows = false;
   #zoom = 1;
   // The canvas's pixels for one unit of the layout, across and down.
@@ -33,6 +37,7 @@ export class Picture {
   constructor(tapped) {
     new ResizeObserver(() => this.#fit()).observe($("view"));
     this.#window.onscroll = () => this.#look();
+    $("turn").oninput = () => (this.#place(), this.#look());
     $("zoom-in").onclick = () => this.#zoomBy(2);
     $("zoom-out").onclick = () => this.#zoomBy(0.5);
     this.#canvas.onclick = ({ offsetX, offsetY }) => {
@@ -42,16 +47,37 @@ export class Picture {
     };
   }
 
-  setLayout(layout, positions) {
+  setLayout(layout, positions, depths) {
+    this.#given = { positions, depths };
     this.#layout = layout;
-    this.#positions = positions.map((value, index) => value - layout.corner[index % 2] + 0.5);
+    $("turn").hidden = !depths.length;
+    if (depths.length) this.#makeRoomToTurn();
+    else $("turn").value = 0;
+    this.#place();
     const rowOf = new Map();
-    this.#isRows = true;
+    this.#isRows = !depths.length;
     this.#each((area, at, x, y) => {
       if (!rowOf.has(area)) rowOf.set(area, y);
       this.#isRows &&= rowOf.get(area) === y;
     });
     this.#fit();
+  }
+
+  // It is as wide as it gets at any angle, so that its size stays the same.
+  #makeRoomToTurn() {
+    const [{ positions, depths }, { corner, size }] = [this.#given, this.#layout];
+    const extreme = (values, choose) => values.reduce((best, value) => (Number.isNaN(value) ? best : choose(best, value)), values.find(Number.isFinite));
+    const [x, z] = (this.#axis = [corner[0] + (size[0] - 1) / 2, (extreme(depths, Math.min) + extreme(depths, Math.max)) / 2]);
+    const radius = extreme(depths.map((depth, index) => Math.hypot(positions[2 * index] - x, depth - z)), Math.max);
+    this.#layout = { ...this.#layout, corner: [x - radius, corner[1]], size: [2 * radius + 1, size[1]] };
+  }
+
+  #place() {
+    const [{ positions, depths }, { corner }, [x, z]] = [this.#given, this.#layout, this.#axis];
+    const angle = ($("turn").value * Math.PI) / 180;
+    $("marks").hidden = angle !== 0; // they know only the front
+    const turned = (value, index) => (angle ? x + (value - x) * Math.cos(angle) - (depths[index] - z) * Math.sin(angle) : value);
+    this.#positions = positions.map((value, index) => (index % 2 ? value - corner[1] : turned(value, index / 2) - corner[0]) + 0.5);
   }
 
   draw(bytes) {
@@ -60,6 +86,8 @@ export class Picture {
     const [context, { width, height }] = [this.#context, this.#canvas];
     const least = MIN_DOT_PX * devicePixelRatio;
     const [across, down] = this.#pitch;
+    // In depth, an LED that is off must not hide a lit one behind it.
+    context.globalCompositeOperation = this.#given.depths.length ? "lighten" : "source-over";
     if (this.#image) {
       const words = new Uint32Array(this.#image.data.buffer);
       const [wide, high] = this.#isRows ? [across, down * 0.8] : [Math.max(least, across), Math.max(least, down)];

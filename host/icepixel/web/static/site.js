@@ -7,14 +7,15 @@ export const INPUTS = { ddp: "DDP", sacn: "sACN", artnet: "Art-Net", opc: "OPC",
 export const isLoopback = (listen) => /^(127\.|\[::1\]|localhost)/i.test(listen ?? "127.0.0.1");
 
 // The answers of /api/status, /api/file and so on. It sends "layout" for a new layout, and "status" after that.
-export const site = Object.assign(new EventTarget(), { status: null, file: null, forms: null, layout: null, positions: null, shows: { files: [], playlists: [] } });
+export const site = Object.assign(new EventTarget(), { status: null, file: null, forms: null, layout: null, positions: null, depths: null, shows: { files: [], playlists: [] } });
 
 export async function take(status) {
   status.received_at = Date.now();
   if (status.layout_version !== site.layout?.version) {
-    const [layout, positions, file, forms] = await Promise.all(["layout", "positions", "file", "forms"].map((path) => get(path)));
+    const [layout, positions, depths, file, forms] = await Promise.all(["layout", "positions", "depths", "file", "forms"].map((path) => get(path)));
     const parts = { layout: await layout.json(), file: await file.json(), forms: await forms.json() };
-    Object.assign(site, parts, { positions: new Float32Array(await positions.arrayBuffer()) });
+    const floats = async (response) => new Float32Array(await response.arrayBuffer());
+    Object.assign(site, parts, { positions: await floats(positions), depths: await floats(depths) });
     $("notice").querySelector("button").hidden = true; // it would take back another change than the one it names
     site.dispatchEvent(new Event("layout"));
   }
