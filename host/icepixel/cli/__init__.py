@@ -14,7 +14,22 @@ import typer
 from icepixel_common.sandbox import cure
 
 from ..errors import Error
-from . import boards, check, demo, doctor, import_show, install, off, scan, schedule, serve, systemd, toolchain
+from . import (
+    boards,
+    check,
+    convert,
+    demo,
+    doctor,
+    export,
+    import_show,
+    install,
+    off,
+    scan,
+    schedule,
+    serve,
+    systemd,
+    toolchain,
+)
 
 app = typer.Typer(
     help="Drive WS2812-family LEDs from an iCEBreaker, or from a simulation of one.",
@@ -36,6 +51,8 @@ for command in (
     serve.play,
     serve.serve,
     schedule.schedule,
+    convert.convert,
+    export.export,
     install.install,
 ):
     app.command()(command)

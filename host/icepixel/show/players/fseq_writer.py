@@ -7,11 +7,16 @@ from typing import IO
 
 import zstandard
 
+from ...errors import BadValue
+from ...plan.plan import Plan
+from .fseq import MAX_CHANNELS
+
 #: The block count has 12 bits, since version 2.1.
 MAX_BLOCKS = 4095
 _HEADER = struct.Struct("<4sHBBHIIBBBBBBQ")
 _FRAMES_AT, _ZSTD = 14, 1
 _MAX_HEADER_BYTES = 0xFFFF
+_BLOCK_SHARE = 1 / 500
 
 
 class FseqWriter:
@@ -35,7 +40,7 @@ class FseqWriter:
         self._file, self._channels, self._sync = file, channels, sync
         #: All that were written, and those of the blocks that have been ended.
         self.frames = self.whole_frames = 0
-        self._block = 0
+        self.step_s, self._block = step_ms / 1000, 0
         tables = bytes(8 * blocks) + b"".join(
             first.to_bytes(3, "little") + n.to_bytes(3, "little") for first, n in ranges
         )
@@ -59,6 +64,12 @@ class FseqWriter:
         self._bytes += len(data)
         self.frames = self._bytes // self._channels
 
+    def add_frame(self, frame: memoryview) -> None:
+        """For a sequence whose length is not known. Blocks last a second, and later so long that a week fits."""
+        self.write(frame)
+        if self.pending_frames >= max(1 / self.step_s, _BLOCK_SHARE * self.frames):
+            self.end_block()
+
     def end_block(self) -> None:
         """Between two frames. The data comes first and the count last, so that it may be cut off at any point."""
         if not self.pending_frames:
@@ -79,3 +90,11 @@ class FseqWriter:
         """At the end. Players go by the header's count, and never read what lies beyond it."""
         self._file.seek(_FRAMES_AT)
         self._file.write(struct.pack("<I", frames))
+
+
+def writer_for(plan: Plan, file: IO[bytes], step_ms: int, sync: Callable[[], None] = lambda: None) -> FseqWriter:
+    """For whole canvases. As a sparse file, the sequence has them at their place in the whole show."""
+    first = (plan.start_channel or 1) - 1 if plan.shows_offset is None else plan.shows_offset
+    if not 0 < plan.channels < MAX_CHANNELS - first:
+        raise BadValue(f"A sequence needs strips, and can only have a show's first {MAX_CHANNELS - 1:,} channels.")
+    return FseqWriter(file, plan.channels, step_ms, ranges=[(first, plan.channels)] if first else [], sync=sync)

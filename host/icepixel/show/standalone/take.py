@@ -5,18 +5,13 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from ...errors import BadValue
 from ...plan.bundle import check_room
 from ...plan.plan import Plan
 from ...plan.saving import make_folder
 from ...render.pipeline import fitted
-from ..players.fseq import MAX_CHANNELS
-from ..players.fseq_writer import FseqWriter
+from ..players.fseq_writer import writer_for
 from ..players.player import Canvas
 from ..players.sequence_folder import SequenceFolder
-
-#: A kill loses the block that is being written. It lasts a second, or this share of the recording, so that a day fits.
-_BLOCK_SHARE = 1 / 500
 
 
 class Take:
@@ -25,17 +20,17 @@ class Take:
     def __init__(self, plan: Plan, name: str, step_ms: int) -> None:
         folder = SequenceFolder(plan.shows_folder)
         self._target, self._channels, self._step_s = folder.path_of(f"{name}.fseq"), plan.channels, step_ms / 1000
-        first = (plan.start_channel or 1) - 1 if plan.shows_offset is None else plan.shows_offset
-        if not 0 < plan.channels <= MAX_CHANNELS - first - 1:
-            raise BadValue(f"A recording needs strips, and can only have a show's first {MAX_CHANNELS - 1:,} channels.")
         make_folder(plan.shows_folder)
         check_room(plan.shows_folder, 0)
         paths = (folder.path_of(f"{name} (unfinished{f' {n}' if n > 1 else ''}).fseq") for n in count(1))
         self.path: Path = next(path for path in paths if not path.exists())
         self._file = self.path.open("xb")
-        # As a sparse file, it has the channels at their place in the whole show.
-        ranges = [(first, plan.channels)] if first else []
-        self._writer = FseqWriter(self._file, plan.channels, step_ms, ranges=ranges, sync=self._sync)
+        try:
+            self._writer = writer_for(plan, self._file, step_ms, self._sync)
+        except BaseException:
+            self._file.close()
+            self.path.unlink()
+            raise
         #: When the first frame came. The newest one, and the number of its step.
         self._began = 0.0
         self._held: tuple[Canvas, int] | None = None
@@ -76,9 +71,8 @@ class Take:
     def _repeat_up_to(self, step: int) -> None:
         writer = self._writer
         while self._held is not None and writer.frames < step:
-            writer.write(self._held[0].data)
-            if writer.pending_frames >= max(1 / self._step_s, _BLOCK_SHARE * writer.frames):
-                writer.end_block()
+            writer.add_frame(self._held[0].data)
+            if not writer.pending_frames:
                 check_room(self.path.parent, 0)
 
     def _sync(self) -> None:
