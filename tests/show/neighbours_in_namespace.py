@@ -107,6 +107,25 @@ def many_strips(folder, kind):
         served.wait_for_leds([0, 0, 0, *greys([7, 8, 9])[3:]])
 
 
+def marimapper(folder):
+    """Its own two back ends, which the folder has."""
+    sys.path.insert(0, str(folder))
+    from artnet_backend import Backend as Artnet
+    from wled_backend import Backend as Wled
+
+    strips = [plain(0, 150), plain(1, 50)]
+    inputs = {"wled": OPEN, "artnet": OPEN | {"channels": 512}}
+    with serving(folder, strips, input=inputs, web=PAGE) as served:
+        for make in (lambda: Wled(OWN), lambda: Artnet(200, 0, 3, OWN, broadcast=False)):
+            backend = make()
+            assert backend.get_led_count() == 200
+            for led in (0, 170, 199):
+                backend.set_led(led, True)
+                served.wait_for_leds(bytes(3 * led) + b"\xff" * 3 + bytes(3 * (199 - led)))
+                backend.set_led(led, False)
+                served.wait_for_leds(bytes(600))
+
+
 def mdns(folder, listen):
     changes = []
     with zeroconf.Zeroconf(interfaces=[OWN]) as client:

@@ -1,6 +1,7 @@
 """Other people's programs, mDNS and multicast, each in a network namespace with the ports that they expect."""
 
 import os
+import shutil
 
 import pytest
 
@@ -35,3 +36,10 @@ def test_an_input_on_loopback_is_closed_on_an_open_page_too(tmp_path):
 @pytest.mark.skipif(not os.environ.get("LEDFX"), reason="needs the LedFx application: run `make test-ledfx`")
 def test_the_ledfx_application(tmp_path):
     run_isolated(MODULE, "ledfx", tmp_path, os.environ["LEDFX"])
+
+
+@pytest.mark.skipif(not os.environ.get("MARIMAPPER"), reason="set MARIMAPPER to a checkout of it, and install requests")
+def test_marimappers_back_ends_light_single_leds(tmp_path):
+    for name in ("artnet", "wled"):
+        shutil.copy(f"{os.environ['MARIMAPPER']}/marimapper/backends/{name}/{name}_backend.py", tmp_path)
+    run_isolated(MODULE, "marimapper", tmp_path)
