@@ -243,7 +243,7 @@ lisen = "0.0.0.0"
         (SITE + "skip = [[1, 5], 4]", "LED 4 is skipped twice"),
         (SITE + "matrix = {width = 16, height = 16}", "256 pixels, for 300 LEDs"),
         (SITE + "points = 'gone.json'", "Cannot read"),
-        (SITE + "points = 'site.toml'", "no coordinate"),
+        (SITE + "points = 'site.toml'", "it has no points"),
         (SITE.replace("ws2812b", "ys-ia5050rgb12-rg") + "fixed_id = '102'", "a 0 or 1 for each"),
         (SITE + "[[board]]\nname = 'b'\nurl = 'sim://'", "board: is missing, and there are several"),
         (SITE.replace('url = "model://"', "sync = 'follower'"), "needs a board with"),
