@@ -1,21 +1,20 @@
 """Checks the adapter, and writes the files that it is ordered with."""
 
 import argparse
-import csv
 import re
 import shutil
 import sys
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import kicad
-from .design import FOLDER, DesignError, Part, differences
-from .layout import PlacedPart, read_layout
+from . import kicad, parts_lists
+from .design import FOLDER, DesignError, differences
+from .layout import read_layout
 from .schematic import read_schematic
 
-_Row = tuple[object, ...]
+#: KiCad's comments on when, and by which build of it, a file was plotted.
+_STAMP = re.compile(rb"^(G04|;) .*(CreationDate|GenerationSoftware|Created by KiCad|DRILL file).*\n", re.MULTILINE)
 
 
 def write_order(project: Path, out: Path) -> None:
@@ -24,55 +23,25 @@ def write_order(project: Path, out: Path) -> None:
         raise DesignError(reason)
     board = project / "adapter.kicad_pcb"
     drawn, placed = read_schematic(project / "adapter.kicad_sch"), read_layout(board).parts
-    if problems := [*differences(drawn, placed), *_without_number(drawn), *kicad.drc_findings(board)]:
+    problems = [*differences(drawn, placed), *parts_lists.missing_numbers(drawn, placed), *kicad.drc_findings(board)]
+    if problems:
         raise DesignError("\n".join(problems))
     with TemporaryDirectory() as scratch:
-        order = Path(scratch, "order")  # its permissions are copied, and those of scratch are private
-        kicad.plot(board, order / "gerbers")
-        shutil.make_archive(str(order / "gerbers"), "zip", order / "gerbers")
-        _write_csv(order / "parts.csv", _parts_list(drawn))
-        _write_csv(order / "placement.csv", _placement(placed))
+        plots, order = Path(scratch, "plots"), Path(scratch, "order")
+        order.mkdir()  # its permissions are copied, and those of scratch are private
+        kicad.plot(board, plots)
+        _pack(plots, order / "gerbers.zip")
+        parts_lists.write(drawn, placed, order)
         shutil.copytree(order, out, dirs_exist_ok=True)
 
 
-def _without_number(parts: Mapping[str, Part]) -> Iterator[str]:
-    for reference, part in _bought(parts):
-        if not (part.fields.get("Manufacturer") and part.fields.get("MPN")):
-            yield f"{reference} needs the fields Manufacturer and MPN in the schematic."
-
-
-def _bought(parts: Mapping[str, Part]) -> list[tuple[str, Part]]:
-    """All but the holes, which have no pins."""
-    return [(reference, parts[reference]) for reference in sorted(parts, key=_natural) if parts[reference].nets]
-
-
-def _natural(reference: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(6), reference)
-
-
-def _parts_list(parts: Mapping[str, Part]) -> Iterator[_Row]:
-    lines: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
-    for reference, part in _bought(parts):
-        maker = part.fields["Manufacturer"]
-        lines[maker, part.fields["MPN"], part.footprint.partition(":")[2]][reference] = part.value
-        if shunt := part.fields.get("Shunt MPN"):
-            lines[maker, shunt, ""][f"{reference}-shunt"] = "Shunt, supplied loose"
-    yield "Designator", "Quantity", "Value", "Manufacturer", "MPN", "Footprint"
-    for item, values in lines.items():
-        yield ",".join(values), len(values), " / ".join(dict.fromkeys(values.values())), *item
-
-
-def _placement(parts: Mapping[str, PlacedPart]) -> Iterator[_Row]:
-    yield "Designator", "Mid X", "Mid Y", "Layer", "Rotation"
-    for reference in sorted(parts, key=_natural):
-        if (part := parts[reference]).surface_mount:
-            x, y = f"{part.position.real:.3f}mm", f"{part.position.imag:.3f}mm"
-            yield reference, x, y, "Top" if part.on_top else "Bottom", f"{part.degrees % 360:g}"
-
-
-def _write_csv(path: Path, rows: Iterable[_Row]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(rows)
+def _pack(plots: Path, archive_path: Path) -> None:
+    """Without dates, so that the same board always gives the same archive."""
+    with zipfile.ZipFile(archive_path, "w") as archive:
+        for plot in sorted(plots.iterdir()):
+            entry = zipfile.ZipInfo(plot.name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, _STAMP.sub(b"", plot.read_bytes()), zipfile.ZIP_DEFLATED)
 
 
 def main() -> None:
@@ -85,7 +54,7 @@ def main() -> None:
         sys.exit(f"{error}\nNothing was written.")
     except OSError as error:
         sys.exit(f"Cannot write into {out}: {error}")
-    print(f"The board matches its schematic and passes DRC. {out} has gerbers.zip, parts.csv and placement.csv.")
+    print(f"The board matches its schematic and passes DRC. The files to order it with are in {out}.")
 
 
 if __name__ == "__main__":
