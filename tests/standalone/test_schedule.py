@@ -97,6 +97,8 @@ def oracle(zone, entries):
             at = bisect_right(ends, start, key=lambda end: end[0])
             if kinds in (["evening", "morning"], ["morning", "evening"]):
                 at = days.index(day) + (kinds[0] == "evening")
+            if entry["from"][0].isdigit() and entry["to"][0].isdigit():
+                at = days.index(day) + (entry["to"] <= entry["from"])
             end = ends[at][0]
             if comes:
                 winners[start:end] = number
@@ -173,6 +175,17 @@ def test_polar_night_and_midnight_sun(tmp_path, start, to, december_h, june_h):
 def test_a_time_that_summer_time_skips_or_repeats(tmp_path, day, first, last):
     ((start, end),) = windows(schedule_of(tmp_path, "Europe/Berlin", {"from": "02:30", "to": "04:00"}), day)
     assert (start.isoformat(), end.isoformat()) == (f"{day}T{first}", f"{day}T{last}")
+
+
+def test_a_window_that_summer_time_skips_does_not_open(tmp_path):
+    assert windows(schedule_of(tmp_path, "Europe/Berlin", {"from": "02:00", "to": "03:00"}), "2027-03-28") == []
+
+
+def test_a_window_that_the_sun_turns_inside_out_is_warned_of_months_before(tmp_path):
+    sound = [{"from": "sunset", "to": "01:00"}, {"from": "06:00", "to": "sunrise", "dates": ["11-01", "02-28"]}]
+    assert schedule_of(tmp_path, "Europe/Berlin", *sound).warning(FIRST) is None
+    warning = schedule_of(tmp_path, "Europe/Berlin", *sound, {"from": "06:00", "to": "sunrise"}).warning(FIRST)
+    assert "2027-03-26, sunrise comes before 06:00, so entry 3" in warning  # Berlin's sun is up by six from 25 March
 
 
 def test_the_command_lists_a_week_and_says_what_plays(tmp_path, capsys):

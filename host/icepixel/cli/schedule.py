@@ -54,6 +54,8 @@ def schedule(
         console.print(f"At {spell(when)}, entry {window.number} plays {show!r}: {file!r} at {seconds:.1f} s.")
     if problems := missing_files(plan, catalogue, {entry.show for entry in plan.schedule}):
         console.print(problems)
+    if warning := week.warning(when):
+        console.print(warning)
     if at is None and not is_synchronised():
         console.print("No time service has set this computer's clock, so check that time.")
 

@@ -1,6 +1,7 @@
 """What plays when, as a function of the time. There are no events, so none can be missed. All times are Unix times."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -67,6 +68,22 @@ class Schedule:
             spans.append(Span(since, until if until < end else window.end, window))
         return spans
 
+    def warning(self, when: float) -> str | None:
+        """Of an entry whose end the sun moves past its start within a year, which no week's list would show."""
+        today, hours = self.local(when).date(), defaultdict[int, dict[date, float]](dict)
+        for day in (today + timedelta(days) for days in range(0, 366, 5)):
+            for window in self._work_out_windows(day):
+                hours[window.number][day] = (window.end - window.start) / 3600
+        for number, by_day in sorted(hours.items()):
+            entry, long_days = self._entries[number - 1], [day for day, length in by_day.items() if length > 20]
+            has_one_sun_time = (parse_time(entry.start).event is None) != (parse_time(entry.to).event is None)
+            if has_one_sun_time and long_days and min(by_day.values()) < 4:
+                return (
+                    f"Around {long_days[0]}, {entry.to} comes before {entry.start}, so entry {number} of the schedule "
+                    "will be on for almost the whole day. Limit it with `dates`, or choose other times."
+                )
+        return None
+
     def _windows_near(self, when: float) -> Iterator[Window]:
         today = self.local(when).date()
         return (window for days in _NEAR_DAYS for window in self._windows_of(today + timedelta(days)))
@@ -99,7 +116,9 @@ class Schedule:
 
 
 def _days_to_the_end(opens: TimeOfDay, closes: TimeOfDay) -> Sequence[int]:
-    """A night ends the next morning and a day in its evening, even if it is shorter than the offsets."""
+    """A night ends the next morning and a day in its evening, even if offsets or summer time leave nothing of it."""
+    if not opens.event and not closes.event:
+        return [0 if closes.seconds > opens.seconds else 1]
     if opens.event and closes.event and (opens.event in RISING) != (closes.event in RISING):
         return [0 if opens.event in RISING else 1]
     return range(-1, 4)
