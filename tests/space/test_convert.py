@@ -79,6 +79,22 @@ def test_each_led_takes_the_mean_of_its_area(tmp_path, capsys, keys):
     assert np.abs(frames.astype(int) - 51).max() <= 12  # an LED at the edge has less around it
 
 
+def test_rows_that_lie_closer_than_columns_keep_their_own_areas(tmp_path, capsys):
+    Image.fromarray(np.uint8([0, 255, 0, 0]).repeat(10)[:, None].repeat(710, axis=1)).save(tmp_path / "row.png")
+    frames = convert(capsys, tmp_path, tmp_path / "row.png", strips=[MATRIX[0] | {"size": [70, 3]}])
+    assert frames[0].tolist() == [0] * 8 + [255] * 8 + [0] * 16
+
+
+def test_what_is_transparent_in_a_video_is_dark(tmp_path, capsys):
+    picture = np.full((4, 8, 4), 255, np.uint8)
+    picture[2:, :, 3] = 0
+    with av.open(str(tmp_path / "a.mov"), "w") as container:
+        stream = container.add_stream("qtrle", rate=25, width=8, height=4, pix_fmt="argb")
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgba")))
+        container.mux(stream.encode())
+    assert convert(capsys, tmp_path, tmp_path / "a.mov")[0].tolist() == [255] * 16 + [0] * 16
+
+
 def test_memory_does_not_grow_with_the_length(tmp_path):
     pictures, peaks = np.random.default_rng(0).integers(0, 256, (2, 96, 160), np.uint8), []
     plan = plan_of(tmp_path, [plain(0, 15_360, matrix={"width": 160, "height": 96})])

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -114,3 +115,11 @@ def test_refusals(tmp_path, capsys, strips, kind, out, complaint):
     path = plan_of(tmp_path, strips).path
     assert complaint in run(capsys, "export", path, "--format", kind, "--out", tmp_path / out).err
     assert load_plan(path).boards and not (tmp_path / "out").exists()
+
+
+def test_strips_that_are_far_apart_make_no_huge_model(tmp_path, capsys):
+    path = plan_of(tmp_path, [plain(0, 3), plain(1, 3, at=[3000.5, 2000, 2000])]).path
+    run(capsys, "export", path, "--format", "xlights", "--out", tmp_path / "out")
+    model = ElementTree.parse(tmp_path / "out").getroot().attrib
+    assert math.prod(int(model[key]) for key in ("parm1", "parm2", "Depth")) < 2_200_000
+    assert sorted(re.findall(r"\d+", model["CustomModel"])) == list("123456")

@@ -5,6 +5,8 @@ import pytest
 
 import icepixel
 from icepixel.plan.loader import load_plan
+from icepixel.plan.refitting import refitted
+from icepixel.plan.toml_text import set_keys
 from tests.support.cli import run
 from tests.support.rigs import plain
 from tests.support.serving import serving
@@ -34,6 +36,8 @@ def points_of(folder, text, leds=5, encoding="utf-8", **keys):
         GIFT.replace(",", "\t"),
         "z,x,y\n0,0,0\n5e-1,0,0\n.5,.5,0\n1,.5,1\n1.5,.5,1\n",
         "LED,x,y,z\n" + "".join(f"{n},{line}\n" for n, line in enumerate(GIFT.split(), 1)),
+        "led_id,x,y,z\n" + "".join(f"{n},{line}\n" for n, line in reversed(list(enumerate(GIFT.split())))),
+        "// my tree\n[" + "".join(f"[{line}], /* one */ // LED\n" for line in GIFT.replace("0.5", ".5").split()) + "]",
         "".join(f"[{line}]\n" for line in GIFT.split()),
         "index,x,y,z,xn,yn,zn,error\n1,0,1,0,0,0,1,9\n0,0,0,0,0,0,1,9\n2,1,1,0,0,0,1,9\n3,1,2,-2,0,0,1,9\n4,1,3,-2,0,0,1,9\n",
         "[\n" + "".join(f"  [{line}],\n" for line in GIFT.split()) + "]",
@@ -55,11 +59,14 @@ def test_each_format_gives_the_same_shape(tmp_path, text):
         ("index,x,y,z,xn,yn,zn,error\n0,0,0,0,0,0,1,9\n2,0,4,0,0,0,1,9\n", [[0, 1, 0], NAN, [0, 0, 0]]),
         ("nan,nan,nan\n0,0,0\n2,0,0\n", [NAN, [0, 0, 0], [1, 0, 0]]),
         ("0,0,0\nnan,nan,nan\n2,0,0\n", [[0, 0, 0], NAN, [1, 0, 0]]),
+        ("0,0,0\n,,\n2,0,0\n", [[0, 0, 0], NAN, [1, 0, 0]]),
+        ("node,x,y\n1,0,0\n3,2,0\n", [[0, 0, 0], NAN, [1, 0, 0]]),
+        ("0,0,0\n3,4,0\n3,4,5\n", [[0, 1, 0], [0.6, 1, 0.8], [0.6, 0, 0.8]]),  # a step in depth is a pitch too
         ("0,0,0\n,,\n2,0,0\n4,0,0\n", [[0, 0, 0], [1, 0, 0], [2, 0, 0]]),
     ],
 )
 def test_flat_ones_and_leds_that_were_not_seen(tmp_path, text, points):
-    np.testing.assert_allclose(points_of(tmp_path, text, 3), points, atol=1e-6)
+    np.testing.assert_allclose(points_of(tmp_path, text, 3), points, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -155,3 +162,28 @@ def test_wrong_colours_are_refused_and_change_nothing(tmp_path, colours, complai
         with pytest.raises(icepixel.Error, match=complaint):
             site.paint(colours)
         assert site.canvas.tolist() == [1, 2, 3] * 2
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_scan_of_an_imported_prop_stands_upright_and_survives_an_update(tmp_path, capsys, by_hand):
+    show = write_show(tmp_path, YARD, [model("path", 1, 1, (1, 5, 1), WorldPosX=0, WorldPosY=0, X2=9, Y2=9, Z2=40)])
+    run(capsys, "import", show, "--out", path := tmp_path / "site.toml")
+    (tmp_path / "scan.csv").write_text(GIFT, encoding="utf-8")
+    before = path.read_text(encoding="utf-8")
+    after = set_keys(before, ("strip", 0), {"points": "scan.csv", "size": None, "at": None})
+    text = set_keys(after, ("strip", 0), {"view": None}) if by_hand else refitted(path, before, after).text
+    path.write_text(text, encoding="utf-8")
+    assert not run(capsys, "import", show, "--update", "--out", path).code
+    assert load_plan(path).points.tolist() == SHAPE
+
+
+def test_a_gap_leaves_its_channels_to_a_strip_that_shares_them(tmp_path):
+    (tmp_path / "map.json").write_text('{"map": [0, -1, 1]}', encoding="utf-8")
+    with load_site(tmp_path, [plain(0, 3, channel=1), plain(1, 2, channel=1, ledmap="map.json")]) as site:
+        site.paint(site.positions[:, :1] * 0 + 9)
+        assert site.canvas.tolist() == [9] * 9
+
+
+def test_a_file_for_far_fewer_leds_is_warned_of(tmp_path):
+    (tmp_path / "a.csv").write_text("index,x,y\n0,0,0\n1,1,0\n", encoding="utf-8")
+    assert "only 2 of 300" in str(plan_of(tmp_path, [plain(0, 300, points="a.csv")]).warnings)

@@ -54,6 +54,8 @@ def convert(
         with suppress(OSError):
             part.unlink()
     console.print(f"{out}: {writer.frames:,} frames of {step_ms} ms, {writer.frames * step_ms / 1000:g} s.")
+    if film.seconds and film.seconds - writer.frames * step_ms / 1000 > 1:
+        console.print(f"{video} claims to last {film.seconds:.1f} s. Its pictures end earlier, so it may be cut off.")
 
 
 def _write(shots: Iterator["Shot"], plan: Plan, scaling: "Scaling", writer: "FseqWriter") -> Iterator[float]:

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from ..errors import Error
 from ..inputs.led_map import LedMap
-from ..plan.listeners import SacnInput, UniverseInput
+from ..plan.listeners import DEFAULT_PORTS, SacnInput, UniverseInput, parse_address
 from ..plan.plan import Plan
 
 #: Cells to an LED pitch. LEDs that still share a cell in the finest grid move to a free one beside it.
 _GRIDS = (1, 2, 3, 4, 6, 8)
-#: A larger grid is only written in the short form, which older versions of xLights do not read.
+#: xLights keeps every cell in memory, empty or not. A larger grid is made coarser.
 _MOST_CELLS = 2_000_000
 _STRING_TYPES = {1: "Node Single Color", 3: "RGB Nodes", 4: "RGBW Nodes", 5: "RGBWW Nodes"}
 _BYTE_ORDERS = {1: "w", 3: "rgb", 4: "rgbw", 5: "rgbw"}
@@ -32,7 +32,7 @@ def _by_led(plan: Plan) -> NDArray[np.float64]:
     """A row for each LED as WLED's clients count them, so that with RGB pixels row n is at channel 3n."""
     leds = LedMap(plan)
     points = np.full((max(span.stop for span in leds.spans), 3), np.nan)
-    for area, start, stop in reversed(leds.spans):
+    for area, start, stop in leds.spans:
         np.copyto(points[start:stop], area.points, where=~np.isnan(area.points))
     return points
 
@@ -69,7 +69,7 @@ def as_xlights(plan: Plan) -> Export:
             "Set `white_from_rgb` for strips that have white, and start each strip at a whole pixel."
         )
     points = np.full((max(area.stop for area in plan.areas) // columns, 3), np.nan)
-    for area in reversed(plan.areas):
+    for area in plan.areas:
         np.copyto(points[area.start // columns : area.stop // columns], area.points, where=~np.isnan(area.points))
     cells = _cells(points)
     width, height, depth = (max(cell[axis] for cell in cells) + 1 for axis in range(3))
@@ -81,11 +81,10 @@ def as_xlights(plan: Plan) -> Export:
         "StringType": _STRING_TYPES[columns],
     }
     keys["CustomModelCompressed"] = ";".join(f"{node},{y},{x},{z}" for (x, y, z), node in cells.items())
-    if width * height * depth <= _MOST_CELLS:
-        keys["CustomModel"] = "|".join(
-            ";".join(",".join(str(cells.get((x, y, z), "")) for x in range(width)) for y in range(height))
-            for z in range(depth)
-        )
+    keys["CustomModel"] = "|".join(  # for versions that do not read the short form
+        ";".join(",".join(str(cells.get((x, y, z), "")) for x in range(width)) for y in range(height))
+        for z in range(depth)
+    )
     model = ElementTree.Element("custommodel", {key: str(value) for key, value in keys.items()})
     text = f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(model, encoding="unicode")}\n'
     return Export(text, "Import it as a model in the Layout tab, and start it at the controller's channel 1.")
@@ -97,7 +96,9 @@ def _cells(points: NDArray[np.float64]) -> dict[tuple[int, ...], int]:
     points = points[nodes] - points[nodes].min(axis=0)
     different = len(np.unique(points, axis=0))
     grids = _GRIDS if np.allclose(points, np.rint(points)) else _GRIDS[1:]
-    fine = next((n for n in grids if len(np.unique(np.rint(points * n), axis=0)) == different), _GRIDS[-1])
+    fine: float = next((n for n in grids if len(np.unique(np.rint(points * n), axis=0)) == different), _GRIDS[-1])
+    while np.prod(points.max(axis=0) * fine + 1) > _MOST_CELLS:
+        fine *= 0.9
     wanted = [tuple(cell) for cell in np.rint(points * fine).astype(int).tolist()]
     cells = dict(zip(reversed(wanted), reversed((nodes + 1).tolist()), strict=True))
     searches: dict[tuple[int, ...], Iterator[tuple[int, ...]]] = {}
@@ -122,6 +123,8 @@ def as_lx(plan: Plan) -> Export:
     """Chromatik has y up. Its DDP output cannot be split into packets, so it sends by universes."""
     inputs = plan.inputs
     protocol, settings = ("artnet", inputs.artnet) if inputs.artnet and not inputs.sacn else ("sacn", inputs.sacn)
+    port = parse_address(settings.listen, DEFAULT_PORTS[protocol]).port if settings else DEFAULT_PORTS[protocol]
+    target = {"protocol": protocol, "host": "$host"} | ({"port": port} if port != DEFAULT_PORTS[protocol] else {})
     components, outputs, first = [], list[dict[str, Any]](), 0
     bottom = float(np.nanmax(plan.points[:, 1]))
     for area in plan.areas:
@@ -132,7 +135,7 @@ def as_lx(plan: Plan) -> Export:
             components.append({"type": "points", "label": area.name, "coords": coords})
         for keys in _ranges((area.start + area.columns * pixels).tolist(), area.columns, settings or SacnInput()):
             keys |= {"start": first + keys["start"], "byteOrder": _BYTE_ORDERS[area.columns]}
-            outputs.append({"protocol": protocol, "host": "$host", **keys, "outputStride": area.columns})
+            outputs.append({**target, **keys, "outputStride": area.columns})
         first += len(pixels)
     parameters = {"host": {"type": "string", "default": "127.0.0.1", "label": "Host"}}
     fixture = {"label": plan.path.stem, "parameters": parameters, "components": components, "outputs": outputs}
@@ -155,7 +158,7 @@ def _ranges(channels: list[int], columns: int, settings: UniverseInput) -> Itera
         if channel - first + columns * (1 + len(others)) > size:
             raise Error(
                 f"The end of universe {universe} cuts a pixel in two, which Chromatik cannot send. Give the input "
-                "510 `channels` for RGB pixels or 512 for RGBW, and start each strip at a whole pixel."
+                "510 `channels` for RGB pixels or 512 for RGBW. If you have both, set `white_from_rgb` and use 510."
             )
         yield {"universe": universe, "channel": channel - first, "start": start, "num": 1 + len(others)}
 

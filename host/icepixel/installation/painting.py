@@ -28,6 +28,9 @@ class Brush:
                 before = self._runs.pop()
                 first, start = before.rows.start, before.channels.start
             self._runs.append(_Run(slice(first, self._count), slice(start, area.stop), area.columns))
+        # Those with gaps go first, since another strip may have a place for a gap's channels.
+        is_gap = np.concatenate([np.zeros(0, bool), *(np.isnan(area.points[:, 0]) for area in areas)])
+        self._runs.sort(key=lambda run: not is_gap[run.rows].any())
 
     def paint(self, canvas: NDArray[np.uint8], colours: ArrayLike) -> None:
         rgb = self._checked(colours)
@@ -43,7 +46,7 @@ class Brush:
             rgb = np.asarray(colours)
         except ValueError:
             rgb = np.asarray(None)
-        if rgb.dtype.kind not in "iuf" or rgb.shape not in ((self._count, 3), (3,)):
+        if rgb.dtype.kind not in "iuf" or rgb.shape not in ((self._count, 3), (self._count, 1), (3,)):
             found = (
                 f"numbers in the shape {rgb.shape}" if rgb.dtype.kind in "iuf" else f"values of the type {rgb.dtype}"
             )

@@ -49,7 +49,7 @@ def arrange(table: Arrangement, count: int, read_shape: ShapeReader) -> Arranged
     if table.ledmap is not None:
         return _ledmap(parse_json(read_shape(table.ledmap), table.ledmap), count)
     if table.points is not None:
-        return Arranged(np.arange(count), _positions(read_points(read_shape(table.points), count), table.view))
+        return _scattered(read_points(read_shape(table.points), count), table.view)
     return Arranged(np.arange(count), _grid(count, max(1, count)))
 
 
@@ -107,11 +107,13 @@ def _ledmap(data: Any, count: int) -> Arranged:
     return Arranged(leds, positions, tuple(warnings))
 
 
-def _positions(points: Points, view: str | None) -> NDArray[np.float32]:
+def _scattered(points: Points, view: str | None) -> Arranged:
     right, down = _VIEWS[view or points.view]
     turned = points.places @ np.array([right, down, np.cross(right, down)]).T
     placed = turned[~np.isnan(turned[:, 0])]
-    # The usual distance between neighbours, as they are seen, is the unit.
-    steps = np.linalg.norm(np.diff(placed[:, :2], axis=0), axis=1)
+    # The usual distance between neighbours is the unit.
+    steps = np.linalg.norm(np.diff(placed[:, : 2 if points.is_fadecandy else 3], axis=0), axis=1)
     pitch = max(np.median(steps[steps > 0]), np.ptp(placed, axis=0).max() / len(turned)) if steps.any() else 1
-    return np.asarray((turned - placed.min(axis=0)) / pitch, np.float32)
+    warning = f"has places for only {len(placed)} of {len(turned)} LEDs. Pictures leave the others dark."
+    warnings = (warning,) if len(placed) < len(turned) / 2 else ()
+    return Arranged(np.arange(len(turned)), np.asarray((turned - placed.min(axis=0)) / pitch, np.float32), warnings)

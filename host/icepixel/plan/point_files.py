@@ -15,7 +15,7 @@ from .importers.xlights_models import Model, Unusable
 from .importers.xml_file import parse_xml
 
 _LARGEST = 1e9
-_INDEX_NAMES = ("index", "id", "led", "i", "n", "#", "no", "number", "pixel", "")
+_INDEX_NAME = re.compile(r"(led|node|pixel)?[ _-]?(index|idx|id|i|n|#|no|nr|num|number)?\.?")
 _NO_VALUE = ("", "nan", "null", "none", "n/a")
 #: An axis that is this much shorter than the longest is the thickness of something flat.
 _FLAT = 0.02
@@ -26,6 +26,8 @@ class Points(NamedTuple):
     places: NDArray[np.float64]
     #: From where they are seen unless the installation file says.
     view: str
+    #: Its pitch is measured without depth, which released files rely on.
+    is_fadecandy: bool = False
 
 
 def read_points(text: str, count: int) -> Points:
@@ -33,10 +35,10 @@ def read_points(text: str, count: int) -> Points:
     start = text.lstrip()[:1]
     if start == "<":
         return _xlights_model(text, count)
-    if start not in ("[", "{") or re.match(r"\s*\[[^][{]*\],?\s*\n\s*\[", text):
+    if start not in ("[", "{", "/") or re.match(r"\s*\[[^][{]*\],?\s*\n\s*\[", text):
         return _table(text, count)
     try:
-        data = json.loads(re.sub(r",(?=\s*[]}])", "", text))  # Pixelblaze allows a last comma
+        data = json.loads(_as_json(text))
     except (ValueError, RecursionError) as error:
         raise Error(f"it is not valid JSON: {error}.") from error
     if not isinstance(data, list):
@@ -47,7 +49,15 @@ def read_points(text: str, count: int) -> Points:
     if is_pixelblaze:
         return Points(points, _upright_view(points, if_level="bottom"))
     # Fadecandy's are seen along their flattest axis.
-    return Points(points, ("bottom", "front", "right")[np.argmin(_extents(points)[::-1])])
+    return Points(points, ("bottom", "front", "right")[np.argmin(_extents(points)[::-1])], is_fadecandy=True)
+
+
+def _as_json(text: str) -> str:
+    """A Pixelblaze's map is JavaScript, which allows comments, `.5` and a last comma."""
+    if '"point"' not in text:
+        text = re.sub(r"//[^\n]*|/\*.*?(\*/|$)", "", text, flags=re.DOTALL)
+        text = re.sub(r"(?<!\d)\.(?=\d)", "0.", text)
+    return re.sub(r",(?=\s*[]}])", "", text)
 
 
 def _json_point(entry: Any, index: int) -> list[float]:
@@ -83,6 +93,9 @@ def _table(text: str, count: int) -> Points:
     names = [] if header_at is None else [_column_name(cell) for cell in rows[header_at][1]]
     rows = rows if header_at is None else rows[header_at + 1 :]
     rows = list(dropwhile(lambda row: _is_caption(row[1]), rows))
+    # An empty row is a spreadsheet's unseen LED if the count needs it, and otherwise only a gap.
+    if len(rows) != count or _index_column(names) is not None:
+        rows = [row for row in rows if row[1]]
     if not rows:
         raise Error("it has no points. Give a CSV file with x, y and z, a JSON list, or an xLights custom model.")
     if not names and len(rows[0][1]) not in (2, 3):
@@ -92,10 +105,10 @@ def _table(text: str, count: int) -> Points:
     axes = _axes_in(names) or list(range(len(rows[0][1])))
     width = max(axes) + 1
     for line, cells in rows:
-        if len(cells) > len(names or axes) or (len(cells) < width and not (names and len(cells) <= min(axes))):
+        if len(cells) > len(names or axes) or (0 < len(cells) < width and not (names and len(cells) <= min(axes))):
             raise Error(f"line {line} has {len(cells)} values, and the others have {len(names or axes)}.")
     places = [[_number(cells, axis, line) for axis in axes] + [0] * (3 - len(axes)) for line, cells in rows]
-    if (column := next((names.index(name) for name in _INDEX_NAMES if name in names), None)) is None:
+    if (column := _index_column(names)) is None:
         _check_count(len(places), count)
         points = _checked(np.array(places, float))
     else:
@@ -121,9 +134,10 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
         except csv.Error as error:
             raise Error(f"line {number} cannot be read: {error}.") from error
+        is_row = len(cells) > 1 and separator != " "
         while cells and not cells[-1]:
             cells.pop()
-        if cells:
+        if cells or is_row:
             rows.append((number, cells))
     return rows
 
@@ -137,6 +151,12 @@ def _axes_in(cells: Sequence[str]) -> list[int]:
     names = [_column_name(cell) for cell in cells]
     wanted = next((axes for axes in ("xyz", "xy", "uv") if set(axes) <= set(names)), "")
     return [names.index(axis) for axis in wanted]
+
+
+def _index_column(names: Sequence[str]) -> int | None:
+    """One without a name, as pandas writes it, only counts if there is no other."""
+    columns = [column for column, name in enumerate(names) if _INDEX_NAME.fullmatch(name)]
+    return min(columns, key=lambda column: (names[column] != "index", not names[column]), default=None)
 
 
 def _is_caption(cells: Sequence[str]) -> bool:
@@ -168,7 +188,7 @@ def _indexed(
         if not (index >= 0 and index.is_integer()) or int(index) in found:
             raise Error(f"line {line} needs an LED's number, from 0, that no other line has.")
         found[int(index)] = place
-    is_from_one = found.keys() == set(range(1, count + 1))
+    is_from_one = 0 not in found and max(found) == count
     return {index - 1: place for index, place in found.items()} if is_from_one else found
 
 

@@ -45,6 +45,8 @@ def refitted(site: Path, before: str, after: str) -> Draft:
     for name, run in new_runs.items():
         old = old_runs.get(old_names.get(name, name))
         counts = {old_names.get(strip, strip): count for strip, count in run.counts.items()}
+        if old is not None and run.table.points and old.table.points not in (None, run.table.points):
+            changes[run.place] = _for_new_points(old.table, run.table)
         if old is None or old.shape != run.shape or sum(old.counts.values()) == sum(counts.values()):
             continue
         keys, shape, note = _fit(old, counts, partial(read_shape_file, site))
@@ -55,6 +57,15 @@ def refitted(site: Path, before: str, after: str) -> Draft:
         changes[run.place] = keys
         notes.append(f"{name!r} {note}.")
     return Draft(edit_tables(after, changes) if changes else after, files, notes)
+
+
+def _for_new_points(old: Arrangement, new: Arrangement) -> dict[str, Any]:
+    """The old file's view goes with it, and an update of the show no longer takes the shape for its own."""
+    keys: dict[str, Any] = {"view": None} if new.view and new.view == old.view else {}
+    if new.imported:
+        kept = [key for key in new.imported.keys if key not in ("points", "view")]
+        keys["imported"] = new.imported.model_copy(update={"keys": kept}).model_dump(exclude_defaults=True)
+    return keys
 
 
 def with_skips_moved(skip: Sequence[Sequence[int]], old_leds: int, leds: int) -> list[list[int]]:
@@ -87,13 +98,11 @@ def _fit(old: _Run, counts: Mapping[str, int], read_shape: ShapeReader) -> tuple
     if not total:
         return dict.fromkeys((*KINDS, "view")), None, "has no pixel left, and so no shape"
     if table.points is not None:
-        places, view = read_points(read_shape(table.points), sum(old.counts.values()))
-        points = [None if np.isnan(place[0]) else {"point": place} for place in places.tolist()]
-        return (
-            {"view": table.view or view},
-            _points(points, old.counts, counts),
-            "keeps its shape, cut or continued to fit",
-        )
+        read = read_points(read_shape(table.points), sum(old.counts.values()))
+        points = _points([None if np.isnan(place[0]) else place for place in read.places.tolist()], old.counts, counts)
+        if read.is_fadecandy:
+            points = [place and {"point": place} for place in points]
+        return {"view": table.view or read.view}, points, "keeps its shape, cut or continued to fit"
     # A ledmap that was a matrix becomes one again, so a slip in the length leaves no trace.
     was = table.matrix or parse_json(read_shape(str(table.ledmap)), "the ledmap").get("matrix")
     if was is None:
@@ -120,9 +129,9 @@ def _points(points: list[Any], old: Mapping[str, int], new: Mapping[str, int]) -
     for name, count in new.items():
         own = points[firsts.get(name, 0) :][: min(count, old.get(name, 0))]
         result += own
-        placed = [entry["point"] for entry in result if entry is not None][-2:] or [[0, 0, 0]]
+        placed = [place for place in result if place is not None][-2:] or [[0, 0, 0]]
         last, step = np.array(placed[-1]), np.subtract(placed[-1], placed[0]) if len(placed) > 1 else np.eye(3)[0]
-        result += [{"point": (last + step * n).round(6).tolist()} for n in range(1, count - len(own) + 1)]
+        result += [(last + step * n).round(6).tolist() for n in range(1, count - len(own) + 1)]
     return result
 
 
@@ -158,10 +167,17 @@ def _pixels(strip: StripTable) -> int:
     return max(0, -(-(strip.leds - sum(last - first + 1 for first, last in strip.skip)) // strip.group))
 
 
-def old_names_of(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
+def renamed_playlists(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, str]:
+    """By their old names, the new ones."""
+    return {old: new for new, old in old_names_of(before, after, ["playlist"]).items()}
+
+
+def old_names_of(
+    before: Mapping[str, Any], after: Mapping[str, Any], kinds: Sequence[str] = ("strip", "layout")
+) -> dict[str, str]:
     """By their new names, those of the tables that were renamed."""
     renamed: dict[str, str] = {}
-    for kind in ("strip", "layout"):
+    for kind in kinds:
         old, new = ([normal_name(table["name"]) for table in data.get(kind, [])] for data in (before, after))
         if len(old) == len(new) and sum(map(str.__ne__, old, new)) == 1:
             renamed |= dict(zip(new, old, strict=True))

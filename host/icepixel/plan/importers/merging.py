@@ -58,7 +58,8 @@ class Merger:
     def _over(self, old: Arrangement, mark: Imported | None, keys: Keys, marked: list[str]) -> tuple[Keys, list[str]]:
         """A shape stays where the show has none, or where its owner has given another."""
         before = mark.keys if mark else []
-        has_own_shape = old.matrix or old.ledmap or (old.points and "points" not in before)
+        is_the_shows = "points" in before and str(old.points).endswith(".json")  # scans are CSV or XML
+        has_own_shape = old.matrix or old.ledmap or (old.points and not is_the_shows)
         if has_own_shape or not self._setup.is_whole_layout:
             marked = [key for key in marked if key not in SHAPE_KEYS] + [key for key in before if key in SHAPE_KEYS]
             keys = {key: value for key, value in keys.items() if key not in SHAPE_KEYS}

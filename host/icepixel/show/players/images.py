@@ -44,7 +44,7 @@ class Animation:
             image = ImageOps.exif_transpose(self._image)
             if image.mode.startswith("I"):  # 16 bits of grey, which Pillow would clip
                 image = Image.fromarray(np.rint(np.asarray(image) / 257).astype(np.uint8))
-            return Image.merge("RGB", image.convert("RGBA").convert("RGBa").split()[:3])
+            return over_black(image)
 
     def _duration_s(self, number: int) -> float:
         self._image.seek(number)
@@ -64,3 +64,7 @@ class Animation:
             raise
         except Exception as error:  # Pillow raises many kinds for damaged files
             raise Error(f"Cannot play {self._name}: it is damaged ({error}). Export or copy it again.") from error
+
+
+def over_black(image: Image.Image) -> Image.Image:
+    return Image.merge("RGB", image.convert("RGBA").convert("RGBa").split()[:3])

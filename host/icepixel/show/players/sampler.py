@@ -1,6 +1,5 @@
 """Lays a picture over the installation: each pixel takes the mean of the area around its place."""
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -33,7 +32,7 @@ class Sampler:
         #: For each area the blur that spans its LEDs' pitch, and each pixel's sample. The one behind the last is black.
         self._areas = [
             (
-                tuple(np.maximum(0, (per_pitch * _pitch(area) - 1) / 2).round(2).tolist()),
+                tuple(np.maximum(0, (per_pitch * _pitches(area) - 1) / 2).round(2).tolist()),
                 self._indexes(each * per_pitch),
             )
             for area, each in zip(plan.areas, places, strict=True)
@@ -47,7 +46,9 @@ class Sampler:
             if radius not in colours:
                 blurred = small.filter(ImageFilter.BoxBlur(radius)) if any(radius) else small
                 colours[radius] = np.frombuffer(blurred.tobytes() + bytes(3), np.uint8).reshape(-1, 3)
-            canvas[area.start : area.stop] = from_rgb(colours[radius][indexes], area.columns).ravel()
+            pixels = canvas[area.start : area.stop].reshape(-1, area.columns)
+            # Another strip may have a place for the channels of a gap.
+            np.copyto(pixels, from_rgb(colours[radius][indexes], area.columns), where=~np.isnan(area.points[:, :1]))
         return canvas
 
     def _indexes(self, places: NDArray[np.float64]) -> NDArray[np.intp]:
@@ -55,8 +56,8 @@ class Sampler:
         return np.where((x >= 0) & (x < columns) & (y >= 0) & (y < rows), y * columns + x, columns * rows)
 
 
-def _pitch(area: Area) -> int:
-    """1, unless `size` has spread its LEDs out."""
-    steps = np.linalg.norm(np.diff(area.positions, axis=0), axis=1)
-    steps = steps[steps > 0]
-    return max(1, math.floor(np.median(steps) + 0.01)) if len(steps) else 1
+def _pitches(area: Area) -> NDArray[np.float64]:
+    """Across and down. 1, unless `size` has spread its LEDs out. A single line is as wide as its pitch."""
+    steps = np.abs(np.diff(area.positions, axis=0)).T
+    usual = [np.median(along[along > 0]) if (along > 0).any() else 0 for along in steps]
+    return np.asarray(np.maximum(1, np.floor([(pitch or max(usual)) + 0.01 for pitch in usual])))

@@ -9,7 +9,7 @@ from typing import IO, Any, NamedTuple
 from PIL import Image
 
 from ...errors import Error
-from .images import Animation, NotAnImage
+from .images import Animation, NotAnImage, over_black
 from .player import open_file
 
 _USUAL_FRAME_S = 1 / 25
@@ -71,5 +71,9 @@ def _shots(container: Any, stream: Any) -> Iterator[Shot]:
         first_s = (frame.time or 0) if first_s is None else first_s
         start_s = end_s if frame.time is None else frame.time - first_s
         end_s = start_s + (float(frame.duration * frame.time_base) if frame.duration and frame.time_base else usual_s)
-        picture = frame.to_image(width=max(1, round(frame.width * stretch)), height=frame.height)
+        size = {"width": max(1, round(frame.width * stretch)), "height": frame.height}
+        if any(component.is_alpha for component in frame.format.components):
+            picture = over_black(Image.fromarray(frame.to_ndarray(format="rgba", **size)))
+        else:
+            picture = frame.to_image(**size)
         yield Shot(picture.rotate(frame.rotation, expand=True) if frame.rotation else picture, start_s, end_s)
