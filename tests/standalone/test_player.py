@@ -45,7 +45,7 @@ class Host:
 
     def restart(self, now):
         self.library, self.switcher = Library(self.plan), Switcher()
-        self.player = Player(self.library, Clock(lambda: self.lead, lambda: self.is_right), now)
+        self.player = Player(self.plan, self.library, Clock(lambda: self.lead, lambda: self.is_right), now)
 
     def shows(self, now):
         for _ in range(2):
@@ -126,9 +126,9 @@ def test_a_small_step_of_the_clock_is_worked_off_and_a_large_one_jumped(was_righ
     assert max(abs(b - a) for a, b in pairwise(errors)) < 0.0101
 
 
-def test_a_clock_that_was_never_set_is_waited_for_and_then_the_first_entry_plays(tmp_path):
-    put(tmp_path, a=grey(9))
-    host = Host(tmp_path, ["a.fseq"], [EVENING | {"dates": ["12-24"]}], is_right=False)
+def test_a_clock_that_was_never_set_is_waited_for_and_then_the_first_everyday_entry_plays(tmp_path):
+    put(tmp_path, a=grey(9), b=grey(1))
+    host = Host(tmp_path, ["a.fseq"], [{"show": "b.fseq", "dates": ["12-31"]}, EVENING], is_right=False)
     host.lead = 0
     assert host.levels(1, 119, 121, 40_000) == [0, 0, 9, 9] and "day and night" in host.player.hints.sentences[0]
     host.lead, host.is_right = SIX_PM, True
@@ -207,3 +207,53 @@ def test_the_schedule_follows_a_playlists_name_and_its_entries_can_be_raised(tmp
         assert served.request("/api/file")[1]["tables"]["schedule"] == [{"show": "evening"}, {"show": "b.fseq"}]
         refusal = served.request("/api/table", {"table": "playlist", "name": "evening", "keys": None})[1]
         assert "is in the schedule" in refusal["error"]
+
+
+def test_a_playlist_plays_on_under_a_new_name_and_ends_when_it_is_removed(tmp_path):
+    put(tmp_path, a=grey(1), b=grey(2))
+    tables = {"playlist": [{"name": "p", "items": ["b.fseq"]}], "schedule": [{"show": "a.fseq"}]}
+    with serving(tmp_path, [plain(0, 1)], **tables) as served:
+        served.request("/api/play", {"show": "p"})
+        status = served.request("/api/table", {"table": "playlist", "name": "p", "keys": {"name": "q"}})[1]
+        assert (status["player"]["show"], status["player"]["hints"][1:]) == ("q", [])
+        served.wait_for_leds([2] * 3)
+        served.request("/api/table", {"table": "playlist", "name": "q", "keys": None})
+        served.wait_for_leds([1] * 3)
+
+
+def test_so_does_its_preset_which_keeps_its_number_and_names_what_it_lacks(tmp_path):
+    put(tmp_path, b=grey(2))
+    with serving(
+        tmp_path, [plain(0, 1)], input={"wled": ANY_PORT}, playlist=[{"name": "p", "items": ["b.fseq"]}]
+    ) as served:
+        served.request("/json/state", {"ps": 1})
+        served.request("/api/table", {"table": "playlist", "name": "p", "keys": {"name": "q"}})
+        wait_until(lambda: served.request("/presets.json")[1]["1"]["n"] == "q")
+        assert served.request("/json/state")[1]["ps"] == 1
+        served.wait_for_leds([2] * 3)
+        served.request("/api/delete-show", {"name": "b.fseq"})
+        wait_until(lambda: "'b.fseq' is not in" in str(served.request("/api/status")[1]["inputs"]))
+
+
+def test_a_segment_that_is_switched_on_ends_play(tmp_path):
+    put(tmp_path, b=grey(2))
+    with serving(tmp_path, [plain(0, 1)], input={"wled": ANY_PORT}) as served:
+        served.request("/api/play", {"show": "b.fseq"})
+        served.request("/json/state", {"seg": [{"id": 0, "on": True, "col": [[3, 3, 3]]}]})
+        served.wait_for_leds([3] * 3)
+
+
+def test_the_shows_stay_when_the_remote_whose_folder_they_are_in_goes(tmp_path):
+    put(tmp_path / "old", a=grey(1))
+    with serving(tmp_path, [plain(0, 1)], input={"fpp": ANY_PORT | {"folder": "old/sequences"}}) as served:
+        served.request("/api/input", {"input": "fpp", "keys": None})
+        assert [each["name"] for each in served.request("/api/shows")[1]["files"]] == ["a.fseq"]
+
+
+def test_a_files_problem_goes_when_it_is_mended(tmp_path):
+    put(tmp_path, a=grey(1)[:-8] + bytes(8))
+    host = Host(tmp_path, ["a.fseq"])
+    assert host.levels(0.1) == [0] and host.player.hints.sentences
+    put(tmp_path, a=grey(1, 2))
+    host.library.scan(host.plan)
+    assert host.levels(0.2) == [1] and host.player.hints.sentences == []

@@ -94,7 +94,7 @@ def test_it_ends_by_itself_once_the_laptop_has_gone_home(tmp_path, recorder):
 
 def test_without_a_frame_nothing_is_replaced(tmp_path, recorder):
     recorder.stop()
-    assert "nothing was recorded" in recorder.recording.problem and os.listdir(tmp_path / "sequences") == ["a.fseq"]
+    assert "nothing was recorded" in recorder.recording.problem and not list(tmp_path.glob("sequences/*unfinished*"))
     assert (tmp_path / "sequences" / "a.fseq").read_bytes() == b"old"
 
 
@@ -114,3 +114,14 @@ def test_the_winning_input_is_recorded_at_its_place_in_the_show_and_plays_back(t
     with serving(tmp_path, [plain(0, 1)], start_channel=901) as served:
         served.request("/api/play", {"show": "a.fseq"})
         served.wait_for_leds(b"bdf")
+
+
+def test_the_servers_end_leaves_the_old_file_and_the_owners_keeps_a_copy(tmp_path, recorder):
+    send(recorder, [0, 0.025])
+    recorder.close()
+    assert numbers_in(tmp_path / "sequences" / "a (unfinished).fseq") == [0, 1]
+    recorder.start(plan_of(tmp_path, [plain(0, 1)]), "a", 25)
+    recorder.offer(np.zeros(6, np.uint8), 0)
+    recorder.stop()
+    assert (tmp_path / "sequences" / "a (before).fseq").read_bytes() == b"old"
+    assert numbers_in(tmp_path / "sequences" / "a.fseq") == [0] and "LEDs were added" in recorder.recording.problem

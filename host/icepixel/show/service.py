@@ -154,9 +154,10 @@ class Service:
 
     def change_light(self, light: Light, request: object) -> None:
         """Apply a request of WLED's JSON API, or raise `Error`. It may wait for the disk."""
+        was_on = light.state.on
         light.change(request, time.monotonic())
         self._sources.await_step(Light.name)
-        if isinstance(request, dict) and request.keys() & {"on", "ps"}:
+        if light.state.on != was_on or (isinstance(request, dict) and request.keys() & {"on", "ps", "seg"}):
             self.play(None)  # whoever has switched last is obeyed
         if isinstance(request, dict) and request.get("live") is False:
             with self.mixer.lock:

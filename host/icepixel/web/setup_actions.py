@@ -1,5 +1,6 @@
 """The actions that set up plain strips and inputs."""
 
+import tomllib
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -71,7 +72,15 @@ class PutInput(Action):
         return self
 
     def run(self, service: Service) -> None:
-        service.file.save(lambda text: put_table(text, f"input.{self.input}", None, self.keys))
+        service.file.save(self._edit)
+
+    def _edit(self, text: str) -> str:
+        data = tomllib.loads(text)
+        folder = data.get("input", {}).get("fpp", {}).get("folder")
+        # The player has the remote's folder, unless it names its own.
+        if (self.input, self.keys) == ("fpp", None) and folder and "folder" not in data.get("player", {}):
+            text = put_table(text, "player", None, {"folder": folder})
+        return put_table(text, f"input.{self.input}", None, self.keys)
 
 
 SETUP_ACTIONS: dict[str, type[Action]] = {

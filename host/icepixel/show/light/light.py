@@ -11,6 +11,7 @@ from ...errors import Error
 from ...inputs.wled import WledReceiver
 from ...plan.listeners import INPUT_NAMES
 from ...plan.plan import Plan
+from ...plan.refitting import renamed_playlists
 from ..source import NO_CLAIM, OnAir, Picture, Source, Step
 from ..standalone.library import Library
 from .claim import light_claim
@@ -89,6 +90,7 @@ class Light(Source):
 
     def step(self, now: float, on_air: OnAir) -> Step:
         if on_air.plan is not self.segments.plan:
+            self._follow_playlists(renamed_playlists(self.segments.plan.data, on_air.plan.data))
             self._take_segments(Segments(on_air.plan, self.segments.known))
         self.store.step(now)
         with self._lock:
@@ -121,6 +123,14 @@ class Light(Source):
                 if not (isinstance(request, dict) and re.search("[~r]", str(request["ps"]))):
                     raise
                 presets = {number: name for number, name in presets.items() if name != state.preset}
+
+    def _follow_playlists(self, renamed: dict[str, str]) -> None:
+        """One that has a new name keeps its preset's number, and plays on."""
+        self.store.presets.rename(renamed)
+        with self._lock:
+            if self._state is not None and self._state.preset in renamed:
+                self._state = self._state.model_copy(update={"preset": renamed[self._state.preset]})
+                self.store.saved_state = self._state.to_be_saved()
 
     def _take_segments(self, segments: Segments) -> None:
         """One that has a new name keeps its colours. The store saves both at its next look."""
@@ -171,7 +181,7 @@ class Light(Source):
         try:
             if state.lor or not state.live:
                 if state.on and state.preset:
-                    played, due = self._preset_player.frame(state.preset, plan, now)
+                    played, due, problem = self._preset_player.frame(state.preset, plan, now)
                 else:
                     self._preset_player.close()
                 canvas, changes_at = self._painter.paint(state, self.segments, played, now)

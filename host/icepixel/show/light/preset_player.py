@@ -26,14 +26,14 @@ class PresetPlayer:
         elif file := self._library.catalogue.files.get(name):
             open_show(file.path, plan, plan.shows_offset).close()
 
-    def frame(self, name: str, plan: Plan, now: float) -> tuple[Canvas, float]:
-        """The frame that is due, and when to ask again. It may raise `Error`."""
+    def frame(self, name: str, plan: Plan, now: float) -> tuple[Canvas, float, str | None]:
+        """The frame that is due, when to ask again, and what a playlist lacks. It may raise `Error`."""
         if path := self._presets.path_of(name):
             offset = plan.offset_or_own(self._offset)
             if self._loop is None or (self._loop.path, self._loop.offset) != (path, offset):
                 self.close()
                 self._loop = Loop(path, offset, now)
-            return self._loop.frame(plan, now)
+            return *self._loop.frame(plan, now), None
         if name not in plan.playlists and name not in self._library.catalogue.files:
             raise Error(f"The preset {name!r} is gone. Upload it, or check `folder` in [input.wled].")
         if self._reel is None or self._reel[0].show != name:
@@ -43,7 +43,7 @@ class PresetPlayer:
         frame = reel.frame(plan, self._library.catalogue, now - began)
         if frame.problem and name not in plan.playlists:
             raise Error(frame.problem)
-        return frame.canvas, now + min(frame.left_s, _LOOK_EVERY_S)
+        return frame.canvas, now + min(frame.left_s, _LOOK_EVERY_S), frame.problem
 
     def close(self) -> None:
         if self._loop is not None:

@@ -41,6 +41,10 @@ class Presets:
         """None unless it is in the light's own folder."""
         return self._folder / name if self._folder and name in self.versions else None
 
+    def rename(self, renamed: Mapping[str, str]) -> None:
+        """By old name, the new one. The next scan lists them."""
+        self.ids = {renamed.get(name, name): n for name, n in self.ids.items() if name not in renamed.values()}
+
     def scan(self, shows: Collection[str] = ()) -> str | None:
         """`shows` has the names of the other presets. Returns what is wrong, if anything is."""
         versions, problem = {}, None

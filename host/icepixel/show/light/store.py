@@ -10,6 +10,7 @@ from ...inputs.wled import WledReceiver
 from ...plan.listeners import DEFAULT_PORTS, parse_address
 from ...plan.plan import Plan
 from ..standalone.library import Library
+from ..standalone.take import UNFINISHED
 from .file import LightFile, Remembered
 from .presets import Presets
 from .state import State
@@ -39,7 +40,8 @@ class Store:
         # A change may be waiting for the disk, and the picture must not.
         if self.lock.acquire(blocking=False):
             try:
-                shows = [*self._receiver.plan.playlists, *self._library.catalogue.files]
+                files = (name for name in self._library.catalogue.files if UNFINISHED not in name)
+                shows = [*self._receiver.plan.playlists, *files]
                 hints.set("folder", self.presets.scan(shows), now)
                 self.save(self.saved_state, now)  # new files have got numbers
             finally:

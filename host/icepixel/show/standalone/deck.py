@@ -12,11 +12,12 @@ from ...plan.plan import Plan
 from ..players.player import open_show
 from ..ticker import Ticker
 from .clock import Clock
-from .library import Library
+from .library import Library, missing_files
 from .player import Player
 from .recorder import Recorder
 from .running_order import RunningOrder
 from .schedule import WEEK_S, Schedule
+from .take import UNFINISHED
 
 _SCAN_EVERY_S = 1
 
@@ -28,9 +29,9 @@ class Deck:
         """`plan` gives the file's."""
         self._plan, self.recorder = plan, recorder
         self.library, self.clock = Library(plan()), Clock()
-        self.player = Player(self.library, self.clock, time.monotonic())
+        self.player = Player(plan(), self.library, self.clock, time.monotonic())
         with ExitStack() as stack:
-            stack.callback(recorder.stop)
+            stack.callback(recorder.close)
             self.tickers = [
                 stack.enter_context(closing(Ticker("recorder", recorder.step, recorder.wakeup))),
                 stack.enter_context(closing(Ticker("shows", self._scan))),
@@ -55,10 +56,9 @@ class Deck:
             self.recorder.start(self._plan(), name, step_ms)
 
     def delete(self, name: str) -> None:
-        recording, file = self.recorder.recording, self.library.catalogue.files.get(name)
-        if file is None:
+        if (file := self.library.catalogue.files.get(name)) is None:
             raise BadValue(f"There is no file {name!r}.")
-        if recording and recording.is_running and name.startswith(f"{recording.name} (unfinished"):
+        if self._is_being_recorded(name):
             raise BadValue("It is being recorded. End that first.")
         try:
             file.path.unlink(missing_ok=True)
@@ -91,9 +91,12 @@ class Deck:
         files = [
             {"name": name, "seconds": file.seconds, "bytes": file.size, "problem": file.problem}
             for name, file in catalogue.files.items()
+            if not self._is_being_recorded(name)
         ]
         playlists = [
-            {"name": name, "seconds": RunningOrder(plan, catalogue, name, 0).seconds} for name in plan.playlists
+            {"name": name, "seconds": RunningOrder(plan, catalogue, name, 0).seconds}
+            | {"problem": missing_files(plan, catalogue, [name])}
+            for name in plan.playlists
         ]
         return {"files": files, "playlists": playlists}
 
@@ -104,6 +107,10 @@ class Deck:
             | {key: schedule.local(when).isoformat(timespec="seconds") for key, when in (("from", start), ("to", end))}
             for start, end, window in schedule.spans(now, now + WEEK_S)
         ]
+
+    def _is_being_recorded(self, name: str) -> bool:
+        recording = self.recorder.recording
+        return bool(recording and recording.is_running and name.startswith(recording.name + UNFINISHED))
 
     def _scan(self, now: float) -> float:
         self.rescan()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...inputs.hints import Hints
 from ...plan.plan import Plan
+from ...plan.refitting import renamed_playlists
 from ..players.player import Canvas
 from ..source import NO_CLAIM, Claim, OnAir, Picture, Rank, Source, Step
 from .clock import Clock, Reading
@@ -43,18 +44,19 @@ class Player(Source):
 
     name = "player"
 
-    def __init__(self, library: Library, clock: Clock, now: float) -> None:
+    def __init__(self, plan: Plan, library: Library, clock: Clock, now: float) -> None:
         super().__init__()
         self._library, self._clock, self._started = library, clock, now
         self.hints = Hints("player")
         self.playing: Playing | None = None
         self._request_lock = threading.Lock()
         self._request: Playing | None = None
-        self._schedule: tuple[Plan, Schedule] | None = None
+        self._plan, self._schedule = plan, Schedule(plan)
         self._reel: Reel | None = None
         self._picture: Picture | None = None
         #: What the hint on missing files was made from.
         self._checked: object = None
+        self._take_plan(plan, now)
 
     def request(self, show: str | None, now: float) -> None:
         """Play a playlist or a file, until this is called with None or the next window starts."""
@@ -64,6 +66,8 @@ class Player(Source):
 
     def step(self, now: float, on_air: OnAir) -> Step:
         plan, is_showing = on_air.plan, on_air.winner == self.name
+        if plan is not self._plan:
+            self._take_plan(plan, now)
         playing, due = self._due(plan, now)
         self._report_missing_files(plan, playing, now)
         if playing is None or not is_showing:
@@ -84,6 +88,15 @@ class Player(Source):
         self._reel = None
         self.hints.drop("file")
 
+    def _take_plan(self, plan: Plan, now: float) -> None:
+        """A playlist that was asked for goes on under its new name, and ends when it is removed."""
+        with self._request_lock:
+            if self._request and self._request.show in self._plan.playlists.keys() - plan.playlists.keys():
+                name = renamed_playlists(self._plan.data, plan.data).get(self._request.show)
+                self._request = self._request._replace(show=name) if name else None
+        self._plan, self._schedule = plan, Schedule(plan)
+        self.hints.set("sun", self._schedule.warning(self._clock.read(now).time), now)
+
     def _due(self, plan: Plan, now: float) -> tuple[Playing | None, float]:
         """What should play, and when to ask again."""
         scheduled, due = self._scheduled(plan, now)
@@ -96,15 +109,12 @@ class Player(Source):
         if not plan.schedule:
             self.hints.drop("clock")
             return None, math.inf
-        if self._schedule is None or self._schedule[0] is not plan:
-            self._schedule = plan, Schedule(plan)
-        schedule, reading, first = self._schedule[1], self._clock.read(now), plan.schedule[0]
-        self.hints.set("clock", _clock_hint(reading, first.show), now)
+        reading, stand_in = self._clock.read(now), _without_a_clock(plan, self._started + _CLOCK_WAIT_S)
+        self.hints.set("clock", _clock_hint(reading, stand_in.show), now)
         if reading.was_never_set:
-            began = self._started + _CLOCK_WAIT_S
-            return Playing(first.show, "clock", began, 0, first.brightness, 1) if now >= began else None, math.inf
-        lead, window = reading.time - now, schedule.at(reading.time)
-        due = schedule.next_change(reading.time) - lead
+            return stand_in if now >= stand_in.began else None, math.inf
+        lead, window = reading.time - now, self._schedule.at(reading.time)
+        due = self._schedule.next_change(reading.time) - lead
         if window is None:
             return None, due
         return Playing(
@@ -136,14 +146,21 @@ class Player(Source):
         catalogue, show = self._library.catalogue, playing.show if playing else None
         if (plan, catalogue, show) != self._checked:
             self._checked = plan, catalogue, show
+            self.hints.drop("file")  # it may have been mended
             shows = {entry.show for entry in plan.schedule} | ({show} if show else set())
             self.hints.set("files", missing_files(plan, catalogue, shows), now)
 
 
-def _clock_hint(reading: Reading, first_show: str) -> str | None:
+def _without_a_clock(plan: Plan, began: float) -> Playing:
+    """The first entry that is not for special days, which come first in a schedule."""
+    number, entry = min(enumerate(plan.schedule, 1), key=lambda each: (bool(each[1].dates), bool(each[1].days)))
+    return Playing(entry.show, "clock", began, 0, entry.brightness, number)
+
+
+def _clock_hint(reading: Reading, show: str) -> str | None:
     cure = "Connect this computer to a network with a time service, or set the time on the page."
     if reading.was_never_set:
-        return f"The clock has never been set. After two minutes, {first_show!r} plays day and night. {cure}"
+        return f"The clock has never been set. After two minutes, {show!r} plays day and night. {cure}"
     return (
         None if reading.is_trusted else f"The clock is not known to be right. The schedule follows it as it is. {cure}"
     )

@@ -42,14 +42,15 @@ class Recorder:
         self._take: Take | None = None
         self._waiting: deque[tuple[Canvas, float]] = deque()
         self._heard_at = math.inf
-        self._has_gaps = False
+        #: What has happened to it that its owner should know.
+        self._flaw: str | None = None
 
     def start(self, plan: Plan, name: str, step_ms: int) -> None:
         with self._lock:
             if self.recording is not None and self.recording.is_running:
                 raise BadValue(f"{self.recording.name!r} is being recorded. End that first.")
             self._waiting.clear()
-            self._heard_at, self._has_gaps = math.inf, False
+            self._heard_at, self._flaw = math.inf, None
             try:
                 self._take = Take(plan, name, step_ms)
             except OSError as error:
@@ -60,10 +61,12 @@ class Recorder:
 
     def offer(self, canvas: Canvas, now: float) -> None:
         """Nobody changes the canvas afterwards."""
-        if self._take is None:
+        if (take := self._take) is None:
             return
+        if len(canvas) > take.channels:
+            self._flaw = "LEDs were added during the recording, and are not in it."
         if len(self._waiting) * len(canvas) > _MAX_WAITING_BYTES:
-            self._has_gaps = True
+            self._flaw = "The disk was too slow, so some frames last longer than they did."
         else:
             self._waiting.append((canvas, now))
 
@@ -74,18 +77,22 @@ class Recorder:
     def stop(self) -> None:
         self._write(-math.inf, is_last=True)
 
-    def _write(self, now: float, *, is_last: bool) -> None:
+    def close(self) -> None:
+        """For the server's end, which nobody has meant as the show's."""
+        self._write(-math.inf, is_last=True, is_whole=False)
+
+    def _write(self, now: float, *, is_last: bool, is_whole: bool = True) -> None:
         with self._lock:
             if (take := self._take) is None or self.recording is None:
                 return
-            problem = "The disk was too slow, so some frames last longer than they did." if self._has_gaps else None
+            problem = self._flaw
             try:
                 for _ in range(len(self._waiting)):
                     canvas, self._heard_at = self._waiting.popleft()
                     take.add(canvas, self._heard_at)
                 if is_last or now - self._heard_at > _SILENCE_S or take.seconds > _LONGEST_S:
                     self._take = None
-                    take.finish()
+                    take.finish(is_whole=is_whole)
                 elif not self._waiting:
                     take.hold_until(now - 1)  # a frame of the last second may still be on its way here
             except (Error, OSError) as error:

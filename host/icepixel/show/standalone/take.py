@@ -13,16 +13,20 @@ from ..players.fseq_writer import writer_for
 from ..players.player import Canvas
 from ..players.sequence_folder import SequenceFolder
 
+#: In the name of a file that is being recorded, or whose recording was cut off.
+UNFINISHED = " (unfinished"
+
 
 class Take:
     """It grows under a name of its own, as a file that can be played at any moment. Methods may raise `OSError`."""
 
     def __init__(self, plan: Plan, name: str, step_ms: int) -> None:
         folder = SequenceFolder(plan.shows_folder)
-        self._target, self._channels, self._step_s = folder.path_of(f"{name}.fseq"), plan.channels, step_ms / 1000
+        self._target, self._earlier = folder.path_of(f"{name}.fseq"), folder.path_of(f"{name} (before).fseq")
+        self.channels, self._step_s = plan.channels, step_ms / 1000
         make_folder(plan.shows_folder)
         check_room(plan.shows_folder, 0)
-        paths = (folder.path_of(f"{name} (unfinished{f' {n}' if n > 1 else ''}).fseq") for n in count(1))
+        paths = (folder.path_of(f"{name}{UNFINISHED}{f' {n}' if n > 1 else ''}).fseq") for n in count(1))
         self.path: Path = next(path for path in paths if not path.exists())
         self._file = self.path.open("xb")
         try:
@@ -44,21 +48,24 @@ class Take:
         if self._held is None:
             self._began = arrived
         self.hold_until(arrived)
-        self._held = fitted(canvas, self._channels), self._writer.frames
+        self._held = fitted(canvas, self.channels), self._writer.frames
 
     def hold_until(self, when: float) -> None:
         """Repeat the newest frame up to that time."""
         self._repeat_up_to(round((when - self._began) / self._step_s))
 
-    def finish(self) -> None:
-        """It ends with the last frame that came, and only now takes the place of an earlier file."""
+    def finish(self, *, is_whole: bool) -> None:
+        """It ends with the last frame that came. Only a whole one takes the place of an earlier file, which is kept."""
         if self._held is not None:
             self._repeat_up_to(self._held[1] + 1)
             self._writer.end_block()
             self._writer.cut_to(self._held[1] + 1)
             self._sync()
             self._file.close()
-            self.path = self.path.replace(self._target)
+            if is_whole:
+                with suppress(FileNotFoundError):
+                    self._target.replace(self._earlier)
+                self.path = self.path.replace(self._target)
         self.abandon()
 
     def abandon(self) -> None:

@@ -49,9 +49,10 @@ function showRows(section, rows) {
   });
 }
 
-function describeNow({ player, active_input: active }) {
+function describeNow({ player, active_input: active, blackout }) {
   const next = week.find(({ from }) => new Date(from) > new Date(site.status.clock.time));
-  const rival = INPUTS[active] && `${INPUTS[active]} is showing, and wins until it stops.`;
+  const until = active === "wled" ? "its stream stops and its light is switched off" : "it stops";
+  const rival = blackout ? "Blackout is on." : INPUTS[active] && `${INPUTS[active]} is showing, and wins until ${until}.`;
   if (!player.show) {
     const why = site.file.tables.schedule.length ? "No entry of the schedule holds now." : "Press Play, or add a schedule.";
     return ["Nothing is playing", [rival ?? why, next && `Next: ${next.show}, ${dayOf(next.from)} at ${timeOf(next.from)}.`]];
@@ -59,7 +60,7 @@ function describeNow({ player, active_input: active }) {
   const reasons = {
     schedule: `By entry ${player.entry} of the schedule${week[0] ? `, until ${timeOf(week[0].to)}` : ""}.`,
     request: `Started by hand. It plays until you stop it${next ? ", or the schedule's next start" : ""}.`,
-    clock: "The clock has never been set, so the first entry plays.",
+    clock: "The clock has never been set, so this entry plays day and night.",
   };
   const position = player.file && `${player.file === player.show ? "At" : `${player.file} at`} ${length(Math.floor(player.seconds))}.`;
   return [`${rival ? "Waiting" : "Playing"}: ${player.show}`, [rival ?? position, reasons[player.reason]]];
@@ -94,6 +95,7 @@ export function showDeck() {
   showRows($("playlists"), file.tables.playlist.map(({ name, items, shuffle }) => ({
     title: name,
     detail: joined(counted(items.length, "file"), length(shows.playlists.find((each) => each.name === name)?.seconds ?? 0), shuffle && "shuffled"),
+    problem: shows.playlists.find((each) => each.name === name)?.problem,
     buttons: { Play: play(name), Change: () => editListed("playlist", name) },
   })));
   showRows($("schedule"), file.tables.schedule.map((entry, index) => ({
