@@ -45,7 +45,8 @@ def test_an_hour_at_30_frames_a_second_with_jitter_keeps_its_length(tmp_path, re
     recorder.stop()
     numbers = np.array(numbers_in(path := tmp_path / "sequences" / "a.fseq"))
     assert abs(length_of(path) - 3600) <= 1 / 30 and len(numbers) * 0.025 == pytest.approx(length_of(path))
-    assert np.abs(numbers - np.arange(len(numbers)) * 0.025 * 30).max() < 1.1 and os.listdir(path.parent) == ["a.fseq"]
+    assert np.abs(numbers - np.arange(len(numbers)) * 0.025 * 30).max() < 1.1
+    assert sorted(os.listdir(path.parent)) == ["a (before).fseq", "a.fseq"]
 
 
 def test_of_a_faster_stream_each_step_has_the_newest_frame(tmp_path, recorder):
