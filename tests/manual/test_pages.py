@@ -19,7 +19,7 @@ from icepixel_boards.virtual import rig_file
 from icepixel_common.userfile import Table
 from icepixel_gateware.protocol import Op, Packet, Register
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
 
