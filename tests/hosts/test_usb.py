@@ -139,7 +139,7 @@ def test_the_udev_rules_work_with_and_without_plugdev(usb, accounts, who, opens)
 
 
 def test_the_service_needs_no_account_but_its_own():
-    unit = configparser.ConfigParser()
+    unit = configparser.ConfigParser(strict=False)  # a unit may repeat a key
     unit.read(PACKAGING / "icepixel.service", encoding="utf-8")
     assert not [key for key in unit["Service"] if "group" in key]
     assert udev_permits([unit["Service"]["User"]], unit["Service"]["User"])

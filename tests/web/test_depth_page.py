@@ -21,7 +21,8 @@ def test_it_can_be_turned_only_then(page, tmp_path):
     with serving(tmp_path, [plain(0, 4, points="a.csv")]) as served:
         served.send("ddp", ddp(0, b"\xff\0\0"))  # the nearest
         page.goto(served.url)
-        for angle, across in ((0, 0.5), (90, 0.92), (-90, 0.08)):
+        # From the side, its 2 pitches of depth and half a pitch at either end fill the picture.
+        for angle, across in ((0, 0.5), (90, 0.83), (-90, 0.17)):
             page.get_by_label("Turn the picture").fill(str(angle))
             wait_until(lambda across=across: abs(page.evaluate(RED_AT) - across) < 0.05)
         served.request("/api/strip", {"strip": "s0", "keys": {"points": None}})

@@ -28,7 +28,7 @@ def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
     page.goto(f"{new_server.url}/#strips")
 
     press(page, "Add a strip")
-    page.get_by_label("Name").fill("door")
+    page.get_by_label("Name", exact=True).fill("door")
     page.get_by_role("combobox", name="Port", exact=True).select_option("2")
     page.get_by_label("Chip").select_option("ws2811")  # whose order is not that of these LEDs
     page.get_by_role("spinbutton", name="LEDs", exact=True).fill("4")
@@ -42,7 +42,7 @@ def test_from_no_file_to_a_lit_chain(page, new_server, tmp_path):
     expect(page.locator("#next")).to_contain_text("protect the power supply")
 
     press(page, "Add a strip")
-    page.get_by_label("Name").fill("window")
+    page.get_by_label("Name", exact=True).fill("window")
     page.get_by_role("combobox", name="Port", exact=True).select_option("2")
     expect(page.get_by_label("Place in the chain")).to_have_value('"door"')
     press(page, "Find the length")
