@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Name a board with `make program BOARD=SERIAL`.
 BOARD_OPTION := $(if $(BOARD),--board '$(BOARD)')
 
-.PHONY: help demo test test-verilator test-arm64 test-service test-multisync test-in-step test-ledfx ship bitstream program lint formal bench lock
+.PHONY: help demo quick pictures test test-verilator test-arm64 test-service test-multisync test-in-step test-ledfx ship bitstream program lint formal bench lock
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -13,6 +13,9 @@ include boards/adapter/adapter.mk
 
 demo: .venv/runtime  ## Scan and animate simulated strips through the real gateware
 	$(BIN)/icepixel demo --out build/demo.gif
+
+quick: lint  ## Lint, and run the tests that need no simulator, browser or real time
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m "not slow" --ignore tests/formal
 
 test: .venv/dev  ## Run the tests
 	PYTHONWARNDEFAULTENCODING=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/formal
@@ -45,6 +48,9 @@ ship: .venv/runtime  ## Renew the bitstream in the package, after a change to th
 
 program: .venv/runtime  ## Flash the attached iCEBreaker
 	$(BIN)/icepixel program $(BOARD_OPTION)
+
+pictures: .venv/dev  ## Renew the manual's pictures of the page
+	$(BIN)/python -m tests.manual.pictures
 
 lint: .venv/dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,4 +1,14 @@
-"""One port of the board with a cable and its LEDs, in ngspice. docs/hardware.md lists the assumptions."""
+"""One port of the board with a cable and its LEDs, in ngspice. It assumes:
+
+- Bits of 300 and 867 ns in 1,200, read at 1.2, 2.05 and 2.9 V, by the Gen2 chip's datasheet. An edge that crosses more
+  than once counts at its worst.
+- A DIN that is rated to 0.5 V beyond its supply of 5 V, by the XL-3030's and XL-5050's datasheets. Its own diodes are
+  left out.
+- A translator of 7 to 22 Ω up and 9 to 17 Ω down, with thresholds of 1.5 and 3.5 V, by its datasheet.
+- A rail of 4.7 to 5 V, no inductance in tracks or leads, and one port at a time.
+- Cables without loss, which overstates ringing. No crosstalk, and no offset between grounds.
+- An answering LED that drives high and low through 25 to 400 Ω. Captures of real LEDs show them driving both ways.
+"""
 
 from dataclasses import dataclass
 

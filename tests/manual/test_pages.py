@@ -20,7 +20,7 @@ from icepixel_common.userfile import Table
 from icepixel_gateware.protocol import Op, Packet, Register
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path: path.read_text(encoding="utf-8") for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 
 
 def page(name):
@@ -33,7 +33,11 @@ def rows(name):
 
 
 def blocks(language):
-    found = ((path, re.findall(rf"```{language}\n(.*?)```", text, re.S)) for path, text in PAGES.items())
+    found = (
+        (path, re.findall(rf"```{language}\n(.*?)```", text, re.S))
+        for path, text in PAGES.items()
+        if path.stem != "first-strip"
+    )  # that one is run as a whole
     return [pytest.param(path, code, id=f"{path.stem}-{n}") for path, codes in found for n, code in enumerate(codes)]
 
 
@@ -100,6 +104,30 @@ def test_links_lead_somewhere(path):
         assert file.exists(), target
         headings = re.findall(r"^#+ (.*)", PAGES.get(file, ""), re.M)
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [
+        path.name for path in ROOT.glob("docs/*.md") if f"(docs/{path.name})" not in PAGES[ROOT / "README.md"]
+    ] == []
+
+
+def test_the_files_that_pages_name_exist():
+    for path, text in PAGES.items():
+        for name in re.findall(r"`((?:[\w.-]+/)+[\w.-]+\.(?:py|js|md|xcontroller|rules))`", text):
+            assert (ROOT / name).exists() or (ROOT / "host" / "icepixel" / name).exists(), f"{path.name}: {name}"
+
+
+def test_the_contributors_example_passes(tmp_path):
+    exec(re.search(r"```py\n(.*?)```", PAGES[ROOT / "CONTRIBUTING.md"], re.S)[1], names := {})
+    (example,) = (function for name, function in names.items() if name.startswith("test_"))
+    example(tmp_path)
+
+
+def test_the_worked_installations_frame_rates_are_the_wires():
+    # By the WS2812B's row in Chips: 24 bits of 1,267 ns an LED, and a reset of 300 µs.
+    lengths, rates = ([int(cell.replace(",", "")) for cell in row[1:]] for row in rows("whole-installation")[:2])
+    assert rates == [int(1e9 / (leds * 24 * 1267 + 300_000)) for leds in lengths]
 
 
 @pytest.mark.parametrize(("path", "code"), blocks("python"))
