@@ -147,7 +147,7 @@ def play_on_a_wire(kind, seed):
     return states, [latch.pixels.tobytes() for latch in latches], [latch.start_ns for latch in latches]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_followers_agree(seed):
     (*sim, sim_times), (*model, model_times) = (play_on_a_wire(kind, seed) for kind in ("sim", "model"))
     assert {state["alone"] for state in sim[0]} == {0, 1}

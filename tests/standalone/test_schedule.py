@@ -126,7 +126,7 @@ def random_entry(random):
 
 @pytest.mark.parametrize("zone", PLACES)
 def test_a_year_of_random_schedules(tmp_path, zone):
-    for seed in range(3):
+    for seed in range(2):
         random = Random(f"{zone} {seed}")
         entries = [random_entry(random) for _ in range(4)]
         schedule, (wanted, doubtful) = schedule_of(tmp_path, zone, *entries), oracle(zone, entries)

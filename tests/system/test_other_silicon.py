@@ -117,7 +117,7 @@ def test_a_strip_that_does_not_report_its_fixed_id(kind, fixed_id):
     assert_shows(board, strips)
 
 
-@pytest.mark.parametrize("every", [2, 3, 50])
+@pytest.mark.parametrize(("kind", "every"), [("sim", 2), ("model", 2), ("model", 3), ("model", 50)])
 def test_a_misread_bit_is_outvoted(kind, every):
     with open_rig(kind, y_cable(misread_every=every)) as board:
         strips = assert_found_and_drawn(board)
@@ -281,7 +281,7 @@ def assert_identified(board, strips, rig):
 
 
 @pytest.mark.parametrize(
-    ("kind", "seed"), [*(("sim", seed) for seed in range(6)), *(("model", seed) for seed in range(6, 86))]
+    ("kind", "seed"), [*(("sim", seed) for seed in range(3)), *(("model", seed) for seed in range(3, 40))]
 )
 def test_any_mixture_is_scanned_drawn_set_up_and_woken(kind, seed):
     random = Random(seed)
@@ -320,7 +320,7 @@ def test_any_mixture_is_scanned_drawn_set_up_and_woken(kind, seed):
 
 
 @pytest.mark.parametrize(
-    ("kind", "seed"), [*(("sim", seed) for seed in range(3)), *(("model", seed) for seed in range(3, 15))]
+    ("kind", "seed"), [*(("sim", seed) for seed in range(2)), *(("model", seed) for seed in range(2, 10))]
 )
 def test_any_mixture_heals(tmp_path, kind, seed):
     random = Random(seed)

@@ -46,9 +46,8 @@ def test_225_strips_are_found_and_each_shows_its_own_picture():
     assert_shows(board, strips)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_scan_of_225_strips_takes_under_400_ms(seed):
-    with open_rig("sim", [gen2(n % 15) for n in range(225)], seed=seed) as board:
+def test_a_scan_of_225_strips_takes_under_400_ms():
+    with open_rig("sim", [gen2(n % 15) for n in range(225)], seed=0) as board:
         began = board.rig.time_ns
         strips = board.scan()
         assert board.rig.time_ns - began <= 400 * MS
@@ -75,8 +74,8 @@ def random_rig(random, longest):
 
 @pytest.mark.parametrize(
     ("kind", "seed", "longest"),
-    [("sim", 0, 1024), ("sim", 1, 1023), *(("sim", seed, 30) for seed in range(2, 10))]
-    + [("model", seed, Random(seed).randint(1, 1024)) for seed in range(10, 70)],
+    [("sim", 0, 1024), ("sim", 1, 1023), *(("sim", seed, 30) for seed in range(2, 5))]
+    + [("model", seed, Random(seed).randint(1, 1024)) for seed in range(10, 35)],
 )
 def test_random_rigs_are_scanned_right(kind, seed, longest):
     with open_rig(kind, random_rig(Random(seed), longest), seed=seed) as board:

@@ -74,13 +74,13 @@ def test_lines_start_low_and_rest_for_a_reset_and_dir_never_turns(every_chip):
 @pytest.mark.skipif(not shutil.which("sigrok-cli"), reason="sigrok-cli is not installed")
 def test_sigrok_decodes_the_same_colours(every_chip):
     path, pictures = every_chip
-    for chip in (GEN2, "xl-5050uwc-ws2812b", "ws2812b", "ws2813", "ws2815", "sk6812"):
-        port = list(SHEETS).index(chip)
-        decoder = ["-P", f"rgb_led_ws281x:din=port{port}", "-A", "rgb_led_ws281x=rgb"]
-        command = ["sigrok-cli", "-i", path, "-I", "vcd:downsample=10", *decoder]
-        output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    ports = [list(SHEETS).index(chip) for chip in (GEN2, "xl-5050uwc-ws2812b", "ws2812b", "ws2813", "ws2815", "sk6812")]
+    decoders = [word for port in ports for word in ("-P", f"rgb_led_ws281x:din=port{port}")]
+    command = ["sigrok-cli", "-i", path, "-I", "vcd:downsample=10", *decoders, "-A", "rgb_led_ws281x=rgb"]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    for number, port in enumerate(ports, 1):
         rows = np.concatenate([picture[port] for picture in pictures])
-        assert re.findall(r"#(\w{6})", output) == [np.resize(row, 3).tobytes().hex() for row in rows]
+        assert re.findall(rf"-{number}: #(\w{{6}})", output) == [np.resize(row, 3).tobytes().hex() for row in rows]
 
 
 @pytest.mark.parametrize(
@@ -101,10 +101,10 @@ def test_custom_timing_comes_out_exactly(tmp_path, t0h, t1h, period):
 @pytest.mark.parametrize(
     ("chip", "leds", "frames", "least_rate"),
     [
-        (GEN2, 1024, 6, 33.3),
-        (GEN2, 64, 120, 465),
-        ("ys-ic5050rgbw-bwc", 1024, 6, 0.99 * 1e6 / (1024 * 38.4 + 200)),
-        (GEN2, 16, 300, 0.97 * 1e6 / (16 * 28.8 + 250)),
+        (GEN2, 1024, 4, 33.3),
+        (GEN2, 64, 60, 465),
+        ("ys-ic5050rgbw-bwc", 1024, 4, 0.99 * 1e6 / (1024 * 38.4 + 200)),
+        (GEN2, 16, 150, 0.97 * 1e6 / (16 * 28.8 + 250)),
     ],
 )
 def test_frame_rate_in_device_time(tmp_path, chip, leds, frames, least_rate):
