@@ -11,6 +11,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SIMULATOR_FOLDERS = {"formal", "gateware", "netlist", "system"}
+OTHER_PROGRAMS = {"page", "needs_kicad", "needs_ngspice"}
+
+
+def pytest_collection_modifyitems(items):
+    """These are slow without saying so."""
+    for item in items:
+        kind = item.callspec.params.get("kind") if hasattr(item, "callspec") else None
+        if item.path.parent.name in SIMULATOR_FOLDERS or OTHER_PROGRAMS & set(item.fixturenames) or kind == "sim":
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(autouse=True)
 def no_ambient_settings(monkeypatch):

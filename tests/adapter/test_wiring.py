@@ -25,6 +25,7 @@ def test_every_output_and_dir_reach_their_fpga_pins(layout):
     assert wiring.miswired(layout, PINS) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["J1", "J2", "U1", "U2", "J100", "J114", "J3"])
 def test_swapping_any_two_pins_of_a_part_is_noticed(layout, reference):
     nets = layout.parts[reference].nets

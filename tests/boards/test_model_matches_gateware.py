@@ -7,6 +7,8 @@ import pytest
 from tests.support import wire as w
 from tests.support.rigs import gen2, plain, virtual_board
 
+pytestmark = pytest.mark.slow
+
 RIG = [
     *(gen2(0, leds) for leds in (3, 9, 4)),
     gen2(5, 11, clock_error=0.2, reply_delay_us=[10, 115], current_ma=5),

@@ -52,6 +52,7 @@ def spi():
     controller.close()
 
 
+@pytest.mark.slow
 def test_pyftdis_spi_class_reads_the_identity_and_is_charged_for_it(spi):
     board, port = spi
     request = wire.packet(wire.READ, 0, wire.words(2))
@@ -61,6 +62,7 @@ def test_pyftdis_spi_class_reads_the_identity_and_is_charged_for_it(spi):
     assert board.rig.time_ns - began == pytest.approx(MS + 500 * 8 * 100, abs=2000)
 
 
+@pytest.mark.slow
 def test_a_duplex_transfer_beyond_the_fifo_stalls(spi):
     with pytest.raises(OSError, match="timed out"):
         spi[1].exchange(bytes(5000), duplex=True)

@@ -110,6 +110,7 @@ def test_a_usb_board_is_found_again_after_a_replug(usb):
     assert virtual.rig.strips[0].shown.tolist() == [[1, 2, 3]] * 12
 
 
+@pytest.mark.slow
 def test_other_gateware_is_explained_and_its_pins_are_let_go():
     link = connection("sim", programmed=False)
     driven_while_waiting, wait = set(), link.virtual.wait
@@ -125,6 +126,7 @@ def test_other_gateware_is_explained_and_its_pins_are_let_go():
     assert driven_while_waiting == {0}
 
 
+@pytest.mark.slow
 def test_a_newer_gateware_version_is_explained(monkeypatch):
     monkeypatch.setattr(packets, "VERSION", 2)
     with pytest.raises(icepixel.Error, match=r"version 3, and this library knows versions up to 2.*icepixel program"):
@@ -180,6 +182,7 @@ def test_an_order_must_suit_its_chip_and_a_closed_board_says_so():
         board.show()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit_mhz", "write_mhz", "read_mhz"), [(30, 30, 10), (20, 15, 10), (5, 3, 3), (1, 1, 1)])
 def test_the_link_falls_back_to_a_clock_that_works(limit_mhz, write_mhz, read_mhz):
     with open_rig("sim", [plain(0)], max_sck_mhz=limit_mhz) as board:
@@ -190,6 +193,7 @@ def test_the_link_falls_back_to_a_clock_that_works(limit_mhz, write_mhz, read_mh
     assert_shows(board, board.strips)
 
 
+@pytest.mark.slow
 def test_a_link_that_degrades_in_mid_show_slows_down_and_loses_no_frame():
     with open_rig("sim", [plain(0)]) as board:
         strip, latches = board.strip(0, "ws2812b", 12), board.rig.strips[0].record()

@@ -12,6 +12,8 @@ from icepixel_boards.virtual import board as virtual
 from tests.support.cli import run
 from tests.support.rigs import gen2, plain, virtual_board, write_toml
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def use_rig(monkeypatch):

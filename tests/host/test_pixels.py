@@ -232,6 +232,7 @@ def test_adafruit_animations_run_unchanged(name, chip):
         )
 
 
+@pytest.mark.slow
 def test_adafruit_helpers_run_unchanged_on_the_real_gateware():
     from adafruit_led_animation.animation.comet import Comet
     from adafruit_led_animation.animation.rainbow import Rainbow

@@ -13,6 +13,8 @@ from tests.support.cli import run
 from tests.support.rigs import GEN2, MS, assert_shows, gen2, open_rig, paint, plain, virtual_board, write_toml
 from tests.support.vcd import Trace
 
+pytestmark = pytest.mark.slow
+
 INVERTED = icepixel.Chip(inverted=True)
 RESTLESS = icepixel.Chip(refresh_ms=20)
 BOTH = icepixel.Chip(inverted=True, refresh_ms=20)

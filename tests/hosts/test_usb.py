@@ -42,6 +42,7 @@ def test_the_virtual_device_has_each_systems_quirk(usb):
     assert macos.arrivals == 2
 
 
+@pytest.mark.slow
 def test_eight_boards_with_one_handle_each_open_together_every_time(usb):
     virtuals = [attach(usb, f"ib{number}", system="windows") for number in range(8)]
     together = threading.Barrier(8, timeout=60)

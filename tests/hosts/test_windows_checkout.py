@@ -11,6 +11,8 @@ import pytest
 from icepixel_boards.icebreaker import shipped
 from tests.support.vcd import Trace
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("common", "gateware", "boards", "host")
 

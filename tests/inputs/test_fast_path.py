@@ -133,6 +133,7 @@ def play(random, name, size, inputs):
         each.tick(now + 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ddp", "sacn", "artnet"])
 def test_both_paths_give_the_same_frames_and_counters(tmp_path, name):
     dispatched = Counter()

@@ -127,6 +127,7 @@ def test_the_rest_of_a_frame_shows_when_one_universe_never_comes(tmp_path):
     assert bench.frames == [ramp(510) + bytes(510) + ramp(510)]
 
 
+@pytest.mark.slow
 def test_a_sender_faster_than_the_wire_builds_no_lag(tmp_path):
     with serving(tmp_path, [gen2(0, 1024)]) as served:
         latches, board = served.site.boards["a"].rig.strips[0].record(), served.site.boards["a"]
@@ -142,6 +143,7 @@ def test_a_sender_faster_than_the_wire_builds_no_lag(tmp_path):
     assert frames["in"] == frames["shown"] + frames["dropped"] == 90
 
 
+@pytest.mark.slow
 def test_a_full_reset_comes_before_the_first_frame():
     with open_rig("sim", [plain(0)]) as board:
         paint([board.strip(0, "ws2812b", 12)])
@@ -164,6 +166,7 @@ def test_half_a_step_does_not_blink_on_a_long_slow_strip(tmp_path):
     assert len({pipeline.render(0, 29_750_000)[1][0] for _ in range(40)}) == 1
 
 
+@pytest.mark.slow
 def test_ports_of_no_one_and_the_most_pixels_are_each_right():
     with open_rig("sim", [plain(0, 3), plain(1, 1), plain(2, 21_845, "sk6812")]) as board:
         paint([board.strip(1, "ws2812b", 1), board.strip(2, "sk6812", 21_845)])
@@ -172,6 +175,7 @@ def test_ports_of_no_one_and_the_most_pixels_are_each_right():
     assert board.rig.strips[0].frames == 0
 
 
+@pytest.mark.slow
 def test_readback_at_full_load_raises_no_alarm_and_skips_no_frame(tmp_path):
     with load_site(tmp_path, [gen2(port, 1024, fixed_id="01" * 512) for port in range(15)], "sim") as site:
         latches = site.boards["a"].rig.strips[14].record()

@@ -250,6 +250,7 @@ def near_misses(name):
     return st.builds(mutated, st.sampled_from(VALID[name]), changes, st.none() | st.integers(0, 140))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VALID)
 @settings(max_examples=300)
 @given(data=st.data())
@@ -270,6 +271,7 @@ def test_any_json_is_taken_or_refused_as_colour_correction(value, key):
             assert refusal.reason == "malformed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VALID)
 def test_a_flood_of_junk_leaves_memory_flat_and_the_canvas_its_size(tmp_path, name):
     bench, random = Bench(tmp_path, name, 600), Random(1)

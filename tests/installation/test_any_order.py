@@ -14,6 +14,8 @@ from icepixel.driver.chips import CHIPS as BUILT_IN
 from tests.world.chips import CHIPS
 from tests.world.runner import run_seed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_promises_hold_whatever_the_order_of_events(seed):

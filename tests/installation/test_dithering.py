@@ -9,6 +9,8 @@ from tests.support.sites import load_site, paint_canvas, wait_until, write_site
 from tests.support.stage import Stage
 from tests.support.vcd import Trace, lows, to_bytes, widths
 
+pytestmark = pytest.mark.slow
+
 DITHER = {"gamma": 2.2, "dither": True}
 #: Half the spacing of 16 thresholds, and the rounding of a 16-bit level.
 ERROR = 1 / 32 + 1 / 512

@@ -37,6 +37,7 @@ def test_what_is_removed_goes_dark_before_its_share_is_given_away(tmp_path, stag
     assert stage.peak_ma([seen(stage, "a"), seen(stage, "b")]) <= ONE_WHITE + REMOVED_IDLE
 
 
+@pytest.mark.slow
 def test_a_removed_strip_that_is_out_of_reach_keeps_its_share_until_it_is_back(tmp_path, stage):
     strips = [strip("sign", "a"), strip("tree", "b")]
     with running(tmp_path, {"a": [plain(0)], "b": [plain(0)]}, strips, supply=supply(ONE_WHITE)) as site:
@@ -109,6 +110,7 @@ def test_an_edit_that_a_board_fails_to_follow_can_be_undone(tmp_path, stage):
         assert (seen(stage, "a").shown[:8] == 9).all()
 
 
+@pytest.mark.slow
 def test_a_missing_strip_is_found_while_frames_come_that_have_nothing_to_draw_on(tmp_path, stage):
     rig = [gen2(0, fixed_id=IDS[0], dead_after=0)]
     with running(tmp_path, {"a": rig}, [gen2(0, fixed_id=IDS[0], name="roof")]) as site:
@@ -118,6 +120,7 @@ def test_a_missing_strip_is_found_while_frames_come_that_have_nothing_to_draw_on
         wait_until(lambda: site.engine.show(white, overtake=False) or seen(stage, "a").shown.all())
 
 
+@pytest.mark.slow
 def test_a_sleeping_strip_stays_dark_if_it_is_found_at_a_new_port_before_it_is_missed(tmp_path, stage):
     rig = [gen2(0, fixed_id=IDS[0])]
     strips = [rig[0] | {"name": "roof"}, gen2(1, fixed_id=IDS[1], name="missing")]
@@ -204,6 +207,7 @@ def test_a_port_changes_between_a_plain_strip_and_one_with_a_fixed_id(tmp_path, 
     assert stage.boards["a"].rig.violations == []
 
 
+@pytest.mark.slow
 def test_a_full_board_moves_a_strip_although_the_old_and_the_new_do_not_fit_in_one_frame(tmp_path, stage):
     rig, fixed = [plain(port, 20_000) for port in range(3)], strip("wall", "a", 0, 20_000)
     with running(tmp_path, {"a": rig}, [fixed, strip("roof", "a", 1, 20_000)]) as site:
@@ -234,6 +238,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_of_one_thing_leaves_the_other_strips_steady(tmp_path, stage, edit):
     rigs = {

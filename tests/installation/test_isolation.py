@@ -15,6 +15,8 @@ from tests.support.serving import serving
 from tests.support.sites import all_shown, load_site, wait_until, write_site
 from tests.support.stage import in_time
 
+pytestmark = pytest.mark.slow
+
 TWO = [gen2(0, fixed_id="101100111000", board="a"), gen2(0, fixed_id="011011000101", board="b")]
 BOARDS = {"a": {}, "b": {}}
 

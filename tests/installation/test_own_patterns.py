@@ -7,6 +7,8 @@ from tests.support.editing import boards, greys, running, supply
 from tests.support.rigs import MS, gen2, plain, write_toml
 from tests.support.sites import wait_until
 
+pytestmark = pytest.mark.slow
+
 CHIPS = ["tm1814", "tm1914", "gs8208"]
 ROOF = gen2(1, fixed_id="101100111000")
 

@@ -8,6 +8,8 @@ from tests.support.serving import serving
 from tests.support.sites import load_site, wait_until, write_site
 from tests.support.stage import current_ma
 
+pytestmark = pytest.mark.slow
+
 IDS = ["101100111000" * 5, "011011000101" * 5]
 SUPPLY = [{"name": "psu", "limit_ma": 2000}]
 

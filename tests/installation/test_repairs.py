@@ -11,6 +11,8 @@ from tests.support.rigs import gen2, plain, write_toml
 from tests.support.serving import serving
 from tests.support.sites import all_shown, load_site, paint_canvas, plan_of, wait_until, write_site
 
+pytestmark = pytest.mark.slow
+
 ROOF, WALL = "101100111000" * 2, "011011000101" * 2
 REPAIRED = {
     "an LED replaced": ROOF[:10] + "1" + ROOF[11:],

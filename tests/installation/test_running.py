@@ -9,6 +9,8 @@ from tests.support.rigs import MS, gen2, plain, virtual_board, write_toml
 from tests.support.sites import all_shown, load_site, named, paint_canvas, plan_of, wait_until, write_site
 from tests.support.vcd import Trace
 
+pytestmark = pytest.mark.slow
+
 
 def identified(port, number, leds=12, **keys):
     return gen2(port, leds, fixed_id=f"{number:04b}".ljust(leds, "1"), **keys)

@@ -130,6 +130,7 @@ def test_the_worked_installations_frame_rates_are_the_wires():
     assert rates == [int(1e9 / (leds * 24 * 1267 + 300_000)) for leds in lengths]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "code"), blocks("python"))
 def test_python_in_the_docs_runs(path, code, monkeypatch):
     monkeypatch.chdir(ROOT)
@@ -146,6 +147,7 @@ def test_toml_in_the_docs_loads(path, code):
         assert load_plan(path, code if "[[board]]" in code else f'{code}[[board]]\nname = "a"').boards
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_examples_run(path, tmp_path):
     result = subprocess.run([sys.executable, path], cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=300)

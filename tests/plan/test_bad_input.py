@@ -16,6 +16,7 @@ from tests.support.shows import ddp_controller, model, tag, write_show
 from tests.support.sites import plan_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["after", "supply", "chip", "no_such_key"])
 def test_one_slip_in_many_strips_is_not_compared_with_all_names(tmp_path, monkeypatch, key):
     compared, matches = [], difflib.get_close_matches
@@ -62,6 +63,7 @@ def test_numbers_beyond_all_bounds_in_a_grid(capsys, tmp_path, keys):
     assert not result.code and "Left out" in result.out and "'odd'" in result.out
 
 
+@pytest.mark.slow
 def test_thousands_of_networks(capsys, tmp_path):
     rows = [tag("network", NetworkType="E131", BaudRate=n + 1, MaxChannels=3) for n in range(20_000)]
     models = [model(f"m{n}", f"#{20_000 - n}:1", 1) for n in range(200)]

@@ -282,6 +282,7 @@ def test_check_prints_channels_rate_and_current(tmp_path, capsys):
     assert "33.6 frames/s" in result.out and "universes 1 to 8" in result.out and "53.89 A of 10 A" in result.out
 
 
+@pytest.mark.slow
 def test_check_prints_any_name_on_any_terminal(tmp_path):
     site = plan_of(tmp_path, [plain(0, name="façade\x1b[2J")]).path
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
@@ -292,6 +293,7 @@ def test_check_prints_any_name_on_any_terminal(tmp_path):
 RIG = [gen2(0, 6, fixed_id="110100"), gen2(0, 5, fixed_id="00111"), gen2(4, 4, fixed_id="1001", multi_strip=False)]
 
 
+@pytest.mark.slow
 def test_scan_writes_a_working_file(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_toml(tmp_path / "rig.toml", strip=RIG)
@@ -353,6 +355,7 @@ def test_scan_updates_a_file_and_keeps_everything_in_it(tmp_path, capsys):
     assert site.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_comments_stay_with_their_tables_when_kinds_alternate(tmp_path, capsys):
     text = EXISTING.replace("# Evenings", '# The other wing\n[[board]]\nname = "right"\nurl = "sim://"\n\n# Evenings')
     text = text.replace("[[strip]]\n", '[[strip]]\nboard = "left"\n')

@@ -207,6 +207,7 @@ def test_props_keep_their_shapes_places_and_names(imported):
     assert (post.positions[0] - roof.positions[0]).tolist() == [9.5, 9.5] and plan.inputs.ddp.listen == "127.0.0.1"
 
 
+@pytest.mark.slow
 def test_a_chain_of_two_thousand_models(imported):
     models = [model(f"m{n}", f">m{n - 1}:1" if n else 1, n // 150 + 1) for n in range(2000)]
     assert channels(imported(models[::-1], [ddp_controller("Yard", 6000)])[0])["m1999"] == (5998, 6000)

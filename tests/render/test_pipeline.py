@@ -80,6 +80,7 @@ def test_interpolation_takes_as_long_as_the_picture_took_to_come(tmp_path):
     assert steps == [(25, 150, 7, True), (50, 100, 7, True), (75, 50, 7, True), (100, 0, 7, False)]
 
 
+@pytest.mark.slow
 def test_interpolation_runs_by_itself_and_ends_on_the_picture(tmp_path):
     with load_site(tmp_path, [gen2(0, 64)], "sim", colour={"interpolate": True}) as site:
         latches = (rig := site.boards["a"].rig).strips[0].record()
@@ -132,6 +133,7 @@ def powered_sites(draw):
     return strips, limits, colour
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(powered_sites(), st.integers(0, 2**32))
 def test_no_supply_is_ever_overdrawn_whichever_strips_latch_first(tmp_path, site, seed):

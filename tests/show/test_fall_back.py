@@ -17,6 +17,8 @@ from tests.support.senders import ddp
 from tests.support.serving import ANY_PORT
 from tests.support.sites import wait_until, write_site
 
+pytestmark = pytest.mark.slow
+
 TOKEN = "a-secret-of-the-page"
 
 

@@ -136,6 +136,7 @@ def test_sparse_ranges_and_an_offset_put_channels_in_their_place(tmp_path):
         played(path, plan, offset=100, start_s=1)
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_a_ten_minute_sequence(tmp_path):
     frames = [ramp(46_080, number) for number in range(8)] * 3000  # 24,000 frames of 25 ms: 1.1 GB
     (path := tmp_path / "long.fseq").write_bytes(fseq("zstd", frames, per_block=400))
@@ -162,6 +163,7 @@ def test_an_animation_lands_on_the_pixels_places(tmp_path, suffix):
     ]
 
 
+@pytest.mark.slow
 def test_play_shows_every_frame_on_the_gateware_and_explains_bad_files(tmp_path, capsys, monkeypatch):
     recordings, create = [], virtual.create
 

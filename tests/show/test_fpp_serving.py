@@ -43,6 +43,7 @@ def served(tmp_path):
         yield served
 
 
+@pytest.mark.slow
 def test_an_upload_plays_gives_way_to_a_higher_input_and_is_blanked(served):
     assert upload(served, "Noe\u0308l & <b>+50%.fseq", still(b"fpp"))[0] == 200
     served.send("fpp", fpp_sync("start", "No\u00ebl & <b>+50%.fseq"))
@@ -80,6 +81,7 @@ def test_a_bad_upload_is_refused_and_changes_no_file(served, tmp_path, caplog, n
     assert status == 400 and answer["error"] in caplog.text and files(tmp_path) == before
 
 
+@pytest.mark.slow
 @given(st.text() | st.text("./\\:a \0").map(lambda start: start + ".fseq"))
 def test_no_name_leads_out_of_the_folder(tmp_path, name):
     try:

@@ -18,6 +18,8 @@ from tests.support.sequences import fseq
 from tests.support.serving import ANY_PORT, Served, serving
 from tests.support.sites import all_shown, wait_until
 
+pytestmark = pytest.mark.slow
+
 STRIPS = [plain(0, 1), plain(1, 1)]
 ANOTHER_INPUT = '[input.sacn]\nlisten = "127.0.0.1:0"\n'
 EDITS = ["# a comment\n", "[colour]\ndither_hz = 30\n", ANOTHER_INPUT]

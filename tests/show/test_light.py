@@ -96,6 +96,7 @@ VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=4) | st.dic
 OBJECTS = st.dictionaries(KEYS, VALUES, max_size=3)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(body=VALUES | OBJECTS | st.fixed_dictionaries({"on": st.just(True), "seg": OBJECTS | st.lists(OBJECTS)}))
 def test_any_json_is_refused_or_gives_a_state_that_can_be_drawn_and_saved(tmp_path, body):
@@ -159,6 +160,7 @@ def test_a_preset_loops_on_time(tmp_path):
     loop.close()
 
 
+@pytest.mark.slow
 def test_presets_play_until_a_colour_is_set_and_follow_their_files(served, tmp_path):
     add_preset(tmp_path, "a.png", (4, 5, 6))
     (tmp_path / "presets" / "bad.gif").write_bytes(b"junk")
@@ -295,6 +297,7 @@ def test_150_segments_can_be_sent_back_whole(tmp_path):
         served.wait_for_leds([n for n in range(150) for _ in range(6)])
 
 
+@pytest.mark.slow
 def test_segments_keep_their_state_when_strips_and_inputs_change(served, tmp_path):
     text = (tmp_path / "site.toml").read_text(encoding="utf-8")
     first = '[[strip]]\nname = "new"\nport = 5\nchip = "ws2812b"\nleds = 4\n'

@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.namespace import OWN, run_isolated
 
+pytestmark = pytest.mark.slow
+
 MODULE = "tests.show.neighbours_in_namespace"
 
 

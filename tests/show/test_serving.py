@@ -28,6 +28,8 @@ from tests.support.senders import artdmx, ddp, opc, ramp
 from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import all_shown, wait_until, write_site
 
+pytestmark = pytest.mark.slow
+
 HOST = "127.0.0.1"
 STRIPS = [plain(0, 400), plain(1, 200, "ws2811")]
 PICTURE = ramp(1800)

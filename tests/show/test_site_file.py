@@ -14,6 +14,8 @@ from tests.support.senders import artdmx, ddp
 from tests.support.serving import ANY_PORT, serving
 from tests.support.sites import wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def served(tmp_path):

@@ -45,6 +45,7 @@ def convert(capsys, folder, source, *options, strips=MATRIX):
     return np.frombuffer(b"".join(frames), np.uint8).reshape(len(frames), -1, 3)[:, :, 1]
 
 
+@pytest.mark.slow
 def test_a_moving_bar_of_a_turned_video_with_a_varying_rate(tmp_path, capsys):
     upright = np.zeros((8, 64, 128), np.uint8)
     for column in range(8):
@@ -95,6 +96,7 @@ def test_what_is_transparent_in_a_video_is_dark(tmp_path, capsys):
     assert convert(capsys, tmp_path, tmp_path / "a.mov")[0].tolist() == [255] * 16 + [0] * 16
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length(tmp_path):
     pictures, peaks = np.random.default_rng(0).integers(0, 256, (2, 96, 160), np.uint8), []
     plan = plan_of(tmp_path, [plain(0, 15_360, matrix={"width": 160, "height": 96})])

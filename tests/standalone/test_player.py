@@ -97,6 +97,7 @@ def test_a_shuffle_plays_each_once_a_lap_and_none_twice_in_a_row(tmp_path):
     assert all(a != b for a, b in pairwise(played))
 
 
+@pytest.mark.slow
 def test_three_hosts_stay_in_step_through_a_restart_and_a_step_of_the_clock(tmp_path):
     hosts = []
     for share in range(3):
@@ -142,6 +143,7 @@ def test_a_request_wins_until_the_next_window_starts(tmp_path):
     assert host.levels(11, 6 * 3600, 24 * 3600 - 1, 24 * 3600 + 1, 30 * 3600) == [2, 2, 2, 1, 0]
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_a_thousand_items_and_nothing_is_written(tmp_path):
     def files():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
@@ -180,6 +182,7 @@ def test_who_wins_on_the_leds(tmp_path):
         assert "Did you mean 'b.fseq'" in served.request("/api/play", {"show": "b.fsq"})[1]["error"]
 
 
+@pytest.mark.slow
 def test_files_and_playlists_are_presets_and_the_remotes_uploads_are_shows(tmp_path):
     (tmp_path / "shows").mkdir()
     Image.new("RGB", (1, 1), (4, 4, 4)).save(tmp_path / "shows" / "still.png")
@@ -221,6 +224,7 @@ def test_a_playlist_plays_on_under_a_new_name_and_ends_when_it_is_removed(tmp_pa
         served.wait_for_leds([1] * 3)
 
 
+@pytest.mark.slow
 def test_so_does_its_preset_which_keeps_its_number_and_names_what_it_lacks(tmp_path):
     put(tmp_path, b=grey(2))
     with serving(

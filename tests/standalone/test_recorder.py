@@ -37,6 +37,7 @@ def numbers_in(path):
     return [int.from_bytes(frame) for frame in decode(path.read_bytes())[2]]
 
 
+@pytest.mark.slow
 def test_an_hour_at_30_frames_a_second_with_jitter_keeps_its_length(tmp_path, recorder, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda file: None)
     random = Random(1)

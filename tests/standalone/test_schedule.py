@@ -124,6 +124,7 @@ def random_entry(random):
     return entry
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", PLACES)
 def test_a_year_of_random_schedules(tmp_path, zone):
     for seed in range(2):

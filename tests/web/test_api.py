@@ -89,6 +89,7 @@ def test_patterns_blackout_and_brightness_override_the_input(served):
         served.wait_for_leds(pixel * 6 + [0] * 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [0, 2])
 def test_one_strip_blinks_and_then_stops(served, index):
     recordings = [seen.record() for seen in served.seen]
@@ -109,6 +110,7 @@ def test_a_break_has_a_place(served):
     assert np.frombuffer(served.request("/api/positions")[1], "<f4")[-4:].tolist() == [0, 1, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("action", "body", "complaint"),
     [

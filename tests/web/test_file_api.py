@@ -128,6 +128,7 @@ def test_a_value_of_the_wrong_kind_is_refused(served, keys):
     assert "#" not in put(served, "strip", "s1", keys, 400)["error"] and text_of(served) == before
 
 
+@pytest.mark.slow
 def test_undo_goes_back_step_by_step_through_edits_by_hand_too(served):
     path, versions = served.service.file.plan.path, [text_of(served)]
     put(served, "colour", None, {"gamma": 2})

@@ -17,6 +17,7 @@ from tests.support.sites import wait_until
 TOKEN = "made-up-for-this-test-" + "x" * 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "slip",
     [
@@ -110,6 +111,7 @@ def test_a_bad_gzip_body_is_refused(tmp_path, caplog, route):
     assert status == 400 and "damaged" in str(answer) and "Traceback" not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_refused_name_is_shown_with_its_cure(tmp_path, caplog):
     with serving(tmp_path, [plain(0, 1)], input={"wled": ANY_PORT}) as served:
         assert served.request("/json", Host="ledhost.lan:80")[0] == 403

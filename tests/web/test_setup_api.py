@@ -66,6 +66,7 @@ def test_inputs_come_and_go_however_they_are_written(text):
     assert tomllib.loads(text)["input"] == {"sacn": {"universe": 3}} and "# mine" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [BY_HAND, INLINE])
 def test_chains_stay_whole_through_any_edits(tmp_path, text):
     """Beside the file, plain lists say what is on each wire and in which order the channels are."""

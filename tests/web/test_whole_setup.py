@@ -16,6 +16,8 @@ from tests.support.serving import ANY_PORT, serving
 from tests.support.shows import ddp_controller, model, write_show
 from tests.support.sites import wait_until
 
+pytestmark = pytest.mark.slow
+
 #: The format's version, and an import's own notes.
 NOT_ON_THE_PAGE = {"version", "strip imported", "layout imported"}
 
