@@ -101,9 +101,9 @@ def test_custom_timing_comes_out_exactly(tmp_path, t0h, t1h, period):
 @pytest.mark.parametrize(
     ("chip", "leds", "frames", "least_rate"),
     [
-        (GEN2, 1024, 4, 33.3),
+        (GEN2, 1024, 6, 33.3),
         (GEN2, 64, 60, 465),
-        ("ys-ic5050rgbw-bwc", 1024, 4, 0.99 * 1e6 / (1024 * 38.4 + 200)),
+        ("ys-ic5050rgbw-bwc", 1024, 6, 0.99 * 1e6 / (1024 * 38.4 + 200)),
         (GEN2, 16, 150, 0.97 * 1e6 / (16 * 28.8 + 250)),
     ],
 )
