@@ -283,6 +283,14 @@ def test_check_prints_channels_rate_and_current(tmp_path, capsys):
 
 
 @pytest.mark.slow
+def test_check_gives_an_installer_each_strips_supply_universe_and_address(tmp_path, capsys):
+    strips = [plain(0, 200, supply="a"), plain(1, 10, supply="b")]
+    supplies = [{"name": name, "limit_ma": 20_000} for name in "ab"]
+    path = plan_of(tmp_path, strips, supply=supplies, input={"sacn": {"universe": 5}}).path
+    rows = [line.split()[-4:-2] for line in run(capsys, "check", path).out.splitlines()[:3]]
+    assert rows == [["Supply", "sACN"], ["a", "5/1"], ["b", "6/91"]]
+
+
 def test_check_prints_any_name_on_any_terminal(tmp_path):
     site = plan_of(tmp_path, [plain(0, name="façade\x1b[2J")]).path
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}

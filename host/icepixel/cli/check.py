@@ -1,5 +1,7 @@
 """`icepixel check`."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,7 @@ import typer
 
 from ..board.session import MAX_FRAME_BYTES
 from ..driver.chips import colours_of
+from ..plan.listeners import UniverseInput
 from ..plan.loader import load_plan
 from ..plan.plan import Plan, PlannedStrip
 from ..render import dither
@@ -25,10 +28,26 @@ def _worst_ma(plan: Plan, output: PlannedStrip) -> float:
     return output.idle_ma + output.table.brightness * led_ma * int((output.pixels >= 0).sum())
 
 
+def _wiring_columns(plan: Plan) -> dict[str, Callable[[PlannedStrip], str | None]]:
+    """By their titles, those that only some files need."""
+
+    def address(settings: UniverseInput, output: PlannedStrip) -> str:
+        universe = settings.universe_at(output.area.start)
+        return f"{universe}/{output.area.start - settings.span(universe)[0] + 1}"
+
+    columns: dict[str, Callable[[PlannedStrip], str | None]] = {}
+    if len(plan.supplies) > 1:
+        columns["Supply"] = lambda output: output.supply
+    if settings := plan.inputs.sacn or plan.inputs.artnet:
+        columns["sACN" if plan.inputs.sacn else "Art-Net"] = partial(address, settings)
+    return columns
+
+
 def check(site: SiteFile) -> None:
     """Check an installation file without a board, and print its channel map, frame rate and current."""
     plan = load_plan(site)
     worst = {output: _worst_ma(plan, output) for output in plan.outputs}
+    more = _wiring_columns(plan)
     rows = [
         (
             f"{o.area.start + 1}-{o.area.stop}" if o.area.stop > o.area.start else "none",
@@ -38,11 +57,12 @@ def check(site: SiteFile) -> None:
             o.chip.name,
             o.table.leds,
             colours_of(o.area.columns),
+            *(cell(o) for cell in more.values()),
             f"{worst[o] / 1000:.2f} A",
         )
         for o in plan.outputs
     ]
-    print_table(("Channels", "Strip", "Board", "Port", "Chip", "LEDs", "Pixel", "Worst case"), rows)
+    print_table(("Channels", "Strip", "Board", "Port", "Chip", "LEDs", "Pixel", *more, "Worst case"), rows)
     console.print(f"\nCanvas: {plan.channels} channels, counted from 1 above, as show programs do.")
     for name in ("sacn", "artnet"):
         if settings := getattr(plan.inputs, name):
