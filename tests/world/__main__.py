@@ -6,7 +6,7 @@ import logging
 import multiprocessing
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from tests.world.runner import replay, run_seed
@@ -19,9 +19,12 @@ def _seeds(text):
 
 def _run_seeds(seeds, jobs, folder):
     began, steps, stalled_s, failed = time.monotonic(), 0, 0, defaultdict(list)
+    keys = Counter()
     with multiprocessing.get_context("spawn").Pool(jobs, logging.disable, [logging.ERROR], maxtasksperchild=20) as pool:
         for seed, run in zip(seeds, pool.imap(run_seed, seeds), strict=True):
             steps, stalled_s = steps + len(run.steps), stalled_s + run.stalled_s
+            edits = [*run.first_edits, *(arguments["change"] for name, arguments in run.steps if name == "edit")]
+            keys.update(arguments["key"] for _, arguments in edits if "key" in arguments)
             for promise in {failure.promise for failure in run.failures}:
                 failed[promise].append(seed)
             if run.failures:
@@ -33,6 +36,7 @@ def _run_seeds(seeds, jobs, folder):
     print(
         f"{steps:,} steps of {len(seeds)} seeds in {took_s:.0f} s, stalled for {stalled_s / jobs / took_s:.0%} of it."
     )
+    print("Keys that were changed:", ", ".join(f"{key} {count}" for key, count in sorted(keys.items())) or "none")
     for promise, own in failed.items():
         print(f"Failed {promise}: {', '.join(map(str, sorted(own)))}")
     return not failed
