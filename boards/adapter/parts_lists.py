@@ -70,7 +70,7 @@ def _hand_rows(parts: Mapping[str, Part]) -> Iterator[_Row]:
         maker = part.fields["Manufacturer"]
         references[part.footprint.partition(":")[2], maker, part.fields["MPN"]].append(reference)
         if shunt := part.fields.get("Shunt MPN"):
-            references["Shunt, for ports with a Y-cable", maker, shunt].append(reference)
+            references["Shunt, to close a Y jumper", maker, shunt].append(reference)
     yield "Quantity", "Part", "Manufacturer", "MPN", "Places"
     for item, places in references.items():
         yield len(places), *item, ",".join(places)
