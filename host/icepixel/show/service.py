@@ -157,7 +157,8 @@ class Service:
         was_on = light.state.on
         light.change(request, time.monotonic())
         self._sources.await_step(Light.name)
-        if light.state.on != was_on or (isinstance(request, dict) and request.keys() & {"on", "ps", "seg"}):
+        keys = request.keys() if isinstance(request, dict) else set()
+        if light.state.on != was_on or keys & {"on", "ps"} or (light.state.on and "seg" in keys):
             self.play(None)  # whoever has switched last is obeyed
         if isinstance(request, dict) and request.get("live") is False:
             with self.mixer.lock:

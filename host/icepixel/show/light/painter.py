@@ -29,7 +29,7 @@ class Painter:
             self._state = state
             self._fade = self._last, now, (state.transition if state.tt is None else state.tt) / 10
         canvas, due = np.zeros(layout.plan.channels, np.uint8), math.inf
-        for group in layout.groups:
+        for group in layout.in_file_order:
             segment = state.segment(group.name)
             if not (state.on and segment.on and group.stop > group.start):
                 continue

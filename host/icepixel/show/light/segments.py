@@ -53,9 +53,11 @@ class Segments:
                 self.renamed[name] = gone.pop(wiring)
             before = self.known.pop(self.renamed.get(name, name), None)
             self.known[name] = Known(id=before.id if before else next(unused), wiring=wiring)
-        self.groups = sorted(
-            (Group(self.known[name].id, name, spans) for name, spans in members.items()), key=lambda g: g.id
-        )
+        groups = [Group(self.known[name].id, name, spans) for name, spans in members.items()]
+        self.groups = sorted(groups, key=lambda group: group.id)
+        #: Where strips share channels, the last in the file has its way.
+        places = {area: place for place, area in enumerate(plan.areas)}
+        self.in_file_order = sorted(groups, key=lambda group: places[group.spans[0].area])
 
 
 def _members(plan: Plan, spans: Sequence[Span]) -> dict[str, list[Span]]:
