@@ -62,12 +62,14 @@ class Rig:
     def move(self, strip: VirtualStrip, port: int, *, keep_power: bool = False) -> None:
         """Unplug a strip, or only its data line, and plug it into another port."""
         with self._moment():
+            if not keep_power:
+                strip.power_off()
             self.cables[strip.port].strips.remove(strip)
             self.cables[port].attach(strip)
             strip.port = port
             self.inverted_ports = self.inverted_ports & ~(1 << port) | strip.sheet.inverted << port
             if not keep_power:
-                strip.power_cycle()
+                strip.power_on()
 
     def complain(self, time_ns: int, port: int | None, message: str) -> None:
         if len(self._violations) < _MAX_VIOLATIONS:
