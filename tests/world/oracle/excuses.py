@@ -12,6 +12,8 @@ _PATIENCE_NS = 520 * MS
 #: The longest that an upset takes to show on the wire.
 _AFTERMATH_NS = 30 * MS
 _NOTICING_A_CRAWL_NS = 2000 * MS
+#: Of an LED whose channels are all at 1.
+_ONE_STEP_MA = 0.5
 
 
 def host_was_stalled(stalls, since, until):
@@ -87,7 +89,11 @@ def overload(story, change, previous, drawn_ma, was_over):
     if change.cause == "patterns":
         # The server must have made all the room that it could, if it was running and had a picture to dim.
         could_not_act = any(not each.is_running or each.state.canvas is None for each in _lately(story, change.at))
-        return could_not_act or all(strip in doubtful for strip, leds in enumerate(drawn_ma) if leds.any())
+        # While that board only seems late, its other strips are planned for, and the rest keep their last step.
+        lit = [strip for strip, leds in enumerate(drawn_ma) if leds.max() > _ONE_STEP_MA]
+        return could_not_act or doubtful.issuperset(lit)
+    if _was_stuck_in_usb(story, change):
+        return True
     if previous is None:
         return False
     if change.cause == "setup":
@@ -96,6 +102,16 @@ def overload(story, change, previous, drawn_ma, was_over):
     # A board that hangs, or has had no picture since the start, repeats one that was made for an earlier limit.
     is_repeat = previous.cause == "power" or np.abs(change.levels - previous.levels).max() <= 1
     return is_repeat and (chapter.state.canvas is None or change.strip in doubtful)
+
+
+def _was_stuck_in_usb(story, change):
+    """A transfer that hangs cannot be called back, though the supplies that it was made for have been changed since."""
+    board, now = story.world.strips[change.strip].board, story.index_at(change.at)
+    if not story.was_upset(board, ["hangs"], change.at, 2 * _AFTERMATH_NS):
+        return False
+    earlier = reversed(story.chapters[: now + 1])
+    hang = list(takewhile(lambda each: board in each.state.troubles or change.at - each.began < 100 * MS, earlier))
+    return any(each.state.supplies != hang[0].state.supplies for each in hang)
 
 
 def is_gain_known(state, want):
@@ -131,13 +147,17 @@ def may_have_anothers_id(story, strip):
     return any(on_its_port.intersection(chapter.shaken) or not chapter.is_running for chapter in while_cut)
 
 
-def wrong_picture(story, stalls, change, previous):
-    """Whether a strip may latch what was never wanted of it."""
-    # Coming in between a setup mark or a selection and its data, a Gen2 strip takes that data for its picture.
+def came_in_mid_message(story, change, previous):
+    """Coming in between a setup mark or a selection and its data, a Gen2 strip takes that data for its picture."""
     got_power = previous is not None and previous.cause == "power" and change.at - previous.at < MS
     was_mended = story.was_upset(story.world.strips[change.strip].board, [f"mended {change.strip}"], change.at, MS)
+    return got_power or was_mended
+
+
+def wrong_picture(story, stalls, change, previous):
+    """Whether a strip may latch what was never wanted of it."""
     # The senders stall with the server, and their streams then time out.
-    return got_power or was_mended or host_was_stalled(stalls, change.at - 1000 * MS, change.at)
+    return came_in_mid_message(story, change, previous) or host_was_stalled(stalls, change.at - 1000 * MS, change.at)
 
 
 def is_unknown(story, strip, at):

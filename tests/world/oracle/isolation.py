@@ -26,9 +26,11 @@ def witnesses(state):
 def race(scene, draw):
     """`draw(channels)` sends a picture that lights those of each witness."""
     entries = [entry for entry, _, _ in witnesses(scene.state)]
-    # A strip that the limit keeps dark shows nothing to count.
-    behind = {entry.strip: 0 for entry, first, _ in witnesses(scene.state) if _lit(scene, entry, first)}
+    behind = {entry.strip: 0 for entry in entries}
     for _ in range(_ATTEMPTS):
+        # A strip that the limit keeps dark shows nothing to count. That may begin once a crawl has been noticed.
+        lit = {entry.strip for entry, first, _ in witnesses(scene.state) if _lit(scene, entry, first)}
+        behind = {strip: count for strip, count in behind.items() if strip in lit}
         if not behind:
             return []
         began = time.monotonic_ns()

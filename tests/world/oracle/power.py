@@ -90,12 +90,17 @@ def failures(story, history, stalls):
     world, ammeter = story.world, _Ammeter(story, stalls)
     # From each time on, the mA of every LED beyond its idle current.
     times, drawn = [0], [np.zeros((len(world.strips), LEDS))]
+    is_excused = {}
     for together in _moments(story.changes_by_strip(history)):
         times.append(together[-1][0].at)
         drawn.append(drawn[-1].copy())
-        for change, _ in together:
+        for change, previous in together:
+            if change.cause != "setup":  # which leaves the picture as it is
+                is_excused[change.strip] = excuses.patterns_came_too_soon(story, stalls, change) or (
+                    world.strips[change.strip].fixed_id and excuses.came_in_mid_message(story, change, previous)
+                )
             lit_ma = world.strips[change.strip].lit_ma(change.levels, change.gains)
-            drawn[-1][change.strip] = 0 if excuses.patterns_came_too_soon(story, stalls, change) else lit_ma
+            drawn[-1][change.strip] = 0 if is_excused.get(change.strip) else lit_ma
         lately = drawn[max(0, bisect_left(times, times[-1] - _SCAN_NS) - 1) :]
         for supply in ammeter.supplies_at(times[-1]):
             yield from _overloads(story, supply, together, lately)

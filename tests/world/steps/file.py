@@ -111,6 +111,9 @@ def edit(scene, by, change):
     if before.trial:
         scene.request("/api/end-try", {})
     if _relaid(before, state) and state.light and state.light.level is not None:
+        if state.requested and state.light.on:  # choosing a colour ends it
+            state.requested, unsure = None, state.world.indexes
+            scene.expect(unsure=unsure)
         scene.tell_light()  # a new segment has a colour of its own
     if _has_regrown(before, state) and state.can_send_once:
         scene.show("ddp", state.held)

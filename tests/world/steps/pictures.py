@@ -95,6 +95,7 @@ def use_light(scene, on, bri, level):
 @STEPS.item(1.5, lambda state: [] if state.winner else each(show=[None] * 3 if state.requested else list(SHOWS)))
 def play(scene, show):
     state = scene.state
+    scene.await_winner()  # a single picture's input goes on winning until it has timed out
     state.requested = show
     if show is None and not state.schedule:
         state.held = BLACK
