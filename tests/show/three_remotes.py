@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import urllib.request
 from bisect import bisect_right
@@ -18,36 +17,19 @@ from itertools import pairwise
 from pathlib import Path
 from random import Random
 
+from tests.support.latch_log import log_latches, true_time
 from tests.support.senders import fpp_sync, fpp_syncs
 from tests.support.sequences import numbered
 
 NAME, STEP_S, FRAMES = "song.fseq", 0.025, 2600
 ERRORS_PPM, LOSS, KILL_AT_S = (-500, 0, 500), 1 / 3, 30
-true_time = time.monotonic
 
 
 def serve_with_a_wrong_clock(site, ppm):
-    """Notes the true time at which the virtual LEDs take each frame."""
     time.monotonic = lambda: true_time() * (1 + ppm * 1e-6)
     from icepixel.cli.serve import serve
-    from icepixel_boards.virtual import board as virtual
 
-    def note(rig, latches):
-        # The board's own clock is not the one that was made wrong.
-        began = max(true_time() - rig.time_ns / 1e9 for _ in range(100))
-        with site.with_suffix(".log").open("a", 1, encoding="utf-8") as log:
-            while rig.time_ns:  # asking brings the LEDs up to date
-                while latches:
-                    high, low, tag = (latch := latches.pop(0)).pixels[0].tolist()
-                    log.write(f"{began + latch.end_ns / 1e9} {high << 8 | low} {tag}\n")
-                time.sleep(0.1)
-
-    def watched(*arguments, create=virtual.create):
-        rig = (board := create(*arguments)).rig
-        threading.Thread(target=note, args=(rig, rig.strips[0].record()), daemon=True).start()
-        return board
-
-    virtual.create = watched
+    log_latches(site.with_suffix(".log"))
     serve(site)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from icepixel.cli.serve import serve
 from icepixel.show.standalone import clock
-from icepixel_boards.virtual import board as virtual
+from tests.support.latch_log import log_latches
 from tests.support.rigs import plain
 from tests.support.sequences import numbered
 from tests.support.serving import ANY_PORT
@@ -24,30 +24,21 @@ KILL_AT_S, STEP_AT_S, END_S = 20, 35, 65
 
 
 def serve_and_log(site):
-    def watched(*arguments, create=virtual.create):
-        strip = (board := create(*arguments)).rig.strips[0]
-
-        def receive(message, latch=strip.receive):
-            latch(message)
-            print("shown", time.monotonic(), *strip.shown[0], flush=True)
-
-        strip.receive = receive
-        return board
-
-    virtual.create, clock.is_synchronised = watched, lambda: True
+    log_latches(site.with_name("log"))
+    clock.is_synchronised = lambda: True
     time.time = lambda true=time.time: true() + 0.3 * site.with_name("stepped").exists()
     serve(site)
 
 
 def start(folder):
-    with (folder / "log").open("ab") as log:
-        return subprocess.Popen([sys.executable, "-m", __spec__.name, folder / "site.toml"], stdout=log)
+    (folder / "log").touch()
+    return subprocess.Popen([sys.executable, "-m", __spec__.name, folder / "site.toml"], stdout=subprocess.DEVNULL)
 
 
 def shown(folder):
     """The times, and the frames as their file and number."""
-    rows = (line.split() for line in (folder / "log").read_text(encoding="utf-8").splitlines() if line[:5] == "shown")
-    return [(float(when), (int(tag), 256 * int(high) + int(low))) for _, when, high, low, tag in rows]
+    rows = (line.split() for line in (folder / "log").read_text(encoding="utf-8").splitlines())
+    return [(float(when), (int(tag), int(number))) for when, number, tag in rows]
 
 
 def set_up(folder, share):
@@ -88,11 +79,13 @@ def main():
     back = next(when for when, _ in logs[1] if when > killed + 0.1)
     spreads = []
     for when in (began + 1 + n / 1000 for n in range(1000 * (END_S - 2))):
-        running = [log for log in logs if log is not logs[1] or not killed < when <= back]
+        running = [log for log in logs if log is not logs[1] or not killed - 0.15 < when <= back]  # its log lags
         spreads.append(frames_apart([log[bisect_right(log, (when,)) - 1][1] for log in running]))
     print(
         f"At most {max(spreads)} frames apart, and on the same frame {spreads.count(0) / len(spreads):.0%} of the time."
     )
+    if max(spreads) > 1:
+        print("More than one apart at second", *sorted({1 + n // 1000 for n, apart in enumerate(spreads) if apart > 1}))
     print(f"The killed one was back after {back - killed:.1f} s. A host that stalls for a frame spoils the run.")
     sys.exit(max(spreads) > 1)
 
