@@ -1,6 +1,7 @@
 """`icepixel serve` and `icepixel play`."""
 
 import _thread
+import gc
 import logging
 import os
 import signal
@@ -54,6 +55,16 @@ def _stop_signal() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection stops all threads for three frames, unless it leaves out what the start has made."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def _load(plan: Plan, *, missing_ok: bool) -> closing[Engine]:
@@ -169,7 +180,7 @@ def serve(
         console.print(f"{site} is new. Add your strips on the page below.")
     with _stop_signal() as stop:
         server = spare.start(partial(_Server, fall_back=spare)) if spare else _Server(load_plan(site), None)
-        with closing(server):
+        with closing(server), _short_collections():
             server.run(stop)
     console.print("Stopped. The LEDs stay as they are.")
 
@@ -200,7 +211,7 @@ def play(
     start_s, plan = _seconds(start), load_plan(site)
     with closing(player.open_show(file, plan, plan.offset_or_own(offset))) as show, _stop_signal() as stop:
         console.print(f"{file}: {show.description}.")
-        with _load(plan, missing_ok=False) as engine, progress_bar() as bar:
+        with _load(plan, missing_ok=False) as engine, progress_bar() as bar, _short_collections():
             task = bar.add_task(file.name, total=show.duration_s)
             # A simulated board is slower than the clock, and is given every frame all the same.
             real_time = engine.is_real_time
