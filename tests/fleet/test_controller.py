@@ -5,9 +5,11 @@ from concurrent.futures import Future
 import pytest
 
 from icepixel import LinkError
+from icepixel.driver.chips import CHIPS
 from icepixel.fleet import pacing
 from icepixel.fleet.controller import BoardController, Close, Open, TakeInventory, Upkeep, Wait
 from icepixel.fleet.inbox import Task
+from icepixel.fleet.locator import BoardView
 from icepixel.fleet.messages import BoardAssignment, Frame, Inventory, Readings, Wiring
 from icepixel.fleet.states import State
 from icepixel.link.punctuality import LinkHealth
@@ -110,3 +112,12 @@ def test_sync_roles_follow_from_the_boards_states():
     assert pacing.repeat_roles(boards | {"b": opened("follower", gateware_version=1).snapshot()}) == {}
     leader.link_is(LinkHealth.HUNG, 1)
     assert pacing.repeat_roles(boards | {"a": leader.snapshot()}) == pacing.rendezvous({"b": boards["b"]}) == {}
+
+
+@pytest.mark.parametrize(("chip", "is_news"), [("ws2812b", False), ("tm1814", True)])
+def test_a_stall_is_news_to_the_planner_only_if_a_chip_may_starve(chip, is_news):
+    controller = opened()
+    controller.set_wiring(Wiring(BoardTable(name="a"), {0: (CHIPS[chip], 8)}))
+    before = BoardView.of(controller.snapshot())
+    controller.link_is(LinkHealth.STALLED, 0)
+    assert (BoardView.of(controller.snapshot()) != before) == is_news

@@ -25,7 +25,9 @@ class BoardView(NamedTuple):
     @classmethod
     def of(cls, board: BoardSnapshot) -> "BoardView":
         inventory = board.inventory if board.state.is_online else None
-        return cls(inventory, board.state.is_lost, board.state.is_lost or board.link >= LinkHealth.STALLED)
+        # Every change costs a new map and a frame for all boards. On a busy host, that would stall more of them.
+        starves = board.link >= LinkHealth.STALLED and any(chip.refresh_ms for chip, _ in board.wiring.plain.values())
+        return cls(inventory, board.state.is_lost, board.state.is_lost or starves)
 
 
 Views = Mapping[BoardKey, BoardView]
