@@ -95,8 +95,8 @@ class Engine:
 
     @property
     def overloaded_at(self) -> float:
-        """When a picture was last dropped although the wires could have carried it."""
-        return self._requests.overloaded_at
+        """When many pictures were last dropped although the wires could have carried them."""
+        return self._requests.overload.overloaded_at
 
     def show(self, picture: NDArray[np.uint8], colour: Colour | None = None, *, overtake: bool) -> None:
         """Hand over a picture for good. If one is still waiting, either overtake it or wait for it to go."""

@@ -1,6 +1,5 @@
 """What callers want shown, on its way to the engine's thread."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..plan.plan import Plan
 from ..plan.schema import Colour
+from .overload import OverloadWatch
 
 _MAX_BUNCHED = 3
 
@@ -36,8 +36,7 @@ class RequestQueue:
         self.latest = first
         #: Pictures that the engine has taken, and those that a newer one overtook.
         self.shown = self.dropped = 0
-        #: When one was last dropped although they came no faster than the wires carry them.
-        self.overloaded_at = -math.inf
+        self.overload = OverloadWatch()
         #: Why no more requests are taken.
         self.ended: BaseException | None = None
         self._requests: deque[Request] = deque()
@@ -88,8 +87,7 @@ class RequestQueue:
             while len(self._requests) > (_MAX_BUNCHED if keeps_up else 1):
                 self._requests.popleft()
                 self.dropped += 1
-                if keeps_up:
-                    self.overloaded_at = time.monotonic()
+            self.overload.note_picture(time.monotonic(), self.dropped, frame_ns / 1e9)
 
     def take(self) -> Request | None:
         with self._changed:
