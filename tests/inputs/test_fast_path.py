@@ -9,6 +9,7 @@ import pytest
 from icepixel.inputs.datagrams import ROWS, Batch, DatagramReader, best_reader
 from icepixel.inputs.receiver import Refused
 from icepixel.inputs.steady import SteadyStream
+from tests.support.rigs import plain
 from tests.support.senders import ARTPOLL, ARTSYNC, artdmx, ddp, ddp_frame, patched, sacn, sacn_sync
 from tests.support.serving import Bench
 
@@ -181,6 +182,17 @@ def test_a_steady_stream_is_still_examined_for_mismatched_settings(tmp_path):
         stream.take(Batch.of([(sacn(1 + n, data, number), DESK) for n in range(12)], 800), 100 + number / 40)
         bench.receiver.review(100 + number / 40)
     assert ["`channels` = 510" in hint for hint in bench.receiver.hints.sentences] == [True]
+
+
+def test_the_hint_at_one_short_universe_among_many_stays(tmp_path):
+    bench = Bench(tmp_path, "sacn", 170 * 120, strips=[plain(port, 170 * 8) for port in range(15)])
+    stream, hinted = SteadyStream(bench.receiver, lambda *packet: not bench.receiver.receive(*packet)), []
+    for number in range(120):
+        packets = [(sacn(1 + n, bytes(300 if n == 50 else 510), number), DESK) for n in range(120)]
+        stream.take(Batch.of(packets, 800), 100 + number / 4)
+        bench.receiver.review(100 + number / 4)
+        hinted.append(bool(bench.receiver.hints.sentences))
+    assert all(hinted[8:])
 
 
 @pytest.mark.parametrize("make_reader", [DatagramReader, best_reader])

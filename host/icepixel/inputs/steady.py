@@ -4,6 +4,7 @@ The receiver sees none of those packets, so it falls behind. Before it gets any 
 frames, which leaves it as it would have been after all of them. So both paths give the same frames and counters.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,8 +22,9 @@ from .template import Template
 _FEWEST_PACKETS, _MOST_PACKETS = 8, 20_000
 #: Well within every protocol's time-outs, so that none of them can run out unseen.
 _LONGEST_PERIOD_S = 1.0
-#: So many packets of every so many frames are still looked at for mismatched settings.
-_SAMPLES, _SAMPLED_EVERY = 8, 4
+#: Every so many frames, some packets are still looked at for mismatched settings. Each has its turn within this time,
+#: which is sooner than a hint is forgotten.
+_SAMPLED_EVERY, _ROUND_S = 4, 4
 
 #: Each with its sender and its time.
 Packets = list[tuple[bytes, Sender, float]]
@@ -49,6 +51,8 @@ class _Steady:
         self.steps: NDArray[np.uint8] | None = self.numbers - template.sequence_numbers(before.rows)
         #: When the last whole frame began, and when the last packet came.
         self.began = self.heard = began
+        #: How many packets have been looked at in turn, and when the last was.
+        self.examined, self.examined_at = 0, began
         #: After a loss, how many more packets may be skipped in search of a frame's first.
         self.may_skip = 0
 
@@ -162,12 +166,16 @@ class SteadyStream:
         template.paint(frame.rows, self._receiver.canvas)
         self._receiver.offer_whole_frame(template.count, now)
 
-        if steady.taken % _SAMPLED_EVERY:
-            return
-        first = steady.taken // _SAMPLED_EVERY * (_SAMPLES - 1) % (template.count - _SAMPLES + 1)
-        batch = Batch(frame.rows, template.sizes)
-        for row in (*template.outermost_rows, *range(first, first + _SAMPLES)):
-            self._receiver.examine(batch.packet(row)[0], now)
+        if not steady.taken % _SAMPLED_EVERY:
+            self._examine_some(steady, Batch(frame.rows, template.sizes), now)
+
+    def _examine_some(self, steady: _Steady, frame: Batch, now: float) -> None:
+        template, first = steady.template, steady.examined
+        share = min(1, (now - steady.examined_at) / _ROUND_S)
+        steady.examined += max(_FEWEST_PACKETS, math.ceil(share * template.count))
+        steady.examined_at = now
+        for row in (*template.outermost_rows, *range(first, steady.examined)):
+            self._receiver.examine(frame.packet(row % template.count)[0], now)
 
     def _take_one(self, packet: bytes, sender: Sender, now: float) -> None:
         """By the plain path. Two frames in a row that are alike, and that it takes without ado, make a template."""
