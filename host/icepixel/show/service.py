@@ -190,6 +190,9 @@ class Service:
         before = self.inputs
         before.close()
         self.inputs = InputServer(plan, Streams(self.mixer), before.receivers)
+        with self.mixer.lock:
+            self.inputs.refused.update(before.refused)
+            self.inputs.lost.update(before.lost)
         self._start_sources_of_inputs()
         for name, receiver in before.receivers.items():
             if self.inputs.receivers.get(name) is not receiver:
